@@ -1,0 +1,56 @@
+cmake_minimum_required(VERSION 3.22...4.0)
+project(firstevent VERSION 0.1.0 LANGUAGES CXX)
+
+option(FIRSTEVENT_OPENMP "Use OpenMP where the compiler has it" ON)
+option(FIRSTEVENT_PYTHON "Build the Python extension" OFF)
+option(FIRSTEVENT_TESTS "Build the C++ tests (needs GoogleTest)" OFF)
+option(FIRSTEVENT_BENCHMARKS "Build the C++ benchmarks (needs Google Benchmark)" OFF)
+option(FIRSTEVENT_SANITIZE "Build this project's programs with ASan and UBSan" OFF)
+option(FIRSTEVENT_WERROR "Treat warnings in this project's programs as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+
+include(GNUInstallDirs)
+include(third_party/dependencies.cmake)
+
+add_library(firstevent INTERFACE)
+add_library(firstevent::firstevent ALIAS firstevent)
+target_compile_features(firstevent INTERFACE cxx_std_20)
+target_include_directories(firstevent INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+# A fused multiply-add rounds differently, and the same seed must give the same trees everywhere.
+target_compile_options(firstevent INTERFACE
+  $<$<COMPILE_LANG_AND_ID:CXX,GNU,Clang,AppleClang>:-ffp-contract=off>)
+target_link_libraries(firstevent INTERFACE Threads::Threads)
+if(FIRSTEVENT_OPENMP AND OpenMP_CXX_FOUND)
+  target_link_libraries(firstevent INTERFACE $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
+endif()
+
+# Links one of this project's own programs to the library, with warnings and sanitizers.
+function(firstevent_program target)
+  target_link_libraries(${target} PRIVATE firstevent::firstevent)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${target} PRIVATE
+      $<$<COMPILE_LANGUAGE:CXX>:-Wall -Wextra -Wshadow $<$<BOOL:${FIRSTEVENT_WERROR}>:-Werror>>)
+  endif()
+  if(FIRSTEVENT_SANITIZE)
+    set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+    target_compile_options(${target} PRIVATE ${sanitizers} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+    target_link_options(${target} PRIVATE ${sanitizers})
+  endif()
+endfunction()
+
+if(FIRSTEVENT_PYTHON)
+  add_subdirectory(cpp/bindings)
+endif()
+if(FIRSTEVENT_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()
+if(FIRSTEVENT_BENCHMARKS)
+  add_subdirectory(bench)
+endif()

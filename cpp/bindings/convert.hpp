@@ -1,0 +1,99 @@
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <chrono>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "firstevent/core/array.hpp"
+#include "firstevent/core/interrupt.hpp"
+#include "firstevent/core/outcome.hpp"
+
+// Conversions between NumPy and the library's views and results.
+namespace firstevent::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using Column = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Doubles = Column<double>;
+using Ints = Column<int>;
+using MaybeDoubles = std::optional<Doubles>;
+using MaybeInts = std::optional<Ints>;
+/// Of any layout.
+using Matrix = py::array_t<double, py::array::forcecast>;
+
+template <class T>
+std::span<const T> view(const Column<T>& values) {
+    return {values.data(), static_cast<std::size_t>(values.size())};
+}
+
+template <class T>
+std::span<const T> view(const std::optional<Column<T>>& values) {
+    if (!values) return {};
+    // The library reads an empty column as an absent one.
+    detail::require(values->size() > 0, "an optional column is empty; pass None to leave it out");
+    return view(*values);
+}
+
+inline MatrixView view(const Matrix& x) {
+    constexpr auto item = static_cast<py::ssize_t>(sizeof(double));
+    detail::require(x.ndim() == 2 && x.strides(0) % item == 0 && x.strides(1) % item == 0,
+                    "expected an aligned two-dimensional array");
+    return {x.data(), static_cast<std::size_t>(x.shape(0)), static_cast<std::size_t>(x.shape(1)),
+            x.strides(0) / item, x.strides(1) / item};
+}
+
+/// A (time, event) pair.
+using OutcomeArrays = std::pair<Doubles, Ints>;
+
+inline Outcome view(const OutcomeArrays& y) { return {view(y.first), view(y.second)}; }
+
+template <class T>
+std::vector<T> to_vector(const Column<T>& values) {
+    return {values.data(), values.data() + values.size()};
+}
+
+/// Hands the vector's memory to NumPy without a copy.
+template <class T>
+py::array_t<T> to_numpy(std::vector<T> values, std::vector<std::size_t> shape = {}) {
+    if (shape.empty()) shape = {values.size()};
+    auto owner = std::make_unique<std::vector<T>>(std::move(values));
+    const py::capsule keeper(owner.get(), [](void* p) {
+        std::unique_ptr<std::vector<T>>(static_cast<std::vector<T>*>(p));
+    });
+    return py::array_t<T>(shape, owner.release()->data(), keeper);
+}
+
+template <std::size_t Rank, class T>
+py::array_t<T> to_numpy(Array<Rank, T> array) {
+    return to_numpy(std::move(array.values), {array.shape.begin(), array.shape.end()});
+}
+
+/// Runs `job` without the GIL, and lets Ctrl-C stop it.
+template <class Job>
+auto released(Job job) {
+    using Clock = std::chrono::steady_clock;
+    const InterruptScope scope([last = Clock::now()]() mutable {
+        if (Clock::now() - last < std::chrono::milliseconds(40)) return;
+        const py::gil_scoped_acquire gil;
+        if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+        last = Clock::now();
+    });
+    const py::gil_scoped_release no_gil;
+    return job();
+}
+
+void bind_core(py::module_& m);
+void bind_nonparametric(py::module_& m);
+void bind_metrics(py::module_& m);
+void bind_forest(py::module_& m);
+
+}  // namespace firstevent::bindings

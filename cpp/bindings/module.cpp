@@ -1,0 +1,46 @@
+#include <string>
+#include <string_view>
+
+#include "convert.hpp"
+#include "firstevent/core/cpu.hpp"
+#include "firstevent/core/model_file.hpp"
+#include "firstevent/core/parallel.hpp"
+
+namespace firstevent::bindings {
+
+void bind_core(py::module_& m) {
+    m.def("default_threads", [] { return detail::thread_count(0); });
+    m.def("has_openmp", [] { return detail::thread_count(2) == 2; });
+    m.def("use_vector_instructions", [](bool wanted) {
+        detail::instruction_set() =
+            wanted ? detail::best_instruction_set() : detail::InstructionSet::portable;
+        return detail::instruction_set() != detail::InstructionSet::portable;
+    });
+    m.def("check_outcome_values",
+          [](const OutcomeArrays& y) { return detail::check_outcome_values(view(y)); });
+    m.def("cause_index",
+          [](const Ints& causes, int cause) { return detail::cause_index(view(causes), cause); });
+    m.def("pack_sections", [](const detail::Sections& sections) {
+        return py::bytes(released([&] { return detail::pack_sections(sections); }));
+    });
+    m.def("unpack_sections", [](const py::bytes& file) {
+        const std::string_view bytes = file;
+        py::dict sections;
+        for (const auto& [name, content] :
+             released([&] { return detail::unpack_sections(bytes); })) {
+            sections[py::str(name)] = py::bytes(content);
+        }
+        return sections;
+    });
+}
+
+}  // namespace firstevent::bindings
+
+PYBIND11_MODULE(_core, m) {
+    m.doc() = "The compiled core of firstevent. It is private: import from firstevent instead.";
+    m.attr("version") = FIRSTEVENT_VERSION;
+    firstevent::bindings::bind_core(m);
+    firstevent::bindings::bind_nonparametric(m);
+    firstevent::bindings::bind_metrics(m);
+    firstevent::bindings::bind_forest(m);
+}

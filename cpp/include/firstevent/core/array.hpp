@@ -1,0 +1,120 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <iomanip>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#if __has_include(<unistd.h>)
+#include <unistd.h>
+#endif
+
+#include "firstevent/core/error.hpp"
+
+namespace firstevent {
+
+/// A read-only matrix in the caller's memory. Strides count elements.
+class MatrixView {
+  public:
+    MatrixView() = default;
+
+    MatrixView(const double* data, std::size_t rows, std::size_t cols, std::ptrdiff_t row_stride,
+               std::ptrdiff_t col_stride)
+        : data_(data), rows_(rows), cols_(cols), row_stride_(row_stride), col_stride_(col_stride) {}
+
+    /// Views `values` as row-major.
+    MatrixView(std::span<const double> values, std::size_t rows, std::size_t cols)
+        : MatrixView(values.data(), rows, cols, static_cast<std::ptrdiff_t>(cols), 1) {
+        detail::require(values.size() == rows * cols, "a matrix of ", rows, " rows and ", cols,
+                        " columns needs ", rows * cols, " values, got ", values.size());
+    }
+
+    [[nodiscard]] std::size_t rows() const { return rows_; }
+    [[nodiscard]] std::size_t cols() const { return cols_; }
+
+    const double& operator()(std::size_t row, std::size_t col) const {
+        return data_[static_cast<std::ptrdiff_t>(row) * row_stride_ +
+                     static_cast<std::ptrdiff_t>(col) * col_stride_];
+    }
+
+    /// A copy of one column.
+    [[nodiscard]] std::vector<double> column(std::size_t col) const {
+        std::vector<double> values(rows_);
+        for (std::size_t row = 0; row < rows_; ++row) values[row] = (*this)(row, col);
+        return values;
+    }
+
+  private:
+    const double* data_ = nullptr;
+    std::size_t rows_ = 0;
+    std::size_t cols_ = 0;
+    std::ptrdiff_t row_stride_ = 0;
+    std::ptrdiff_t col_stride_ = 0;
+};
+
+/// A row-major result that owns its values.
+template <std::size_t Rank, class T = double>
+struct Array {
+    std::array<std::size_t, Rank> shape{};
+    std::vector<T> values;
+
+    Array() = default;
+
+    explicit Array(const std::array<std::size_t, Rank>& extents, T fill = T{}) : shape(extents) {
+        std::size_t size = 1;
+        for (const std::size_t extent : shape) size *= extent;
+        values.assign(size, fill);
+    }
+
+    template <class... Index>
+    T& operator()(Index... index) {
+        return values[offset({static_cast<std::size_t>(index)...})];
+    }
+
+    template <class... Index>
+    const T& operator()(Index... index) const {
+        return values[offset({static_cast<std::size_t>(index)...})];
+    }
+
+    [[nodiscard]] MatrixView view() const
+        requires(Rank == 2)
+    {
+        return {values, shape[0], shape[1]};
+    }
+
+  private:
+    [[nodiscard]] std::size_t offset(const std::array<std::size_t, Rank>& index) const {
+        std::size_t at = 0;
+        for (std::size_t axis = 0; axis < Rank; ++axis) at = at * shape[axis] + index[axis];
+        return at;
+    }
+};
+
+namespace detail {
+
+inline double physical_memory() {
+#ifdef _SC_PHYS_PAGES
+    static const double bytes =
+        static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+    if (bytes > 0) return bytes;
+#endif
+    return 1e12;
+}
+
+/// Refuses, before it is allocated, an array of doubles that would not fit in memory.
+template <std::size_t Rank>
+void check_fits_in_memory(const std::array<std::size_t, Rank>& shape, std::string_view what,
+                          std::string_view advice) {
+    double bytes = sizeof(double);
+    for (const std::size_t extent : shape) bytes *= static_cast<double>(extent);
+    if (bytes <= 0.9 * physical_memory()) return;
+    throw InputError(message(what, " of shape (", listed(shape), ") would take ", std::fixed,
+                             std::setprecision(1), bytes / 1e9,
+                             " GB of memory, and this machine has ", physical_memory() / 1e9,
+                             " GB; ", advice));
+}
+
+}  // namespace detail
+}  // namespace firstevent

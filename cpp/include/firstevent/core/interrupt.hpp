@@ -1,0 +1,35 @@
+#pragma once
+
+#include <functional>
+#include <utility>
+
+namespace firstevent {
+
+/// While it lives, long computations started by this thread call `poll` now and then, on this
+/// thread. To stop the computation, throw from `poll`: the exception reaches the caller.
+class InterruptScope {
+  public:
+    explicit InterruptScope(std::function<void()> poll)
+        : poll_(std::move(poll)), outer_(std::exchange(current(), this)) {}
+    ~InterruptScope() { current() = outer_; }
+    InterruptScope(const InterruptScope&) = delete;
+    InterruptScope& operator=(const InterruptScope&) = delete;
+    InterruptScope(InterruptScope&&) = delete;
+    InterruptScope& operator=(InterruptScope&&) = delete;
+
+    /// Calls the innermost scope's `poll`, if there is one.
+    static void poll() {
+        if (const InterruptScope* scope = current()) scope->poll_();
+    }
+
+  private:
+    static InterruptScope*& current() {
+        thread_local InterruptScope* innermost = nullptr;
+        return innermost;
+    }
+
+    std::function<void()> poll_;
+    InterruptScope* outer_;
+};
+
+}  // namespace firstevent

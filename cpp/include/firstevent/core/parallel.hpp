@@ -1,0 +1,157 @@
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <cstddef>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+#include "firstevent/core/interrupt.hpp"
+
+namespace firstevent {
+
+/// Told how many items of how many are done. Runs on the calling thread and may throw.
+using Progress = std::function<void(std::size_t done, std::size_t total)>;
+
+namespace detail {
+
+/// The threads that `requested` stands for: 0 is OpenMP's default, which follows CPU affinity and
+/// OMP_NUM_THREADS. Inside a parallel region, or without OpenMP, it is 1.
+inline std::size_t thread_count([[maybe_unused]] std::size_t requested) {
+#ifdef _OPENMP
+    if (omp_in_parallel() != 0) return 1;
+    constexpr std::size_t most = 1024;
+    if (requested > 0) return std::min(requested, most);
+    return static_cast<std::size_t>(std::min(omp_get_max_threads(), omp_get_num_procs()));
+#else
+    return 1;
+#endif
+}
+
+/// 1 where `operations` (of roughly a nanosecond each) would not repay starting threads.
+inline std::size_t threads_for(std::size_t requested, std::size_t operations) {
+    return operations < 1'000'000 ? 1 : thread_count(requested);
+}
+
+/// Hands out items to the threads of one loop and carries its first exception back.
+class WorkQueue {
+  public:
+    explicit WorkQueue(std::size_t n) : n_(n) {}
+
+    /// Runs items until there are none left or the loop has failed.
+    void drain(const std::function<void(std::size_t, std::size_t)>& body) noexcept {
+        const std::size_t worker = workers_++;
+        try {
+            const InterruptScope scope([this] {
+                if (failed_) throw Cancelled{};
+            });
+            for (std::size_t item = next_++; item < n_ && !failed_; item = next_++) {
+                body(item, worker);
+                ++done_;
+            }
+        } catch (...) {
+            fail();
+        }
+    }
+
+    void finish() {
+        const std::scoped_lock lock(mutex_);
+        finished_ = true;
+        wake_.notify_one();
+    }
+
+    /// Polls for interrupts and reports progress until `finish` is called or either throws.
+    void supervise(const Progress& progress) noexcept {
+        try {
+            while (!wait()) {
+                InterruptScope::poll();
+                if (progress) progress(done_, n_);
+            }
+        } catch (...) {
+            fail();
+        }
+    }
+
+    void rethrow() const {
+        if (error_) std::rethrow_exception(error_);
+    }
+
+  private:
+    struct Cancelled : std::exception {};
+
+    bool wait() {
+        std::unique_lock lock(mutex_);
+        return wake_.wait_for(lock, std::chrono::milliseconds(50), [this] { return finished_; });
+    }
+
+    void fail() {
+        const std::scoped_lock lock(mutex_);
+        if (!error_) error_ = std::current_exception();
+        failed_ = true;
+    }
+
+    std::size_t n_;
+    std::atomic<std::size_t> next_{0};
+    std::atomic<std::size_t> done_{0};
+    std::atomic<std::size_t> workers_{0};
+    std::atomic<bool> failed_{false};
+    std::mutex mutex_;
+    std::condition_variable wake_;
+    bool finished_ = false;
+    std::exception_ptr error_;
+};
+
+/// Calls `body(item, worker)` for each of `n` items, with `worker < thread_count(threads)`.
+///
+/// GNU OpenMP hangs in a forked child that opens a region on the forking thread, so the region is
+/// opened on a fresh thread. That also leaves the caller free to poll and report progress.
+inline void parallel_for(std::size_t n, std::size_t threads,
+                         const std::function<void(std::size_t, std::size_t)>& body,
+                         const Progress& progress = {}) {
+    const auto team = static_cast<int>(std::min(thread_count(threads), n));
+    if (team <= 1) {
+        for (std::size_t item = 0; item < n; ++item) {
+            InterruptScope::poll();
+            body(item, 0);
+            if (progress) progress(item + 1, n);
+        }
+        return;
+    }
+    WorkQueue queue(n);
+    std::thread leader([&] {
+#ifdef _OPENMP
+#pragma omp parallel num_threads(team)
+#endif
+        queue.drain(body);
+        queue.finish();
+    });
+    queue.supervise(progress);
+    leader.join();
+    queue.rethrow();
+    if (progress) progress(n, n);
+}
+
+/// Calls `body(begin, end, worker)` on consecutive blocks of `block` items.
+template <class Body>
+void parallel_blocks(std::size_t n, std::size_t block, std::size_t threads, Body body) {
+    parallel_for((n + block - 1) / block, threads, [&](std::size_t index, std::size_t worker) {
+        body(index * block, std::min(n, (index + 1) * block), worker);
+    });
+}
+
+/// Runs two independent jobs, side by side if there are threads for it.
+template <class First, class Second>
+void parallel_pair(std::size_t threads, First first, Second second) {
+    parallel_for(2, threads, [&](std::size_t job, std::size_t) { job == 0 ? first() : second(); });
+}
+
+}  // namespace detail
+}  // namespace firstevent

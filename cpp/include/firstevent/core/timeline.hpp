@@ -1,0 +1,90 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <ranges>
+#include <span>
+#include <vector>
+
+#include "firstevent/core/outcome.hpp"
+#include "firstevent/core/sort.hpp"
+
+namespace firstevent::detail {
+
+/// An outcome sorted by time. A *position* numbers the sorted rows; a *step* is a distinct time.
+struct Timeline {
+    std::vector<std::uint32_t> order;  ///< the caller's row at each position
+    std::vector<int> event;            ///< by position
+    std::vector<double> times;         ///< by step
+    std::vector<std::uint32_t> start;  ///< each step's first position, then the number of rows
+
+    Timeline() = default;
+
+    /// Times within `tolerance` of a step's first time join that step.
+    explicit Timeline(Outcome y, double tolerance = 0) : order(y.size()) {
+        const std::vector<Ranked> sorted = sort_values(y.time);
+        times.reserve(sorted.size());
+        start.reserve(sorted.size() + 1);
+        for (std::uint32_t i = 0; i < sorted.size(); ++i) {
+            order[i] = sorted[i].row();
+            if (i == 0 || sorted[i].value() - times.back() > tolerance) {
+                times.push_back(sorted[i].value());
+                start.push_back(i);
+            }
+        }
+        start.push_back(static_cast<std::uint32_t>(sorted.size()));
+        event = arrange(y.event);
+    }
+
+    [[nodiscard]] std::size_t size() const { return order.size(); }
+    [[nodiscard]] std::size_t steps() const { return times.size(); }
+
+    [[nodiscard]] std::ranges::iota_view<std::uint32_t, std::uint32_t> positions(
+        std::size_t step) const {
+        return {start[step], start[step + 1]};
+    }
+
+    /// A column of the caller's, by position. An empty one stays empty.
+    template <class T>
+    [[nodiscard]] std::vector<T> arrange(std::span<const T> values) const {
+        return gather(values, order);
+    }
+
+    /// Case weights by position, all 1 if there are none.
+    [[nodiscard]] std::vector<double> arrange_weights(std::span<const double> weight) const {
+        return weight.empty() ? std::vector<double>(size(), 1.0) : arrange(weight);
+    }
+
+    /// The inverse of `arrange`.
+    template <class T>
+    [[nodiscard]] std::vector<T> restore(const std::vector<T>& by_position) const {
+        std::vector<T> values(size());
+        for (std::size_t i = 0; i < size(); ++i) values[order[i]] = by_position[i];
+        return values;
+    }
+
+    /// By position, the first step at which a row is at risk; empty without delayed entry.
+    [[nodiscard]] std::vector<std::uint32_t> entry_steps(std::span<const double> entry) const {
+        std::vector<std::uint32_t> first(entry.size());
+        for (std::size_t i = 0; i < first.size(); ++i) {
+            first[i] = static_cast<std::uint32_t>(count_at_most(times, entry[order[i]]));
+        }
+        return first;
+    }
+};
+
+/// The value at `t` of the right-continuous step function that starts at `initial`.
+inline double step_value(std::span<const double> times, std::span<const double> values, double t,
+                         double initial) {
+    const std::size_t passed = count_at_most(times, t);
+    return passed == 0 ? initial : values[passed - 1];
+}
+
+/// The left limit at `t` of the same function.
+inline double step_value_before(std::span<const double> times, std::span<const double> values,
+                                double t, double initial) {
+    const std::size_t passed = count_below(times, t);
+    return passed == 0 ? initial : values[passed - 1];
+}
+
+}  // namespace firstevent::detail

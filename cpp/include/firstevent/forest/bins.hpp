@@ -1,0 +1,171 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+#include <vector>
+
+#include "firstevent/core/array.hpp"
+#include "firstevent/core/config.hpp"
+#include "firstevent/core/features.hpp"
+#include "firstevent/core/parallel.hpp"
+#include "firstevent/core/sort.hpp"
+
+namespace firstevent::detail {
+
+/// Maps a column's values to bins 0 to `size - 1`. Missing values go to bin `size`.
+struct ColumnBins {
+    /// Numeric columns: a value up to `edges[b]` lies in bin b or below.
+    std::vector<double> edges;
+    std::uint32_t size = 1;
+    bool categorical = false;
+    /// Whether the training data had a missing value.
+    bool has_missing = false;
+
+    [[nodiscard]] std::uint32_t missing() const { return size; }
+
+    /// A level that the column does not have counts as missing.
+    [[nodiscard]] std::uint32_t bin(double x) const {
+        if (categorical) {
+            return x >= 0 && x < size && x == std::floor(x) ? static_cast<std::uint32_t>(x) : size;
+        }
+        return std::isnan(x) ? size : static_cast<std::uint32_t>(count_below(edges, x));
+    }
+
+    /// Whether one byte holds every training bin.
+    [[nodiscard]] bool narrow() const { return size + (has_missing ? 1 : 0) <= 256; }
+};
+
+/// A threshold that is at least `low` and below `high`: the middle, unless they are adjacent.
+inline double midpoint_below(double low, double high) {
+    const double middle = low / 2 + high / 2;
+    return middle >= low && middle < high ? middle : low;
+}
+
+/// Edges that give each distinct value a bin if `most` bins (0: any number) allow it, and otherwise
+/// share the rows out evenly; a frequent value does not use up the bins of the others.
+inline std::vector<double> find_edges(std::span<const double> values, std::size_t most) {
+    const std::vector<Ranked> sorted = sort_values(values);
+    const std::size_t n = sorted.size();
+    std::size_t gaps_left = 0;
+    for (std::size_t i = 1; i < n; ++i) gaps_left += sorted[i].key() != sorted[i - 1].key() ? 1 : 0;
+    std::size_t bins_left = most == 0 ? gaps_left + 1 : most;
+    std::vector<double> edges;
+    std::size_t bin_start = 0;
+    for (std::size_t i = 1; i < n && bins_left > 1; ++i) {
+        if (sorted[i].key() == sorted[i - 1].key()) continue;
+        if (gaps_left < bins_left || (i - bin_start) * bins_left >= n - bin_start) {
+            edges.push_back(midpoint_below(sorted[i - 1].value(), sorted[i].value()));
+            bin_start = i;
+            --bins_left;
+        }
+        --gaps_left;
+    }
+    return edges;
+}
+
+inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Feature> features,
+                            std::size_t n_bins) {
+    std::vector<double> values = x.column(column);
+    if (std::ranges::any_of(values, [](double v) { return std::isinf(v); })) {
+        reject_infinity(x, column, features);
+    }
+    ColumnBins bins;
+    bins.has_missing = std::erase_if(values, [](double v) { return std::isnan(v); }) > 0;
+    if (!features[column].categorical()) {
+        bins.edges = find_edges(values, n_bins == 256 && bins.has_missing ? 255 : n_bins);
+        bins.size = static_cast<std::uint32_t>(bins.edges.size() + 1);
+        return bins;
+    }
+    const std::size_t levels = features[column].levels.size();
+    require(levels <= max_levels, column_label(features, column), " has ", levels,
+            " levels; the limit is ", max_levels, ". Drop it if it is an ID, or merge levels");
+    bins.categorical = true;
+    bins.size = static_cast<std::uint32_t>(levels);
+    reject_rows(
+        x.rows(),
+        [&](std::size_t i) {
+            return !std::isnan(x(i, column)) && bins.bin(x(i, column)) == bins.missing();
+        },
+        message("categorical ", column_label(features, column), " holds no level's position"),
+        "use 0 for the first level, 1 for the second, and NaN for missing");
+    return bins;
+}
+
+/// Where a column lies in a row of a BinMatrix, and how to read it.
+struct BinField {
+    std::uint32_t offset = 0;
+    std::uint32_t mask = 0;
+
+    [[nodiscard]] FIRSTEVENT_SHARED bool narrow() const { return mask == 0xFFU; }
+
+    [[nodiscard]] FIRSTEVENT_SHARED std::uint32_t read(const std::uint8_t* row) const {
+        std::uint32_t word = 0;
+        memcpy(&word, row + offset, sizeof word);
+        return word & mask;
+    }
+};
+
+/// The training data as bins, row-major: one byte for a narrow column and four for another.
+///
+/// Most nodes are small and their rows far apart, so a row's features share a cache line rather
+/// than a feature's rows.
+class BinMatrix {
+  public:
+    /// Reads of up to this many bytes may start anywhere in a row.
+    static constexpr std::size_t padding = 16;
+
+    BinMatrix() = default;
+
+    BinMatrix(std::span<const ColumnBins> columns, std::size_t rows) {
+        for (const ColumnBins& column : columns) {
+            fields_.push_back({static_cast<std::uint32_t>(stride_), column.narrow() ? 0xFFU : ~0U});
+            stride_ += column.narrow() ? 1 : 4;
+        }
+        bytes_.resize(rows * stride_ + padding);
+    }
+
+    [[nodiscard]] std::size_t stride() const { return stride_; }
+    [[nodiscard]] std::span<const BinField> fields() const { return fields_; }
+    [[nodiscard]] std::span<const std::uint8_t> bytes() const { return bytes_; }
+    [[nodiscard]] const std::uint8_t* row(std::size_t i) const { return &bytes_[i * stride_]; }
+    std::uint8_t* row(std::size_t i) { return &bytes_[i * stride_]; }
+
+    [[nodiscard]] std::uint32_t get(std::size_t i, std::size_t column) const {
+        return fields_[column].read(row(i));
+    }
+
+    void set(std::size_t i, std::size_t column, std::uint32_t bin) {
+        const BinField field = fields_[column];
+        if (field.narrow()) {
+            row(i)[field.offset] = static_cast<std::uint8_t>(bin);
+        } else {
+            std::memcpy(row(i) + field.offset, &bin, sizeof bin);
+        }
+    }
+
+  private:
+    std::vector<BinField> fields_;
+    std::size_t stride_ = 0;
+    std::vector<std::uint8_t> bytes_;
+};
+
+/// The bins of `x`, with row `order[i]` at position i.
+inline BinMatrix bin_rows(MatrixView x, std::span<const ColumnBins> columns,
+                          std::span<const std::uint32_t> order, std::size_t threads) {
+    BinMatrix matrix(columns, order.size());
+    parallel_blocks(order.size(), 128, threads,
+                    [&](std::size_t begin, std::size_t end, std::size_t) {
+                        for (std::size_t column = 0; column < columns.size(); ++column) {
+                            for (std::size_t i = begin; i < end; ++i) {
+                                matrix.set(i, column, columns[column].bin(x(order[i], column)));
+                            }
+                        }
+                    });
+    return matrix;
+}
+
+}  // namespace firstevent::detail

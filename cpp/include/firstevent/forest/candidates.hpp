@@ -1,0 +1,71 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "firstevent/forest/bins.hpp"
+
+namespace firstevent::detail {
+
+/// One way to split a node: a row goes left if its value is at most `limit` or equals `also`.
+struct Cut {
+    std::uint32_t limit;
+    /// The missing bin if missing values go left; else 0, which goes left anyway.
+    std::uint32_t also;
+
+    [[nodiscard]] FIRSTEVENT_SHARED bool sends_left(std::uint32_t value) const {
+        return (static_cast<unsigned>(value <= limit) | static_cast<unsigned>(value == also)) != 0;
+    }
+};
+
+/// The cuts of one feature. A row's value is its bin, or for a categorical feature its level's
+/// rank.
+struct CutRun {
+    std::uint32_t feature;
+    std::uint32_t begin;
+    std::uint32_t end;
+    BinField field;
+    /// Categorical: the rank of each level that is in the node.
+    const std::uint32_t* ranks = nullptr;
+    /// Taken off the statistic when features are compared.
+    double penalty = 0;
+    /// Whether the node has missing values in the feature.
+    bool has_missing = false;
+
+    [[nodiscard]] std::uint32_t value(const std::uint8_t* row) const {
+        return ranks != nullptr ? ranks[field.read(row)] : field.read(row);
+    }
+};
+
+/// The cuts that a node tries, feature by feature, and then their results.
+struct Candidates {
+    std::vector<CutRun> runs;
+    std::vector<Cut> cuts;
+    std::vector<double> statistics;
+    std::vector<std::int32_t> left_rows;
+
+    void clear() {
+        runs.clear();
+        cuts.clear();
+    }
+
+    [[nodiscard]] std::uint32_t size() const { return static_cast<std::uint32_t>(cuts.size()); }
+
+    /// Closes the run of the cuts added since the last one; `run.begin` and `run.end` are set here.
+    void close_run(CutRun run) {
+        run.begin = runs.empty() ? 0 : runs.back().end;
+        run.end = size();
+        if (run.end > run.begin) runs.push_back(run);
+    }
+};
+
+/// The winner among a node's candidates. `run` is null if there is none.
+struct Choice {
+    const CutRun* run = nullptr;
+    std::uint32_t cut = 0;
+};
+
+}  // namespace firstevent::detail

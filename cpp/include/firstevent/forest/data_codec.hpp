@@ -1,0 +1,141 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "firstevent/core/bytes.hpp"
+#include "firstevent/forest/options.hpp"
+#include "firstevent/forest/training_set.hpp"
+
+// A forest's options, schema and training set as bytes. docs/saving.md describes the format.
+namespace firstevent::detail {
+
+inline void write_options(ByteWriter& out, const ForestOptions& options) {
+    for (const std::size_t size :
+         {options.n_trees, options.max_depth, options.min_samples_split, options.min_samples_leaf,
+          options.max_features, options.sample_size, options.n_bins, options.time_grid,
+          options.n_split, options.split_times}) {
+        out.number(size);
+    }
+    out.number(options.seed);
+    out.number(static_cast<std::uint64_t>(options.sampling));
+    out.number(static_cast<std::uint64_t>(options.split_rule));
+    out.fixed<std::int32_t>(options.cause);
+    out.array(options.cause_weights);
+}
+
+inline ForestOptions read_options(ByteReader& in) {
+    ForestOptions options;
+    for (std::size_t* size :
+         {&options.n_trees, &options.max_depth, &options.min_samples_split,
+          &options.min_samples_leaf, &options.max_features, &options.sample_size, &options.n_bins,
+          &options.time_grid, &options.n_split, &options.split_times}) {
+        *size = in.number();
+    }
+    options.seed = in.number();
+    options.sampling = in.at_most(Sampling::with_replacement);
+    options.split_rule = in.at_most(SplitRule::omnibus);
+    options.cause = in.fixed<std::int32_t>();
+    options.cause_weights = in.array<double>();
+    return options;
+}
+
+/// An array that must be finite and strictly ascending.
+inline std::vector<double> read_ascending(ByteReader& in) {
+    std::vector<double> values = in.array<double>();
+    require_intact(std::ranges::all_of(values, [](double v) { return std::isfinite(v); }) &&
+                       std::ranges::adjacent_find(values, std::greater_equal<>()) == values.end(),
+                   "times or thresholds are out of order");
+    return values;
+}
+
+inline void write_schema(ByteWriter& out, const Schema& schema) {
+    out.number(schema.features.size());
+    for (std::size_t j = 0; j < schema.features.size(); ++j) {
+        out.text(schema.features[j].name);
+        out.number(schema.features[j].levels.size());
+        for (const std::string& level : schema.features[j].levels) out.text(level);
+        out.array(schema.columns[j].edges);
+        out.flag(schema.columns[j].has_missing);
+    }
+    out.array(schema.causes);
+    out.array(schema.grid);
+    out.array(schema.censoring.times());
+    out.array(schema.censoring.values());
+    out.fixed(schema.censoring.gmin());
+    out.fixed(schema.censoring.ess());
+}
+
+inline std::shared_ptr<const Schema> read_schema(ByteReader& in) {
+    auto schema = std::make_shared<Schema>();
+    const std::size_t n_features = in.count(4);
+    require_intact(n_features >= 1 && n_features <= max_columns, "the number of features");
+    for (std::size_t j = 0; j < n_features; ++j) {
+        Feature feature{std::string(in.text()), {}};
+        for (std::size_t n = in.at_most(max_levels); n > 0; --n) {
+            feature.levels.emplace_back(in.text());
+        }
+        ColumnBins column{.edges = read_ascending(in), .categorical = feature.categorical()};
+        column.has_missing = in.flag();
+        column.size = static_cast<std::uint32_t>(column.categorical ? feature.levels.size()
+                                                                    : column.edges.size() + 1);
+        schema->features.push_back(std::move(feature));
+        schema->columns.push_back(std::move(column));
+    }
+    schema->causes = in.array<int>();
+    require_intact(!schema->causes.empty() && schema->causes.size() <= max_causes &&
+                       distinct_causes(schema->causes) == schema->causes,
+                   "the list of causes");
+    schema->grid = read_ascending(in);
+    require_intact(
+        !schema->grid.empty() && schema->grid.size() <= max_grid_times && schema->grid.front() >= 0,
+        "the time grid");
+    std::vector<double> times = read_ascending(in);
+    std::vector<double> values = in.array<double>();
+    const auto gmin = in.fixed<double>();
+    schema->censoring = {std::move(times), std::move(values), gmin, in.fixed<double>()};
+    return schema;
+}
+
+inline void write_training_set(ByteWriter& out, const TrainingSet& data) {
+    out.array(data.times());
+    for (const int code : data.line.restore(data.line.event)) {
+        out.number(static_cast<std::uint64_t>(code));
+    }
+    out.array(data.weights.values());
+    out.text({reinterpret_cast<const char*>(data.bins.row(0)),  // NOLINT(*-reinterpret-cast)
+              data.size() * data.bins.stride()});
+}
+
+inline std::shared_ptr<const TrainingSet> read_training_set(ByteReader& in,
+                                                            std::shared_ptr<const Schema> schema) {
+    const std::vector<double> time = in.array<double>();
+    std::vector<int> event(time.size());
+    for (int& code : event) code = in.at_most(schema->causes.back());
+    const Outcome y{time, event};
+    require_intact(check_outcome(y) == schema->causes, "the training rows have other causes");
+    std::vector<double> weights = in.array<double>();
+    check_row_data(y, {.weight = weights});
+    const std::string_view bytes = in.text();
+    require_intact(bytes.size() == y.size() * BinMatrix(schema->columns, 0).stride(),
+                   "the size of the training rows");
+    BinMatrix bins(schema->columns, y.size());
+    std::ranges::copy(bytes, bins.row(0));
+    for (std::size_t i = 0; i < y.size(); ++i) {
+        for (std::size_t j = 0; j < schema->columns.size(); ++j) {
+            const ColumnBins& column = schema->columns[j];
+            require_intact(bins.get(i, j) < column.size + (column.has_missing ? 1 : 0),
+                           "a training value is out of range");
+        }
+    }
+    return std::make_shared<const TrainingSet>(std::move(schema), Timeline(y), std::move(bins),
+                                               SampleWeights(std::move(weights)));
+}
+
+}  // namespace firstevent::detail

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <numeric>
+#include <span>
+#include <vector>
+
+#include "firstevent/core/parallel.hpp"
+#include "firstevent/forest/descend.hpp"
+#include "firstevent/forest/out_of_bag.hpp"
+#include "firstevent/forest/readout.hpp"
+
+namespace firstevent::detail {
+
+/// Rows in a block: few enough to stay in cache, and a whole number of blocks for each thread.
+inline std::size_t block_size(std::size_t rows, std::size_t bytes_a_row, std::size_t threads) {
+    const std::size_t most = std::clamp<std::size_t>(1'500'000 / bytes_a_row, 16, 8192);
+    const std::size_t rounds = (rows + most * threads - 1) / (most * threads);
+    return (rows + rounds * threads - 1) / (rounds * threads);
+}
+
+/// A readout of a forest's leaves, averaged over the trees in their order, row by row. A row's
+/// result therefore depends neither on the threads nor on the other rows.
+class Ensemble {
+  public:
+    /// Receives the caller's row and its means, which it may overwrite.
+    using Sink = std::function<void(std::size_t, std::span<double>)>;
+
+    /// Prepares for about `n_rows` rows.
+    Ensemble(const Forest& forest, const Readout& readout, std::size_t n_rows, std::size_t threads)
+        : trees_(forest.parts().trees),
+          readout_(&readout),
+          threads_(threads_for(threads, 100 * n_rows * trees_.size())) {
+        // Reading every leaf once pays when rows would otherwise read the same events again.
+        if (n_rows < 2 || n_rows * 8 < trees_[0].n_leaves()) return;
+        tables_.resize(trees_.size());
+        const std::size_t work = 5 * trees_[0].events.size() * trees_.size();
+        parallel_for(trees_.size(), threads_for(threads, work),
+                     [&](std::size_t t, std::size_t) { tables_[t] = {trees_[t], readout}; });
+    }
+
+    /// With `bag`, a row's mean is over the trees that left it out, and NaN if there are none.
+    void average(const QueryRows& rows, const OutOfBag* bag, const Sink& sink) const {
+        const std::size_t width = readout_->n_columns();
+        const std::size_t block =
+            block_size(rows.size(), 4 * rows.n_features() + 8 * width, threads_);
+        std::vector<Block> blocks(threads_);
+        const auto run = [&](std::size_t begin, std::size_t end, std::size_t worker) {
+            Block& b = blocks[worker];
+            rows.fill(begin, end, b.bins);
+            b.sums.assign((end - begin) * width, 0.0);
+            b.trees.assign(end - begin, bag == nullptr ? trees_.size() : 0);
+            b.leaves.resize(end - begin);
+            b.rows.resize(end - begin);
+            std::iota(b.rows.begin(), b.rows.end(), 0U);
+            for (std::size_t t = 0; t < trees_.size(); ++t) {
+                if (t % 64 == 63) InterruptScope::poll();
+                if (bag != nullptr) {
+                    bag->list(t, begin, end, b.rows);
+                    for (const std::uint32_t row : b.rows) ++b.trees[row];
+                }
+                find_leaves(trees_[t], b.bins.data(), rows.n_features(), b.rows, b.leaves.data());
+                add_leaves(t, b);
+            }
+            for (std::size_t i = 0; i < end - begin; ++i) {
+                const std::span<double> means(b.sums.data() + i * width, width);
+                for (double& sum : means) sum /= static_cast<double>(b.trees[i]);
+                sink(rows.caller_row(begin + i), means);
+            }
+        };
+        parallel_blocks(rows.size(), block, threads_, run);
+    }
+
+  private:
+    struct Block {
+        std::vector<std::uint32_t> bins;
+        std::vector<std::uint32_t> rows;
+        std::vector<std::uint32_t> leaves;
+        std::vector<std::size_t> trees;
+        std::vector<double> sums;
+        std::vector<LeafValue> leaf;
+    };
+
+    void add_leaves(std::size_t tree, Block& b) const {
+        for (std::size_t i = 0; i < b.rows.size(); ++i) {
+            double* sums = b.sums.data() + b.rows[i] * readout_->n_columns();
+            for (const LeafValue& item : values(tree, b.leaves[i], b.leaf)) {
+                sums[item.column] += item.value;
+            }
+        }
+    }
+
+    std::span<const LeafValue> values(std::size_t tree, std::size_t leaf,
+                                      std::vector<LeafValue>& scratch) const {
+        if (!tables_.empty()) return tables_[tree][leaf];
+        scratch.clear();
+        read_leaf(trees_[tree].leaf_events(leaf), *readout_, scratch);
+        return scratch;
+    }
+
+    std::span<const Tree> trees_;
+    const Readout* readout_;
+    std::size_t threads_;
+    std::vector<LeafTable> tables_;
+};
+
+}  // namespace firstevent::detail

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "firstevent/core/cpu.hpp"
+#include "firstevent/core/interrupt.hpp"
+#include "firstevent/forest/candidates.hpp"
+#include "firstevent/forest/count.hpp"
+#include "firstevent/forest/count_avx2.hpp"
+#include "firstevent/forest/statistic.hpp"
+
+namespace firstevent::detail {
+
+/// Counts and scores a node's candidates with the best instructions that the processor has.
+class Evaluator {
+  public:
+    /// Fills `candidates.statistics` and `candidates.left_rows`.
+    void evaluate(const NodeTable& node, Candidates& candidates) {
+#ifdef FIRSTEVENT_HAS_AVX2
+        if (instructions_ == InstructionSet::avx2) {
+            evaluate_avx2(node, candidates);
+            return;
+        }
+#endif
+        PortableCounter counter;
+        evaluate_with(counter, node, candidates);
+    }
+
+  private:
+    static constexpr std::uint32_t width = 8;
+    /// Rows times blocks between two polls for an interrupt.
+    static constexpr std::size_t work_between_polls = 100'000;
+
+    template <class Counter>
+    void evaluate_with(Counter& counter, const NodeTable& node, Candidates& candidates) {
+        const std::size_t table_size = std::size_t{node.terms().n_cells} * lanes;
+        std::int32_t* left = at_least(left_, table_size);
+        std::int32_t* gone = at_least(gone_, table_size);
+        double* statistics = at_least(candidates.statistics, candidates.size() + width);
+        std::int32_t* left_rows = at_least(candidates.left_rows, candidates.size() + width);
+        auto first = candidates.runs.cbegin();
+        for (std::uint32_t begin = 0; begin < candidates.size(); begin += lanes) {
+            const std::uint32_t end = std::min(begin + lanes, candidates.size());
+            while (first->end <= begin) ++first;
+            auto last = candidates.runs.cend();
+            if (end < candidates.size()) {
+                last =
+                    std::find_if(first, last, [&](const CutRun& run) { return run.begin >= end; });
+            }
+            counter.count(node, {{first, last}, candidates.cuts.data(), begin, end}, left);
+            for (std::uint32_t i = begin; i < end; i += width) {
+                score_splits<width>(node.plan().scoring, node.terms(), left + (i - begin), gone,
+                                    lanes, left_rows + i, statistics + i);
+            }
+            if ((work_ += node.entries().size()) > work_between_polls) {
+                work_ = 0;
+                InterruptScope::poll();
+            }
+        }
+    }
+
+#ifdef FIRSTEVENT_HAS_AVX2
+    /// Inlining everything here compiles the shared statistic for AVX2 too.
+    FIRSTEVENT_TARGET_AVX2 __attribute__((flatten)) void evaluate_avx2(const NodeTable& node,
+                                                                       Candidates& candidates) {
+        evaluate_with(avx2_, node, candidates);
+    }
+
+    Avx2Counter avx2_;
+    InstructionSet instructions_ = instruction_set();
+#endif
+    std::vector<std::int32_t> left_;
+    std::vector<std::int32_t> gone_;
+    std::size_t work_ = 0;
+};
+
+}  // namespace firstevent::detail

@@ -1,0 +1,128 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <span>
+#include <vector>
+
+#include "firstevent/forest/candidates.hpp"
+#include "firstevent/forest/keys.hpp"
+#include "firstevent/forest/node_values.hpp"
+
+namespace firstevent::detail {
+
+/// Whether a cut leaves both children large enough and separates them beyond rounding error.
+FIRSTEVENT_SHARED bool acceptable(double statistic, std::int32_t left, std::int32_t rows,
+                                  std::int32_t min_leaf) {
+    return (static_cast<unsigned>(statistic > 1e-18) & static_cast<unsigned>(left >= min_leaf) &
+            static_cast<unsigned>(rows - left >= min_leaf)) != 0;
+}
+
+/// Proposes each node's candidates from the node's own random streams, and picks the best.
+///
+/// A source of draws tells the tree builder: the `State` of the root and of a node's children,
+/// the candidates of a node, and the choice among them.
+class KeyedDraws {
+  public:
+    /// The node's key.
+    using State = std::uint64_t;
+
+    explicit KeyedDraws(const GrowthPlan& plan)
+        : plan_(&plan), features_(words_for(plan.n_features())), ranks_(plan.n_features()) {}
+
+    [[nodiscard]] State root(std::size_t tree) const {
+        return root_key(tree_key(plan_->options.seed, tree));
+    }
+
+    static State child(State node, bool right) { return child_key(node, right); }
+
+    /// Lists cuts by feature, then threshold; missing values go right before they go left.
+    void propose(const NodeTable& node, State key, Candidates& out) {
+        RandomStream stream(features_key(key));
+        draw_subset(stream, plan_->n_features(),
+                    static_cast<std::uint32_t>(plan_->options.max_features), features_.data());
+        drain_bits(features_, [&](std::uint32_t feature) {
+            CutRun run{feature, 0, 0, plan_->data->bins.fields()[feature]};
+            if (plan_->column(feature).categorical) {
+                propose_levels(node, key, run, out.cuts);
+            } else {
+                propose_thresholds(node, key, run, out.cuts);
+            }
+            out.close_run(run);
+        });
+    }
+
+    /// The first of the best acceptable cuts.
+    [[nodiscard]] Choice choose(const NodeTable& node, const Candidates& candidates) const {
+        const auto min_leaf = static_cast<std::int32_t>(plan_->options.min_samples_leaf);
+        constexpr double none = -std::numeric_limits<double>::infinity();
+        Choice choice;
+        double best = none;
+        for (const CutRun& run : candidates.runs) {
+            for (std::uint32_t i = run.begin; i < run.end; ++i) {
+                const double statistic = candidates.statistics[i];
+                const bool fine =
+                    acceptable(statistic, candidates.left_rows[i], node.terms().rows, min_leaf);
+                if ((fine ? statistic - run.penalty : none) > best) {
+                    best = statistic - run.penalty;
+                    choice = {&run, i};
+                }
+            }
+        }
+        return choice;
+    }
+
+  private:
+    [[nodiscard]] bool tries_all(std::uint32_t gaps) const {
+        return plan_->options.n_split == 0 || gaps <= plan_->options.n_split;
+    }
+
+    /// Visits, in ascending order, `n_split` of the `gaps` between neighbouring values.
+    template <class Visit>
+    void draw_gaps(RandomStream& stream, std::uint32_t gaps, Visit visit) {
+        if (tries_all(gaps)) {
+            for (std::uint32_t gap = 0; gap < gaps; ++gap) visit(gap);
+            return;
+        }
+        std::uint64_t* words = at_least(gaps_, words_for(gaps));
+        draw_subset(stream, gaps, static_cast<std::uint32_t>(plan_->options.n_split), words);
+        drain_bits({words, words_for(gaps)}, visit);
+    }
+
+    void propose_thresholds(const NodeTable& node, State key, CutRun& run, std::vector<Cut>& cuts) {
+        const ColumnBins& column = plan_->column(run.feature);
+        if (!column.has_missing && column.size <= 16 && tries_all(column.size - 1)) {
+            // No need to look at the rows: a cut at an absent bin repeats an earlier one and loses.
+            for (std::uint32_t bin = 0; bin + 1 < column.size; ++bin) cuts.push_back({bin, 0});
+            return;
+        }
+        std::span<const std::uint32_t> bins = values_.bins(node, run.feature);
+        run.has_missing = bins.back() == column.missing();
+        if (run.has_missing) bins = bins.first(bins.size() - 1);
+        if (bins.empty()) return;
+        RandomStream stream(thresholds_key(key, run.feature));
+        draw_gaps(stream, static_cast<std::uint32_t>(bins.size() - 1), [&](std::uint32_t gap) {
+            cuts.push_back({bins[gap], 0});
+            if (run.has_missing) cuts.push_back({bins[gap], column.missing()});
+        });
+        if (run.has_missing) cuts.push_back({column.size - 1, 0});  // present against missing
+    }
+
+    void propose_levels(const NodeTable& node, State key, CutRun& run, std::vector<Cut>& cuts) {
+        RandomStream stream(thresholds_key(key, run.feature));
+        std::uint32_t* ranks = at_least(ranks_[run.feature], plan_->column(run.feature).size + 1);
+        const std::uint32_t levels = values_.rank_levels(node, run.feature, stream, ranks);
+        run.ranks = ranks;
+        run.penalty = ordering_penalty(levels);
+        draw_gaps(stream, levels - 1, [&](std::uint32_t gap) { cuts.push_back({gap, 0}); });
+    }
+
+    const GrowthPlan* plan_;
+    NodeValues values_;
+    std::vector<std::uint64_t> features_;  ///< all 0 between nodes
+    std::vector<std::uint64_t> gaps_;      ///< likewise
+    std::vector<std::vector<std::uint32_t>> ranks_;
+};
+
+}  // namespace firstevent::detail

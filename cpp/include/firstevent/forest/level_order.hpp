@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+
+#include "firstevent/core/random.hpp"
+#include "firstevent/forest/statistic.hpp"
+
+// A node splits a categorical column by ordering its levels, missing among them, by their mean
+// log-rank score, and cutting that order like a numeric column. CPU and GPU share these rules.
+namespace firstevent::detail {
+
+/// Marks a score that sums over the causes.
+inline constexpr std::uint32_t every_cause = ~0U;
+
+/// The cause whose score orders the levels. The omnibus rule has no single direction, so it draws
+/// one of the causes that have events here.
+FIRSTEVENT_SHARED std::uint32_t ordering_cause(const Scoring& scoring, const NodeTerms& node,
+                                               RandomStream& stream) {
+    if (!scoring.square_each) return every_cause;
+    std::uint32_t chosen = 0;
+    std::uint32_t seen = 0;
+    for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
+        if (node.cause_start[k] != node.cause_start[k + 1] && stream.below(++seen) == 0) chosen = k;
+    }
+    return chosen;
+}
+
+/// What one row of each cell adds to U by going left, in units of 2^-20. Sums of whole numbers do
+/// not depend on their order.
+FIRSTEVENT_SHARED void score_cells(const Scoring& scoring, const NodeTerms& node,
+                                   std::uint32_t cause, std::int64_t* scores) {
+    for (std::uint32_t c = 0; c < node.n_cells; ++c) scores[c] = 0;
+    for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
+        if (cause != every_cause && k != cause) continue;
+        const std::uint32_t end = node.cause_start[k + 1];
+        const double weight = (cause == every_cause ? scoring.weights[k] : 1.0) * (1 << 20);
+        double whole = 0;
+        for (std::uint32_t t = node.cause_start[k]; t < end; ++t) whole += node.terms[t].hazard;
+        double so_far = 0;
+        std::uint32_t t = node.cause_start[k];
+        for (std::uint32_t c = 0; c < node.n_cells; ++c) {
+            while (t < end && node.terms[t].first_cell <= c) so_far += node.terms[t++].hazard;
+            const bool own = scoring.event_of(node.cells[c].code) == k + 1;
+            const double expected = own || node.cells[c].leaves != 0 ? so_far : whole;
+            scores[c] += static_cast<std::int64_t>(weight * ((own ? 1.0 : 0.0) - expected));
+        }
+    }
+}
+
+/// Whether level a, of mean score `mean_a`, comes before level b.
+FIRSTEVENT_SHARED bool level_precedes(double mean_a, std::uint32_t a, double mean_b,
+                                      std::uint32_t b) {
+    return mean_a < mean_b || (mean_a == mean_b && a < b);
+}
+
+/// Ordering levels by the outcome inflates the statistic by up to one for each level beyond two.
+/// That much is taken off before features are compared, or columns of many levels would always win.
+FIRSTEVENT_SHARED double ordering_penalty(std::uint32_t levels) {
+    return levels > 2 ? static_cast<double>(levels - 2) : 0.0;
+}
+
+}  // namespace firstevent::detail

@@ -1,0 +1,138 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <span>
+#include <vector>
+
+#include "firstevent/core/array.hpp"
+#include "firstevent/forest/ensemble.hpp"
+
+// In every function here `threads` = 0 is OpenMP's default, and `times` may come in any order.
+// Curves are right-continuous steps at `forest.times()`.
+namespace firstevent {
+namespace detail {
+
+/// Turns one cause's rises into the curve's values, in place.
+inline void accumulate_curve(std::span<double> rises, Curve curve) {
+    std::partial_sum(rises.begin(), rises.end(), rises.begin());
+    if (curve != Curve::cumulative_incidence) return;
+    for (double& value : rises) value = value > 1 ? 1 : value;
+}
+
+inline Array<3> average_curves(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
+                               Curve curve, std::span<const double> times, std::size_t threads) {
+    const std::array shape{rows.size(), forest.causes().size(), times.size()};
+    check_fits_in_memory(shape, "the rows x causes x times result",
+                         "ask for fewer times, or predict in batches of rows");
+    const CurveReadout readout(*forest.parts().schema, curve, times);
+    Array<3> out(shape);
+    Ensemble(forest, readout, rows.size(), threads)
+        .average(rows, bag, [&](std::size_t row, std::span<double> means) {
+            for (std::size_t k = 0; k < readout.n_causes; ++k) {
+                const std::span<double> values = means.subspan(k * readout.width, readout.width);
+                accumulate_curve(values, curve);
+                for (std::size_t t = 0; t < times.size(); ++t) {
+                    out(row, k, t) = values[readout.column_of_time[t]];
+                }
+            }
+        });
+    return out;
+}
+
+inline Array<2> average_risks(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
+                              RiskKind kind, std::size_t threads) {
+    const Readout readout = risk_readout(*forest.parts().schema, kind);
+    Array<2> out({rows.size(), readout.n_causes});
+    Ensemble(forest, readout, rows.size(), threads)
+        .average(rows, bag, [&](std::size_t row, std::span<double> means) {
+            for (std::size_t k = 0; k < means.size(); ++k) {
+                out(row, k) = kind == RiskKind::cif_last && means[k] > 1 ? 1 : means[k];
+            }
+        });
+    return out;
+}
+
+}  // namespace detail
+
+/// Cumulative incidence, shaped (rows, causes, times).
+inline Array<3> predict_cif(const Forest& forest, MatrixView x, std::span<const double> times,
+                            std::size_t threads = 0) {
+    return detail::average_curves(forest, {*forest.parts().schema, x}, nullptr,
+                                  Curve::cumulative_incidence, times, threads);
+}
+
+/// Cause-specific cumulative hazard, shaped (rows, causes, times).
+inline Array<3> predict_chf(const Forest& forest, MatrixView x, std::span<const double> times,
+                            std::size_t threads = 0) {
+    return detail::average_curves(forest, {*forest.parts().schema, x}, nullptr,
+                                  Curve::cumulative_hazard, times, threads);
+}
+
+/// The probability of no event of any cause, shaped (rows, times).
+inline Array<2> predict_survival(const Forest& forest, MatrixView x, std::span<const double> times,
+                                 std::size_t threads = 0) {
+    const Array<3> cif = predict_cif(forest, x, times, threads);
+    Array<2> out({x.rows(), times.size()}, 1.0);
+    for (std::size_t row = 0; row < x.rows(); ++row) {
+        for (std::size_t k = 0; k < cif.shape[1]; ++k) {
+            for (std::size_t t = 0; t < times.size(); ++t) {
+                out(row, t) = std::max(0.0, out(row, t) - cif(row, k, t));
+            }
+        }
+    }
+    return out;
+}
+
+/// A risk score, shaped (rows, causes).
+inline Array<2> predict_risk(const Forest& forest, MatrixView x,
+                             RiskKind kind = RiskKind::integrated_chf, std::size_t threads = 0) {
+    return detail::average_risks(forest, {*forest.parts().schema, x}, nullptr, kind, threads);
+}
+
+/// The training rows' cumulative incidence from the trees that did not see them; NaN for a row that
+/// every tree saw.
+inline Array<3> predict_oob_cif(const Forest& forest, std::span<const double> times,
+                                std::size_t threads = 0) {
+    const detail::OutOfBag bag(forest, threads);
+    return detail::average_curves(forest, detail::QueryRows(*forest.parts().training), &bag,
+                                  Curve::cumulative_incidence, times, threads);
+}
+
+/// The training rows' risk scores, likewise.
+inline Array<2> predict_oob_risk(const Forest& forest, RiskKind kind = RiskKind::integrated_chf,
+                                 std::size_t threads = 0) {
+    const detail::OutOfBag bag(forest, threads);
+    return detail::average_risks(forest, detail::QueryRows(*forest.parts().training), &bag, kind,
+                                 threads);
+}
+
+/// The leaf that each row reaches, shaped (rows, trees). A tree's leaves count from 0, left to
+/// right.
+inline Array<2, std::int64_t> predict_leaves(const Forest& forest, MatrixView x,
+                                             std::size_t threads = 0) {
+    const detail::QueryRows rows(*forest.parts().schema, x);
+    const std::array shape{rows.size(), forest.n_trees()};
+    detail::check_fits_in_memory(shape, "the rows x trees result", "work in batches of rows");
+    Array<2, std::int64_t> out(shape);
+    threads = detail::threads_for(threads, 50 * out.values.size());
+    const auto run = [&](std::size_t begin, std::size_t end, std::size_t) {
+        std::vector<std::uint32_t> bins;
+        std::vector<std::uint32_t> all(end - begin);
+        std::vector<std::uint32_t> leaves(end - begin);
+        std::iota(all.begin(), all.end(), 0U);
+        rows.fill(begin, end, bins);
+        for (std::size_t t = 0; t < forest.n_trees(); ++t) {
+            detail::find_leaves(forest.parts().trees[t], bins.data(), x.cols(), all, leaves.data());
+            for (std::size_t i = begin; i < end; ++i) out(i, t) = leaves[i - begin];
+        }
+    };
+    const std::size_t block =
+        detail::block_size(rows.size(), 4 * x.cols() + 8 * forest.n_trees(), threads);
+    detail::parallel_blocks(rows.size(), block, threads, run);
+    return out;
+}
+
+}  // namespace firstevent

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "firstevent/core/model_file.hpp"
+#include "firstevent/forest/data_codec.hpp"
+#include "firstevent/forest/forest.hpp"
+#include "firstevent/forest/tree_codec.hpp"
+
+namespace firstevent {
+namespace detail {
+
+/// The content of a saved model's "forest" section.
+inline std::string encode_forest(const ForestParts& parts, bool training_data) {
+    ByteWriter out;
+    write_options(out, parts.options);
+    write_schema(out, *parts.schema);
+    out.flag(training_data && parts.training);
+    if (training_data && parts.training) write_training_set(out, *parts.training);
+    write_trees(out, parts.trees, *parts.schema);
+    return out.take();
+}
+
+inline ForestParts decode_forest(std::string_view bytes) {
+    try {
+        ByteReader in(bytes);
+        ForestParts parts{read_options(in), read_schema(in), nullptr, {}};
+        if (in.flag()) parts.training = read_training_set(in, parts.schema);
+        const std::size_t drawable = parts.training ? parts.training->drawable() : max_rows;
+        require_intact(resolve_options(parts.options, drawable, parts.schema->columns.size(),
+                                       parts.schema->causes) == parts.options,
+                       "the options do not fit the data");
+        parts.trees = read_trees(in, parts.options.sample_size, *parts.schema);
+        in.finish();
+        return parts;
+    } catch (const FormatError&) {
+        throw;
+    } catch (const InputError& error) {
+        throw FormatError(message("the saved model is damaged: ", error.what()));
+    }
+}
+
+inline Forest decode_whole_forest(std::string_view bytes) {
+    ForestParts parts = decode_forest(bytes);
+    require_intact(parts.trees.size() == parts.options.n_trees, "trees are missing");
+    return Forest(std::move(parts));
+}
+
+}  // namespace detail
+
+/// A forest as the bytes of a model file. Without `training_data` it can predict, but has no
+/// out-of-bag rows.
+inline std::string serialize_forest(const Forest& forest, bool training_data = true) {
+    const std::string section = detail::encode_forest(forest.parts(), training_data);
+    return detail::pack_sections({{"forest", section}});
+}
+
+/// The forest in the bytes of a model file, whether C++ or Python wrote it.
+inline Forest deserialize_forest(std::string_view bytes) {
+    const detail::Sections sections = detail::unpack_sections(bytes);
+    const auto section = sections.find("forest");
+    if (section == sections.end()) throw FormatError("the saved model is not a fitted forest");
+    return detail::decode_whole_forest(section->second);
+}
+
+}  // namespace firstevent

@@ -1,0 +1,133 @@
+"""The censoring curve, and Uno's weights from it."""
+
+from typing import Any
+
+import numpy as np
+
+from firstevent import _core
+from firstevent._inputs.columns import as_column, as_floats, as_outcome, as_times, optional_column
+from firstevent._inputs.params import as_bool, as_choice, as_float
+from firstevent._model import Model
+from firstevent._state import saved
+from firstevent._typing import Column, Floats
+
+_EPS_KEEP = float(np.finfo(np.float64).eps)
+
+
+def as_gate(gmin: float | str) -> float | None:
+    """`gmin` as the core takes it: None for the automatic gate."""
+    if isinstance(gmin, str):
+        return None if as_choice(gmin, "gmin", ("auto", "none")) == "auto" else 0.0
+    return as_float(gmin, "gmin")
+
+
+@saved
+class CensoringModel(Model):
+    """The reverse Kaplan-Meier estimate of G(t), the chance of being uncensored after t.
+
+    It gives Uno's weights ``G(t-)**-2``. Late weights can be huge, so times at which ``G(t-)`` is
+    below a gate get a negligible weight instead. An event precedes a censoring at the same time.
+
+    Parameters
+    ----------
+    gmin : float, "auto" or "none"
+        The gate. ``"auto"`` is the lowest gate that leaves the events' weights an effective sample
+        size of ``max(ess_min, ceil(ess_frac * events))``, or of all events if there are fewer. If
+        no gate reaches that size, it keeps that many events.
+    ess_frac : float
+        The target's share of the events.
+    ess_min : int
+        The least target.
+    competing_as_censored : bool
+        Count causes 2 and up as censoring, as randomForestSRC 3.6.1 and comprisk 0.8.0 do. That
+        biases G; use it only to reproduce their numbers.
+
+    Attributes
+    ----------
+    gmin_ : float
+        The gate in use.
+    ess_ : float
+        Kish's effective sample size of the events inside the gate.
+    times_, survival_ : ndarray
+        The times at which G falls, and its value from each on.
+
+    References
+    ----------
+    Ishwaran, Lu and Kogalur (2026). randomForestSRC: Uno IPCW weighting, stabilization, and fast
+    computation for improved concordance vignette.
+    """
+
+    def __init__(
+        self,
+        gmin: float | str = "auto",
+        ess_frac: float = 0.2,
+        ess_min: int = 20,
+        competing_as_censored: bool = False,
+    ) -> None:
+        self.gmin = gmin
+        self.ess_frac = ess_frac
+        self.ess_min = ess_min
+        self.competing_as_censored = competing_as_censored
+
+    def fit(
+        self, time: Column, event: Column, *, sample_weight: Column | None = None
+    ) -> "CensoringModel":
+        """Estimate the curve and choose the gate. `sample_weight` holds case weights."""
+        return self._adopt(
+            _core.CensoringModel.fit(
+                as_outcome(time, event),
+                optional_column(sample_weight, "sample_weight"),
+                as_gate(self.gmin),
+                as_float(self.ess_frac, "ess_frac"),
+                as_float(self.ess_min, "ess_min"),
+                as_bool(self.competing_as_censored, "competing_as_censored"),
+            )
+        )
+
+    def survival(self, t: Any) -> Any:
+        """G at `t`: a float for one time, else an array of the same shape."""
+        times = as_floats(t, "t")
+        return self._native().survival(times.ravel()).reshape(times.shape)[()]
+
+    def weights(self, time: Column) -> Floats:
+        """Uno's gated weights at training or test times."""
+        return self._native().weights(as_times(time, "time"), 1e-12, _EPS_KEEP)
+
+    def _adopt(self, native: _core.CensoringModel) -> "CensoringModel":
+        self.times_, self.survival_ = native.times, native.values
+        self.gmin_, self.ess_ = native.gmin, native.ess
+        return self
+
+    def _native(self) -> _core.CensoringModel:
+        self._check_fitted()
+        return _core.CensoringModel(self.times_, self.survival_, self.gmin_, self.ess_)
+
+
+def compute_uno_weights(
+    time: Column,
+    event: Column,
+    *,
+    gmin: float | str = "auto",
+    ess_frac: float = 0.2,
+    ess_min: int = 20,
+    eps: float = 1e-12,
+    eps_keep: float | None = None,
+    competing_as_censored: bool = False,
+) -> Floats:
+    """Fit a `CensoringModel` and return each row's weight ``G(time-)**-2``.
+
+    Parameters
+    ----------
+    time, event : array-like of shape (n,)
+        The outcome.
+    gmin, ess_frac, ess_min, competing_as_censored
+        As in `CensoringModel`.
+    eps : float
+        The floor under G.
+    eps_keep : float, optional
+        The weight beyond the gate; by default the machine epsilon. A row of weight 0 would leave
+        a concordance altogether, while this one still serves as a partner for earlier cases.
+    """
+    model = CensoringModel(gmin, ess_frac, ess_min, competing_as_censored).fit(time, event)
+    keep = _EPS_KEEP if eps_keep is None else as_float(eps_keep, "eps_keep")
+    return model._native().weights(as_column(time, "time"), as_float(eps, "eps"), keep)

@@ -1,0 +1,113 @@
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar
+
+from typing_extensions import Self
+
+from firstevent._typing import Codes, Floats, Ints, Outcome
+
+version: str
+
+# Core
+def default_threads() -> int: ...
+def has_openmp() -> bool: ...
+def use_vector_instructions(wanted: bool, /) -> bool: ...
+def check_outcome_values(y: Outcome, /) -> list[int]: ...
+def cause_index(causes: Codes, cause: int, /) -> int: ...
+def pack_sections(sections: Mapping[str, bytes], /) -> bytes: ...
+def unpack_sections(file: bytes, /) -> dict[str, bytes]: ...
+
+class _Enumeration:
+    __members__: ClassVar[dict[str, Self]]
+    name: str
+
+# Nonparametric estimates
+class CensoringModel:
+    times: Floats
+    values: Floats
+    gmin: float
+    ess: float
+    def __init__(self, times: Floats, values: Floats, gmin: float, ess: float, /) -> None: ...
+    @staticmethod
+    def fit(
+        y: Outcome,
+        weight: Floats | None,
+        gmin: float | None,
+        ess_frac: float,
+        ess_min: float,
+        competing_as_censored: bool,
+        /,
+    ) -> CensoringModel: ...
+    def survival(self, times: Floats, /) -> Floats: ...
+    def weights(self, time: Floats, eps: float, eps_keep: float, /) -> Floats: ...
+
+# Metrics
+def concordance_index_cr(y: Outcome, risk: Floats, cause: int, /) -> float: ...
+def concordance_index_uno_cr(
+    y: Outcome, risk: Floats, cause: int, weights: Floats, threads: int, /
+) -> float: ...
+def concordance_error(
+    y: Outcome, risk: Floats, causes: Codes, weights: Floats | None, by_pairs: bool, threads: int, /
+) -> Floats: ...
+
+# Forest
+class SplitRule(_Enumeration): ...
+class Sampling(_Enumeration): ...
+class RiskKind(_Enumeration): ...
+
+class ForestOptions:
+    n_trees: int
+    max_depth: int
+    min_samples_split: int
+    min_samples_leaf: int
+    max_features: int
+    sampling: Sampling
+    sample_size: int
+    seed: int
+    n_bins: int
+    time_grid: int
+    split_rule: SplitRule
+    cause: int
+    cause_weights: list[float]
+    n_split: int
+    split_times: int
+
+class ForestData:
+    def __init__(
+        self,
+        x: Floats,
+        y: Outcome,
+        weight: Floats | None,
+        features: Sequence[tuple[str, Sequence[str]]],
+        /,
+    ) -> None: ...
+
+class Execution:
+    def __init__(self, threads: int, progress: Callable[[int, int], object] | None, /) -> None: ...
+
+class Forest:
+    options: ForestOptions
+    causes: list[int]
+    times: Floats
+    n_leaves: list[int]
+    censoring: CensoringModel
+    features: list[tuple[str, list[str]]]
+    def encode(self, training_data: bool, /) -> bytes: ...
+    @staticmethod
+    def decode(section: bytes, /) -> Forest: ...
+    def predict_cif(self, x: Floats, times: Floats, threads: int, /) -> Floats: ...
+    def predict_chf(self, x: Floats, times: Floats, threads: int, /) -> Floats: ...
+    def predict_survival(self, x: Floats, times: Floats, threads: int, /) -> Floats: ...
+    def predict_risk(self, x: Floats, kind: RiskKind, threads: int, /) -> Floats: ...
+    def predict_leaves(self, x: Floats, threads: int, /) -> Ints: ...
+    def predict_oob_cif(self, times: Floats, threads: int, /) -> Floats: ...
+    def predict_oob_risk(self, kind: RiskKind, threads: int, /) -> Floats: ...
+    def concordance(
+        self, x: Floats, y: Outcome, kind: RiskKind, threads: int, /
+    ) -> tuple[Floats, int]: ...
+    def oob_concordance(self, kind: RiskKind, threads: int, /) -> tuple[Floats, int]: ...
+    def prediction_error(
+        self, x: Floats, y: Outcome, use_uno: bool, threads: int, /
+    ) -> tuple[Floats, int]: ...
+    def oob_error(self, use_uno: bool, threads: int, /) -> tuple[Floats, int]: ...
+
+def fit_forest(data: ForestData, options: ForestOptions, execution: Execution, /) -> Forest: ...

@@ -1,0 +1,174 @@
+"""The competing-risks random forest."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from firstevent import _core
+from firstevent._forest import fitting
+from firstevent._forest.predictions import ForestPredictions
+from firstevent._inputs.outcome import resolve_positional_outcome
+from firstevent._state import saved
+from firstevent._typing import Column, Seed, Table
+
+
+@saved
+class CompetingRiskForest(ForestPredictions):
+    """A random forest for competing risks, or for ordinary survival data.
+
+    Each tree is grown on a sample of the rows by log-rank splits. A leaf holds the Aalen-Johansen
+    and Nelson-Aalen curves of its rows, and a prediction is their mean over the trees. For one
+    `random_state` the forest is the same, bit for bit, on any number of threads and any processor.
+
+    Parameters
+    ----------
+    n_estimators : int
+        The number of trees.
+    max_depth : int or None
+        None is no limit.
+    min_samples_split : int
+        The fewest sampled rows in a node that is split.
+    min_samples_leaf : int
+        The fewest sampled rows in a leaf.
+    max_features : {"sqrt", "log2"}, int, float or None
+        The features tried at a node: a function of their number or a share of it, rounded up, or
+        a count. None is all.
+    samptype : {"swor", "swr"}
+        Draw a tree's rows without or with replacement.
+    sampsize : int, float, callable or None
+        The rows drawn for a tree: a count, a share in (0, 1], or a function of their number. None
+        is 63.2% for ``"swor"`` and 100% for ``"swr"``. Rows of weight 0 do not count. With
+        ``"swor"`` and every row there is nothing out of bag.
+    random_state : int, NumPy generator or None
+        The seed.
+    mode : {"default", "reference"}
+        ``"reference"`` splits on exact values and times, and ignores `n_bins`, `time_grid` and
+        `split_ntime`. With its default ``nsplit=0`` its time grows with the square of the rows.
+    n_bins : int
+        The most bins of a numeric column, from 2 to 256.
+    time_grid : int or None
+        The most event times at which curves are kept; None keeps all. Leaves compute their
+        curves on exact times either way.
+    n_jobs : int or None
+        Threads; -1 is all that are free.
+    splitrule : {"logrankCR", "logrank", "omnibus"}
+        With ``U[k]`` the log-rank sum of cause k, ``V[k]`` its variance and ``w`` the cause
+        weights: ``"logrankCR"`` is ``sum(U)**2 / sum(V)`` with rows kept at risk after a competing
+        event; ``"logrank"`` is the cause-specific ``sum(w * U)**2 / sum(w**2 * V)``; and
+        ``"omnibus"`` is the cause-specific ``sum(w * U**2 / V)``. Only the last is sure to see a
+        covariate that raises one cause as it lowers another.
+    cause : int
+        The event code that ``"logrank"`` looks at if there are no `cause_weights`, and the default
+        of `predict_cumulative_incidence`.
+    cause_weights : array-like of shape (n_causes,), optional
+        In the order of `causes_`. ``"logrankCR"`` splits without them.
+    nsplit : int or None
+        The thresholds drawn for a feature, among its values in the node; 0 tries all. None is 10,
+        or 0 in reference mode.
+    split_ntime : int or None
+        The time intervals in which splits are scored; None is one for each time of the grid.
+    rng_mode : {"numpy"}
+        The source of random draws.
+    equivalence : None
+        Reserved for presets.
+    device : {"auto", "cpu"}
+        Where the trees are grown.
+    use_uno : bool
+        Whether `oob_error` and `prediction_error` use Uno's weights.
+    verbose : bool
+        Show a progress bar.
+
+    References
+    ----------
+    Ishwaran, Gerds, Kogalur, Moore, Gange and Lau (2014). Random survival forests for competing
+    risks. Biostatistics 15, 757-773.
+
+    Examples
+    --------
+    >>> from firstevent import CompetingRiskForest, datasets
+    >>> X, y = datasets.load_mgus2()
+    >>> forest = CompetingRiskForest(random_state=0).fit(X, y)
+    >>> forest.predict_cif(X[:3], times=[60, 120]).shape
+    (3, 2, 2)
+    """
+
+    def __init__(
+        self,
+        n_estimators: int = 100,
+        max_depth: int | None = 15,
+        min_samples_split: int = 6,
+        min_samples_leaf: int = 3,
+        max_features: str | int | float | None = "sqrt",
+        samptype: Literal["swor", "swr"] = "swor",
+        sampsize: int | float | Callable[[int], int] | None = None,
+        random_state: Seed = None,
+        mode: str = "default",
+        n_bins: int = 256,
+        time_grid: int | None = 200,
+        n_jobs: int | None = -1,
+        splitrule: str = "logrankCR",
+        cause: int = 1,
+        cause_weights: Column | None = None,
+        nsplit: int | None = None,
+        split_ntime: int | None = 10,
+        rng_mode: str = "numpy",
+        equivalence: str | None = None,
+        device: Literal["auto", "cpu", "cuda"] = "auto",
+        *,
+        use_uno: bool = True,
+        verbose: bool | int = False,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.max_depth = max_depth
+        self.min_samples_split = min_samples_split
+        self.min_samples_leaf = min_samples_leaf
+        self.max_features = max_features
+        self.samptype = samptype
+        self.sampsize = sampsize
+        self.random_state = random_state
+        self.mode = mode
+        self.n_bins = n_bins
+        self.time_grid = time_grid
+        self.n_jobs = n_jobs
+        self.splitrule = splitrule
+        self.cause = cause
+        self.cause_weights = cause_weights
+        self.nsplit = nsplit
+        self.split_ntime = split_ntime
+        self.rng_mode = rng_mode
+        self.equivalence = equivalence
+        self.device = device
+        self.use_uno = use_uno
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Table,
+        y: Any = None,
+        event: Column | None = None,
+        *,
+        time: Column | None = None,
+        sample_weight: Column | None = None,
+    ) -> "CompetingRiskForest":
+        """Grow the forest, as ``fit(X, y)``, ``fit(X, time, event)`` or ``fit(X, time=, event=)``.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+            It may have missing values, and text or category columns.
+        y : structured array of shape (n,)
+            From `Surv`, or from scikit-survival.
+        event, time : array-like of shape (n,)
+            The outcome as two columns.
+        sample_weight : array-like of shape (n,), optional
+            Each row's relative chance to be drawn for a tree. It does not weight the leaves.
+        """
+        params = self.get_params()
+        job = fitting.prepare(params, X, resolve_positional_outcome(y, time, event), sample_weight)
+        with fitting.execution(params, job.options.n_trees) as execution:
+            forest = _core.fit_forest(job.data, job.options, execution)
+        return self._adopt(job, forest)
+
+    def _adopt(self, job: fitting.Job, forest: _core.Forest) -> "CompetingRiskForest":
+        fitting.warn_if_too_few_rows(forest.options)
+        self._layout, self._forest = job.layout, forest
+        return self

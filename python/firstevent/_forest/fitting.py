@@ -1,0 +1,57 @@
+"""The steps that every way of fitting a forest shares."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from firstevent import _core
+from firstevent._forest.options import build_options
+from firstevent._inputs.columns import optional_column
+from firstevent._inputs.params import thread_count
+from firstevent._inputs.table import Layout, learn_layout
+from firstevent._typing import Column, Outcome, Table
+from firstevent._warn import warn
+
+
+@dataclass(frozen=True)
+class Job:
+    """The converted inputs of a fit."""
+
+    layout: Layout
+    data: _core.ForestData
+    options: _core.ForestOptions
+
+
+def prepare(
+    params: dict[str, Any], X: Table, outcome: Outcome, sample_weight: Column | None
+) -> Job:
+    layout, matrix = learn_layout(X)
+    weight = optional_column(sample_weight, "sample_weight")
+    drawable = len(matrix) if weight is None else int(np.count_nonzero(weight))
+    names = layout.names or [""] * len(layout.levels)
+    data = _core.ForestData(matrix, outcome, weight, list(zip(names, layout.levels, strict=True)))
+    return Job(layout, data, build_options(params, drawable, matrix.shape[1]))
+
+
+@contextlib.contextmanager
+def execution(params: dict[str, Any], total: int) -> Iterator[_core.Execution]:
+    """How the core is to run, with a progress bar over `total` trees if `verbose` asks for one."""
+    threads = thread_count(params["n_jobs"])
+    if not params["verbose"]:
+        yield _core.Execution(threads, None)
+        return
+    with tqdm(total=total, desc="Growing trees", unit="tree") as bar:
+        yield _core.Execution(threads, lambda done, _: bar.update(done - bar.n))
+
+
+def warn_if_too_few_rows(options: _core.ForestOptions) -> None:
+    needed = max(options.min_samples_split, 2 * options.min_samples_leaf)
+    if options.max_depth > 0 and options.sample_size < needed:
+        warn(
+            f"too few rows for any split: a tree has {options.sample_size}, but min_samples_split "
+            f"and min_samples_leaf ask for {needed}. Every row gets the same prediction"
+        )

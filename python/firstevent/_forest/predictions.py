@@ -1,0 +1,207 @@
+"""What a fitted forest predicts, and how well."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+
+from firstevent import _core
+from firstevent._censoring import CensoringModel
+from firstevent._inputs.columns import as_times
+from firstevent._inputs.outcome import resolve_positional_outcome
+from firstevent._inputs.params import as_bool, as_cause, as_member, thread_count
+from firstevent._model import CovariateModel
+from firstevent._typing import Column, Floats, Ints, Table
+from firstevent._warn import warn
+
+
+def _warn_never_out_of_bag(rows: int, consequence: str) -> None:
+    if rows:
+        warn(f"{rows} rows were never out of bag (OOB) and {consequence}; grow more trees")
+
+
+def _or_half(concordance: float, cause: int) -> float:
+    if np.isnan(concordance):
+        warn(f"there is no comparable pair for cause {cause}, so its concordance is 0.5")
+        return 0.5
+    return float(concordance)
+
+
+class ForestPredictions(CovariateModel):
+    """The fitted attributes, predictions and scores of a forest."""
+
+    _forest: _core.Forest
+    n_jobs: int | None
+    cause: int
+    use_uno: bool
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_forest" in vars(self)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    @property
+    def _native(self) -> _core.Forest:
+        self._check_fitted()
+        return self._forest
+
+    @property
+    def causes_(self) -> Ints:
+        """The event codes, in the order of every cause axis."""
+        return np.array(self._native.causes, dtype=np.int64)
+
+    @property
+    def n_causes_(self) -> int:
+        """The number of causes."""
+        return len(self._native.causes)
+
+    @property
+    def unique_times_(self) -> Floats:
+        """The observed event times at which the curves step."""
+        return self._native.times
+
+    @property
+    def time_grid_(self) -> Floats:
+        """The same as `unique_times_`."""
+        return self._native.times
+
+    @property
+    def n_leaves_(self) -> Ints:
+        """The number of leaves of each tree."""
+        return np.array(self._native.n_leaves, dtype=np.int64)
+
+    @property
+    def censoring_(self) -> CensoringModel:
+        """The gated censoring model of the training data."""
+        return CensoringModel()._adopt(self._native.censoring)
+
+    def _rows(self, X: Table) -> Floats:
+        self._check_fitted()
+        return self._layout.read(X, unseen_is_missing=True)
+
+    def _times(self, times: Any) -> Floats:
+        return self._native.times if times is None else as_times(times)
+
+    def _axis(self, cause: int) -> int:
+        return _core.cause_index(np.array(self._native.causes, dtype=np.int32), as_cause(cause))
+
+    @property
+    def _threads(self) -> int:
+        return thread_count(self.n_jobs)
+
+    def predict_cif(self, X: Table, times: Any = None) -> Floats:
+        """Cumulative incidence: the mean over the trees of the leaf's Aalen-Johansen curve.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+        times : float or array-like, optional
+            In any order; by default `unique_times_`. The curves are right-continuous steps: 0
+            before the first of `unique_times_`, and level after the last.
+
+        Returns
+        -------
+        ndarray of shape (n, n_causes, n_times)
+        """
+        return self._native.predict_cif(self._rows(X), self._times(times), self._threads)
+
+    def predict_chf(self, X: Table, times: Any = None) -> Floats:
+        """Cause-specific cumulative hazard (Nelson-Aalen), shaped like `predict_cif`."""
+        return self._native.predict_chf(self._rows(X), self._times(times), self._threads)
+
+    def predict_survival(self, X: Table, times: Any = None) -> Floats:
+        """The chance of no event of any cause, of shape (n, n_times)."""
+        return self._native.predict_survival(self._rows(X), self._times(times), self._threads)
+
+    def predict_cumulative_incidence(
+        self, X: Table, times: Any = None, cause: int | None = None
+    ) -> Floats:
+        """The cumulative incidence of one cause, by default the forest's, of shape (n, n_times)."""
+        axis = self._axis(self.cause if cause is None else cause)
+        return np.ascontiguousarray(self.predict_cif(X, times)[:, axis])
+
+    def predict_risk(self, X: Table, cause: int = 1, kind: str = "integrated_chf") -> Floats:
+        """One risk score a row; higher means an earlier event of `cause`.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+        cause : int
+            An event code.
+        kind : {"integrated_chf", "cif_last", "mortality"}
+            The cumulative hazard summed over `unique_times_`; the cumulative incidence at the
+            last of them; or randomForestSRC's mortality, which is the area under the cumulative
+            incidence, and for one event type the same as ``"integrated_chf"``.
+        """
+        axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
+        return self._native.predict_risk(self._rows(X), which, self._threads)[:, axis].copy()
+
+    def predict(self, X: Table) -> Floats:
+        """``predict_risk(X, cause=1)``, for scikit-learn."""
+        return self.predict_risk(X)
+
+    def apply(self, X: Table) -> Ints:
+        """The leaf that each row reaches, of shape (n, n_estimators); leaves count from 0."""
+        return self._native.predict_leaves(self._rows(X), self._threads)
+
+    def predict_oob_cif(self, times: Any = None) -> Floats:
+        """`predict_cif` for the training rows, each from the trees that did not see it.
+
+        A row that every tree saw gets NaN, with a warning.
+        """
+        cif = self._native.predict_oob_cif(self._times(times), self._threads)
+        _warn_never_out_of_bag(int(np.isnan(cif[:, 0, :1]).sum()), "are NaN")
+        return cif
+
+    def predict_oob_risk(self, cause: int = 1, kind: str = "integrated_chf") -> Floats:
+        """`predict_risk` for the training rows, each from the trees that did not see it.
+
+        A row that every tree saw gets 0, with a warning.
+        """
+        axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
+        risk = self._native.predict_oob_risk(which, self._threads)[:, axis]
+        _warn_never_out_of_bag(int(np.isnan(risk).sum()), "get a risk of 0")
+        return np.nan_to_num(risk)
+
+    def score(
+        self,
+        X: Table,
+        y: Any = None,
+        event: Column | None = None,
+        cause: int = 1,
+        kind: str = "integrated_chf",
+        *,
+        time: Column | None = None,
+    ) -> float:
+        """`concordance_index_cr` of `predict_risk`. The outcome is given as in `fit`."""
+        axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
+        outcome = resolve_positional_outcome(y, time, event)
+        scores, _ = self._native.concordance(self._rows(X), outcome, which, self._threads)
+        return _or_half(scores[axis], cause)
+
+    def oob_score(self, cause: int = 1, kind: str = "integrated_chf") -> float:
+        """`concordance_index_cr` of `predict_oob_risk`, over the rows that were out of bag."""
+        axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
+        scores, left_out = self._native.oob_concordance(which, self._threads)
+        _warn_never_out_of_bag(left_out, "are left out of the score")
+        return _or_half(scores[axis], cause)
+
+    def oob_error(self) -> Floats:
+        """`get_cindex` of the out-of-bag mortality: ``1 - C`` for each cause.
+
+        C is Uno's, weighted by `censoring_`, or unweighted if `use_uno` is False.
+        """
+        errors, left_out = self._native.oob_error(as_bool(self.use_uno, "use_uno"), self._threads)
+        _warn_never_out_of_bag(left_out, "are left out of the error")
+        return errors
+
+    def prediction_error(
+        self, X: Table, y: Any = None, event: Column | None = None, *, time: Column | None = None
+    ) -> Floats:
+        """`oob_error` for new data, still with the training data's censoring model and gate."""
+        rows, outcome = self._rows(X), resolve_positional_outcome(y, time, event)
+        use_uno = as_bool(self.use_uno, "use_uno")
+        return self._native.prediction_error(rows, outcome, use_uno, self._threads)[0]

@@ -1,0 +1,1 @@
+"""The input layer that every estimator and function shares."""

@@ -1,0 +1,88 @@
+"""Scalar arguments."""
+
+import functools
+import os
+import secrets
+from collections.abc import Collection
+from typing import Any
+
+import joblib
+import numpy as np
+from joblib.parallel import get_active_backend
+
+from firstevent import _core
+from firstevent._typing import Seed
+
+_INT32_MAX = 2**31 - 1
+
+
+def is_int(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def as_int(value: Any, name: str, low: int, high: int = _INT32_MAX) -> int:
+    if not is_int(value):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if not low <= value <= high:
+        bound = f"at least {low}" if value < low else f"at most {high}"
+        raise ValueError(f"{name} must be {bound}, got {value}")
+    return int(value)
+
+
+def as_float(value: Any, name: str) -> float:
+    if not (is_int(value) or isinstance(value, float | np.floating)):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    return float(value)
+
+
+def as_bool(value: Any, name: str) -> bool:
+    if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def as_cause(value: Any) -> int:
+    return as_int(value, "cause", 1)
+
+
+def as_choice(value: Any, name: str, choices: Collection[Any]) -> Any:
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def as_member(value: Any, name: str, enum: Any) -> Any:
+    """The member of one of the core's enumerations that `value` names."""
+    members = enum.__members__
+    return members[as_choice(value, name, members)]
+
+
+def as_seed(random_state: Seed, name: str = "random_state") -> int:
+    """A 64-bit seed. None draws a fresh one, and a NumPy generator is advanced."""
+    if random_state is None:
+        return secrets.randbits(63)
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        return int.from_bytes(random_state.bytes(7), "little")
+    return as_int(random_state, name, 0, 2**64 - 1)
+
+
+@functools.cache
+def _cpu_quota() -> int:
+    """Also follows a container's CPU limit. Reading that is slow, hence the cache."""
+    return int(joblib.cpu_count())
+
+
+def thread_count(n_jobs: int | None = -1) -> int:
+    """The threads that `n_jobs` stands for: None is 1, -1 all that are free, -2 all but one."""
+    if n_jobs is None:
+        return 1
+    if as_int(n_jobs, "n_jobs", -_INT32_MAX) == 0:
+        raise ValueError("n_jobs must not be 0; use 1 for one thread or -1 for all")
+    if n_jobs > 0:
+        return int(n_jobs)
+    free = min(_core.default_threads(), _cpu_quota())
+    # joblib's process pools cap their workers through OMP_NUM_THREADS, which the core follows.
+    # Its other pools do not, but they too leave a nested backend active in their workers.
+    if free > 1 and get_active_backend()[0].nesting_level and "OMP_NUM_THREADS" not in os.environ:
+        free = 1
+    return max(free + 1 + int(n_jobs), 1)

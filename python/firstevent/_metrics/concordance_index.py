@@ -1,0 +1,115 @@
+"""The concordances that a forest reports, as plain numbers."""
+
+import numpy as np
+import pandas as pd
+
+from firstevent import _core
+from firstevent._inputs.columns import as_column, as_floats, as_outcome, optional_column, to_array
+from firstevent._inputs.params import as_bool, as_cause, thread_count
+from firstevent._typing import Column, Floats, Table
+
+
+def concordance_index_cr(event: Column, time: Column, estimate: Column, cause: int = 1) -> float:
+    """Harrell's concordance for one cause.
+
+    A pair is a row `i` with an event of `cause` and any row `j` with ``time[j] > time[i]``. It
+    scores 1 if ``estimate[i] > estimate[j]``, and 1/2 if they are equal. The result is the mean
+    score, or 0.5 if there is no pair. `concordance` has other pairs, weights and intervals.
+
+    Parameters
+    ----------
+    event, time : array-like of shape (n,)
+        The outcome.
+    estimate : array-like of shape (n,)
+        Risk scores; higher means an earlier event.
+    cause : int
+        The event code of interest. One above every code in `event` is an error.
+    """
+    outcome = as_outcome(time, event)
+    return _core.concordance_index_cr(outcome, as_column(estimate, "estimate"), as_cause(cause))
+
+
+def concordance_index_uno_cr(
+    event: Column, time: Column, estimate: Column, *, cause: int, weights: Column
+) -> float:
+    """Uno's concordance for one cause, with randomForestSRC's conventions.
+
+    A case `i` pairs with each later row and each row censored at its time, at weight ``w[i]``, and
+    with each competing event `j` up to and at its time, at weight ``sqrt(w[i] * w[j])``. Tied
+    risks score 1/2. Two cases at one time form one pair of their mean weight, which scores 1 if
+    their risks tie and 1/2 if not. Values within 1e-9 are tied.
+
+    Parameters
+    ----------
+    event, time : array-like of shape (n,)
+        The outcome.
+    estimate : array-like of shape (n,)
+        Risk scores; higher means an earlier event.
+    cause : int
+        The event code of interest.
+    weights : array-like of shape (n,)
+        From `compute_uno_weights` or `CensoringModel.weights`. Rows of weight 0 are left out.
+
+    Returns
+    -------
+    float
+        The concordance, or NaN if there is no pair.
+    """
+    return _core.concordance_index_uno_cr(
+        as_outcome(time, event),
+        as_column(estimate, "estimate"),
+        as_cause(cause),
+        as_column(weights, "weights"),
+        thread_count(),
+    )
+
+
+def get_cindex(
+    time: Column,
+    censoring: Column,
+    predicted: Table,
+    weight: Column | None = None,
+    fast: bool | None = None,
+) -> float | Floats:
+    """The error ``1 - C``, as randomForestSRC's ``get.cindex`` gives it.
+
+    With `weight`, C is `concordance_index_uno_cr`. Without, it is the unweighted concordance, with
+    the same ties, among the rows that have no competing event. Rows with a NaN or a weight of 0
+    are left out.
+
+    Parameters
+    ----------
+    time, censoring : array-like of shape (n,)
+        The times and the event codes.
+    predicted : array-like of shape (n,) or (n, n_causes)
+        Risk scores, one column for each cause in ascending order of code.
+    weight : array-like of shape (n,), optional
+        Uno's weights.
+    fast : bool, optional
+        False sums over all pairs, in quadratic time, for the same result.
+
+    Returns
+    -------
+    float or ndarray
+        A float for one event type, else a value for each column of `predicted`.
+    """
+    times, events = as_column(time, "time"), to_array(censoring, "censoring")
+    gaps = pd.isna(events)
+    outcome = as_outcome(np.nan_to_num(times, nan=0, posinf=np.inf), np.where(gaps, 0, events))
+    causes = _core.check_outcome_values(outcome)
+    risk = as_floats(predicted, "predicted")
+    if risk.ndim not in (1, 2) or len(risk) != len(times):
+        raise ValueError(f"predicted has shape {risk.shape} but the outcome has {len(times)} rows")
+    risk = risk.reshape(len(times), -1)
+    risk = np.where((np.isnan(times) | gaps.ravel())[:, None], np.nan, risk)
+    if causes and causes[-1] <= risk.shape[1]:  # also where these rows lack a rare cause
+        causes = list(range(1, risk.shape[1] + 1))
+    errors = _core.concordance_error(
+        outcome,
+        risk,
+        np.array(causes, dtype=np.int32),
+        optional_column(weight, "weight"),
+        fast is not None and not as_bool(fast, "fast"),
+        thread_count(),
+    )
+    return float(errors[0]) if len(errors) == 1 else errors

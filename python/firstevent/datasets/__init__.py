@@ -1,0 +1,6 @@
+"""Real cohorts, and simulated ones whose truth is known."""
+
+from firstevent.datasets._real import load_lung, load_mgus2, load_pbc
+from firstevent.datasets._simulated import Cohort, gaussian, opposed, records
+
+__all__ = ["Cohort", "gaussian", "load_lung", "load_mgus2", "load_pbc", "opposed", "records"]

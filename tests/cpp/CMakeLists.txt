@@ -1,0 +1,12 @@
+if(NOT GTest_FOUND)
+  message(STATUS "GoogleTest is not installed, so the C++ tests are not built")
+  return()
+endif()
+
+file(TOUCH ${CMAKE_CURRENT_BINARY_DIR}/found-googletest)  # for the Makefile
+
+file(GLOB sources CONFIGURE_DEPENDS *_test.cpp)
+add_executable(firstevent_tests ${sources})
+firstevent_program(firstevent_tests)
+target_link_libraries(firstevent_tests PRIVATE GTest::gtest_main)
+add_test(NAME firstevent_tests COMMAND firstevent_tests --gtest_brief=1)

@@ -1,0 +1,95 @@
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+#include <vector>
+
+#include "cohort.hpp"
+#include "firstevent/core/fenwick.hpp"
+#include "firstevent/core/model_file.hpp"
+#include "firstevent/core/parallel.hpp"
+#include "firstevent/core/sort.hpp"
+
+namespace firstevent::detail {
+namespace {
+
+TEST(Sort, EqualsAStableComparisonSort) {
+    RandomStream stream(1);
+    for (const std::size_t n : {0, 1, 24, 25, 1000, 70'000}) {
+        std::vector<std::vector<double>> kinds(4);
+        for (std::size_t i = 0; i < n; ++i) {
+            const double u = testing::uniform(stream);
+            kinds[0].push_back(u - 0.5);
+            kinds[1].push_back(std::round(4 * u - 2) * 1e300);
+            kinds[2].push_back(std::ldexp(u, static_cast<int>(stream.below(2000)) - 1000));
+            kinds[3].push_back(i == 0 ? -1e9 : 1 + stream.below(100) * 0x1p-52);
+        }
+        for (const std::vector<double>& values : kinds) {
+            std::vector<std::uint32_t> expected(n);
+            std::iota(expected.begin(), expected.end(), 0U);
+            std::ranges::stable_sort(expected, {}, [&](std::uint32_t i) { return values[i]; });
+            EXPECT_EQ(sort_order(values), expected);
+        }
+    }
+}
+
+TEST(Fenwick, EqualsPlainPrefixSums) {
+    RandomStream stream(2);
+    for (const std::uint32_t n : {1, 7, 8, 9, 64, 513}) {
+        FenwickTree<double> tree(n);
+        std::vector<double> plain(n);
+        for (int i = 0; i < 300; ++i) {
+            const std::uint32_t at = stream.below(n);
+            tree.add(at, i);
+            plain[at] += i;
+        }
+        for (std::uint32_t end = 0; end <= n; ++end) {
+            EXPECT_EQ(tree.sum_below(end),
+                      std::accumulate(plain.begin(), plain.begin() + end, 0.0));
+        }
+    }
+}
+
+TEST(Random, SubsetsAreUniform) {
+    RandomStream stream(3);
+    std::vector<int> seen(32);
+    for (int i = 0; i < 50'000; ++i) {
+        std::uint64_t chosen = 0;
+        draw_subset(stream, 5, 2, &chosen);
+        ++seen[chosen];
+    }
+    for (unsigned subset = 0; subset < 32; ++subset) {
+        EXPECT_NEAR(seen[subset], std::popcount(subset) == 2 ? 5000 : 0, 300);
+    }
+}
+
+TEST(Parallel, RunsEachItemOnceAndReportsTheEnd) {
+    std::vector<std::atomic<int>> runs(100);
+    std::size_t reported = 0;
+    parallel_for(
+        runs.size(), 3, [&](std::size_t item, std::size_t) { ++runs[item]; },
+        [&](std::size_t done, std::size_t) { reported = done; });
+    EXPECT_TRUE(std::ranges::all_of(runs, [](const std::atomic<int>& n) { return n == 1; }));
+    EXPECT_EQ(reported, runs.size());
+}
+
+TEST(Parallel, CarriesExceptionsBack) {
+    const auto body = [](std::size_t item, std::size_t) { require(item != 7, "seven"); };
+    EXPECT_THROW(parallel_for(20, 2, body), InputError);
+}
+
+TEST(Parallel, AnInterruptStopsRunningItems) {
+    const InterruptScope scope([] { throw std::range_error("stop"); });
+    const auto endless = [](std::size_t, std::size_t) {
+        while (true) InterruptScope::poll();
+    };
+    EXPECT_THROW(parallel_for(4, 2, endless), std::range_error);
+}
+
+TEST(ModelFile, ChecksumIsTheStandardOne) { EXPECT_EQ(crc32("123456789"), 0xCBF43926U); }
+
+}  // namespace
+}  // namespace firstevent::detail

@@ -1,0 +1,97 @@
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "cohort.hpp"
+#include "firstevent/firstevent.hpp"
+
+namespace firstevent {
+namespace {
+
+using testing::Cohort;
+
+/// A cohort with gaps in two columns and a categorical column of 300 levels.
+struct MessyCohort : Cohort {
+    std::vector<Feature> features{40};
+
+    MessyCohort() : Cohort({.rows = 1500, .columns = 40, .causes = 3, .times = 60}) {
+        for (int level = 0; level < 300; ++level)
+            features[3].levels.push_back(std::to_string(level));
+        for (std::size_t i = 0; i < time.size(); ++i) {
+            x(i, 3) = i % 11 == 0 ? NAN : std::floor(x(i, 3) * 300);
+            if (i % 7 == 0) x(i, 0) = x(i, 2) = NAN;
+        }
+    }
+
+    [[nodiscard]] ForestData data() const { return {x.view(), y(), {}, features}; }
+};
+
+TEST(Forest, IsTheSameOnAnyThreadsAndInstructions) {
+    const MessyCohort c;
+    for (const ForestOptions& options :
+         {ForestOptions{.n_trees = 6}, ForestOptions{.n_trees = 6, .n_bins = 0, .split_times = 0},
+          ForestOptions{.n_trees = 4,
+                        .sampling = Sampling::with_replacement,
+                        .split_rule = SplitRule::omnibus,
+                        .n_split = 0}}) {
+        const Forest serial = fit_forest(c.data(), options, {.threads = 1});
+        detail::instruction_set() = detail::InstructionSet::portable;
+        const Forest other = fit_forest(c.data(), options, {.threads = 3});
+        detail::instruction_set() = detail::best_instruction_set();
+        EXPECT_GT(serial.n_leaves()[0], 10U);
+        EXPECT_TRUE(serial.parts().trees == other.parts().trees);
+    }
+}
+
+TEST(Forest, SampledRowsDescendToTheLeavesThatCountedThem) {
+    const MessyCohort c;
+    const Forest forest = fit_forest(c.data(), {.n_trees = 3, .sample_size = c.time.size()});
+    const auto leaves = predict_leaves(forest, c.x.view());
+    for (std::size_t t = 0; t < forest.n_trees(); ++t) {
+        std::vector<std::uint32_t> rows(forest.n_leaves()[t]);
+        for (std::size_t i = 0; i < c.time.size(); ++i) ++rows[leaves(i, t)];
+        for (const detail::Node& node : forest.parts().trees[t].nodes) {
+            EXPECT_TRUE(node.leaf == 0 || rows[node.child] == node.rows);
+        }
+    }
+}
+
+TEST(Forest, ComesBackWholeFromBytes) {
+    const MessyCohort c;
+    const Forest forest = fit_forest(c.data(), {.n_trees = 30});
+    const Forest back = deserialize_forest(serialize_forest(forest));
+    EXPECT_TRUE(back.parts().trees == forest.parts().trees);
+    EXPECT_EQ(back.features(), c.features);
+    EXPECT_EQ(oob_error(back).by_cause, oob_error(forest).by_cause);
+    const Forest shared = deserialize_forest(serialize_forest(forest, false));
+    EXPECT_EQ(predict_risk(shared, c.x.view()).values, predict_risk(forest, c.x.view()).values);
+    EXPECT_THROW(oob_error(shared), InputError);
+}
+
+TEST(Forest, RanksNewRows) {
+    const Cohort train({.rows = 800, .causes = 1, .times = 0});
+    const Cohort test({.rows = 800, .causes = 1, .times = 0, .seed = 1});
+    const Forest forest = fit_forest({train.x.view(), train.y()}, {.min_samples_leaf = 30});
+    const double best = concordance_index_cr(test.y(), test.x.view().column(0));
+    EXPECT_GT(best, 0.6);
+    EXPECT_NEAR(forest_concordance(forest, test.x.view(), test.y()).by_cause[0], best, 0.03);
+}
+
+TEST(Forest, RefusesBadInput) {
+    Cohort c({});
+    const ForestData data{c.x.view(), c.y()};
+    EXPECT_THROW(fit_forest(data, {.n_trees = 0}), InputError);
+    EXPECT_THROW(fit_forest(data, {.max_features = 5}), InputError);
+    EXPECT_THROW(fit_forest(data, {.split_rule = SplitRule::logrank, .cause = 3}), InputError);
+    EXPECT_THROW(predict_risk(fit_forest(data), Cohort({.columns = 3}).x.view()), InputError);
+    c.x(5, 1) = INFINITY;
+    EXPECT_THROW(fit_forest(data), InputError);
+    c.x(5, 1) = 0;
+    c.time[9] = -1;
+    EXPECT_THROW(fit_forest(data), InputError);
+}
+
+}  // namespace
+}  // namespace firstevent
