@@ -9,10 +9,12 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
 #include "firstevent/core/array.hpp"
+#include "firstevent/core/estimate.hpp"
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/outcome.hpp"
 
@@ -20,6 +22,7 @@
 namespace firstevent::bindings {
 
 namespace py = pybind11;
+using py::literals::operator""_a;  // NOLINT(misc-unused-using-decls)
 
 template <class T>
 using Column = py::array_t<T, py::array::c_style | py::array::forcecast>;
@@ -56,6 +59,11 @@ using OutcomeArrays = std::pair<Doubles, Ints>;
 
 inline Outcome view(const OutcomeArrays& y) { return {view(y.first), view(y.second)}; }
 
+/// A (sample_weight, entry) pair.
+using RowArrays = std::pair<MaybeDoubles, MaybeDoubles>;
+
+inline RowData view(const RowArrays& rows) { return {view(rows.first), view(rows.second)}; }
+
 template <class T>
 std::vector<T> to_vector(const Column<T>& values) {
     return {values.data(), values.data() + values.size()};
@@ -63,6 +71,7 @@ std::vector<T> to_vector(const Column<T>& values) {
 
 /// Hands the vector's memory to NumPy without a copy.
 template <class T>
+    requires std::is_arithmetic_v<T>
 py::array_t<T> to_numpy(std::vector<T> values, std::vector<std::size_t> shape = {}) {
     if (shape.empty()) shape = {values.size()};
     auto owner = std::make_unique<std::vector<T>>(std::move(values));
@@ -75,6 +84,14 @@ py::array_t<T> to_numpy(std::vector<T> values, std::vector<std::size_t> shape = 
 template <std::size_t Rank, class T>
 py::array_t<T> to_numpy(Array<Rank, T> array) {
     return to_numpy(std::move(array.values), {array.shape.begin(), array.shape.end()});
+}
+
+/// Estimates as the rows of an array with the columns value, se, low, high and pvalue.
+inline py::array_t<double> to_numpy(const std::vector<Estimate>& estimates) {
+    std::vector<double> values;
+    for (const Estimate& e : estimates)
+        values.insert(values.end(), {e.value, e.se, e.low, e.high, e.pvalue()});
+    return to_numpy(std::move(values), {estimates.size(), 5});
 }
 
 /// Runs `job` without the GIL, and lets Ctrl-C stop it.
@@ -93,7 +110,8 @@ auto released(Job job) {
 
 void bind_core(py::module_& m);
 void bind_nonparametric(py::module_& m);
-void bind_metrics(py::module_& m);
+void bind_concordance(py::module_& m);
+void bind_scores(py::module_& m);
 void bind_forest(py::module_& m);
 
 }  // namespace firstevent::bindings

@@ -133,7 +133,7 @@ void bind_prediction(py::class_<Forest>& forest) {
         });
 }
 
-void bind_scores(py::class_<Forest>& forest) {
+void bind_errors(py::class_<Forest>& forest) {
     forest
         .def("concordance",
              [](const Forest& f, const Matrix& x, const OutcomeArrays& y, RiskKind kind,
@@ -163,7 +163,7 @@ void bind_forest(py::module_& m) {
     py::class_<Forest> forest(m, "Forest");
     bind_description(forest);
     bind_prediction(forest);
-    bind_scores(forest);
+    bind_errors(forest);
     bind_fitting(m);
 }
 

@@ -41,6 +41,7 @@ PYBIND11_MODULE(_core, m) {
     m.attr("version") = FIRSTEVENT_VERSION;
     firstevent::bindings::bind_core(m);
     firstevent::bindings::bind_nonparametric(m);
-    firstevent::bindings::bind_metrics(m);
+    firstevent::bindings::bind_concordance(m);
+    firstevent::bindings::bind_scores(m);
     firstevent::bindings::bind_forest(m);
 }

@@ -4,21 +4,61 @@ from firstevent import _core, datasets
 from firstevent._censoring import CensoringModel, compute_uno_weights
 from firstevent._forest.estimator import CompetingRiskForest
 from firstevent._inputs.outcome import Surv
+from firstevent._metrics.auc import AUCResult, ROCCurve, interval_auc, roc_curve, time_dependent_auc
+from firstevent._metrics.calibration import (
+    calibration_cr,
+    calibration_curve,
+    calibration_summary,
+    net_benefit,
+    pseudo_values,
+)
+from firstevent._metrics.concordance import (
+    concordance,
+    concordance_difference,
+    concordance_index_ci,
+    concordance_index_delta_ci,
+    concordance_td,
+    interval_concordance,
+)
 from firstevent._metrics.concordance_index import (
     concordance_index_cr,
     concordance_index_uno_cr,
     get_cindex,
 )
+from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult
+from firstevent._metrics.score import ScoreResult, score_cr
+from firstevent._metrics.scorer import make_scorer
 
 __version__ = _core.version
 
 __all__ = [
+    "AUCResult",
     "CensoringModel",
     "CompetingRiskForest",
+    "ConcordanceDifference",
+    "ConcordanceResult",
+    "ROCCurve",
+    "ScoreResult",
     "Surv",
+    "calibration_cr",
+    "calibration_curve",
+    "calibration_summary",
     "compute_uno_weights",
+    "concordance",
+    "concordance_difference",
+    "concordance_index_ci",
     "concordance_index_cr",
+    "concordance_index_delta_ci",
     "concordance_index_uno_cr",
+    "concordance_td",
     "datasets",
     "get_cindex",
+    "interval_auc",
+    "interval_concordance",
+    "make_scorer",
+    "net_benefit",
+    "pseudo_values",
+    "roc_curve",
+    "score_cr",
+    "time_dependent_auc",
 ]

@@ -1,9 +1,14 @@
 from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 from typing_extensions import Self
 
 from firstevent._typing import Codes, Floats, Ints, Outcome
+
+# Case weights and entry times.
+_Rows: TypeAlias = tuple[Floats | None, Floats | None]
+# A row an estimate: value, se, low, high, pvalue.
+_Estimates: TypeAlias = Floats
 
 version: str
 
@@ -48,6 +53,135 @@ def concordance_index_uno_cr(
 def concordance_error(
     y: Outcome, risk: Floats, causes: Codes, weights: Floats | None, by_pairs: bool, threads: int, /
 ) -> Floats: ...
+
+class Weighting(_Enumeration): ...
+class Pairs(_Enumeration): ...
+class CurveKind(_Enumeration): ...
+class Cases(_Enumeration): ...
+class Controls(_Enumeration): ...
+class Integration(_Enumeration): ...
+
+class ConcordanceOptions:
+    def __init__(
+        self,
+        cause: int,
+        weighting: Weighting,
+        pairs: Pairs,
+        tau: float,
+        automatic_tau: bool,
+        censoring: CensoringModel | None,
+        level: float,
+        threads: int,
+        /,
+    ) -> None: ...
+
+class UnoInferenceOptions:
+    def __init__(
+        self,
+        cause: int,
+        level: float,
+        gmin: float | None,
+        ess_frac: float,
+        ess_min: float,
+        tau: float,
+        automatic_tau: bool,
+        logit: bool,
+        threads: int,
+        /,
+    ) -> None: ...
+
+class HorizonOptions:
+    def __init__(
+        self,
+        cause: int,
+        cases: Cases,
+        controls: Controls,
+        ipcw: bool,
+        censoring: CensoringModel | None,
+        /,
+    ) -> None: ...
+
+class ScoreOptions:
+    def __init__(
+        self,
+        cause: int,
+        auc: bool,
+        brier: bool,
+        censoring: CensoringModel | None,
+        inference: bool,
+        n_bootstrap: int,
+        seed: int,
+        level: float,
+        threads: int,
+        /,
+    ) -> None: ...
+
+def concordance(
+    y: Outcome, risk: Floats, options: ConcordanceOptions, rows: _Rows, /
+) -> dict[str, float]: ...
+def concordance_difference(
+    y: Outcome, a: Floats, b: Floats, options: ConcordanceOptions, rows: _Rows, /
+) -> dict[str, float]: ...
+def concordance_td(
+    y: Outcome,
+    curves: Floats,
+    times: Floats,
+    kind: CurveKind,
+    options: ConcordanceOptions,
+    rows: _Rows,
+    /,
+) -> dict[str, float]: ...
+def concordance_index_ci(
+    y: Outcome, risk: Floats, options: UnoInferenceOptions, /
+) -> dict[str, float]: ...
+def concordance_index_delta_ci(
+    y: Outcome, a: Floats, b: Floats, options: UnoInferenceOptions, /
+) -> dict[str, float]: ...
+def interval_concordance(
+    left: Floats, right: Floats, risk: Floats, level: float, threads: int, /
+) -> dict[str, float]: ...
+def time_dependent_auc(
+    y: Outcome,
+    risk: Floats,
+    times: Floats,
+    options: HorizonOptions,
+    integration: Integration,
+    level: float,
+    weight: Floats | None,
+    /,
+) -> _Estimates: ...
+def interval_auc(
+    left: Floats, right: Floats, risk: Floats, times: Floats, level: float, /
+) -> _Estimates: ...
+def roc_curve(
+    y: Outcome, risk: Floats, horizon: float, options: HorizonOptions, weight: Floats | None, /
+) -> tuple[Floats, Floats, Floats]: ...
+def pseudo_values(y: Outcome, times: Floats, cause: int, /) -> Floats: ...
+def calibration_bins(
+    y: Outcome, risk: Floats, horizon: float, n_bins: int, cause: int, level: float, /
+) -> tuple[Floats, _Estimates, Ints]: ...
+def calibration_curve(
+    y: Outcome,
+    risk: Floats,
+    horizon: float,
+    span: float,
+    n_points: int,
+    cause: int,
+    level: float,
+    /,
+) -> tuple[Floats, _Estimates, Ints]: ...
+def calibration_summary(
+    y: Outcome, risk: Floats, horizon: float, cause: int, level: float, /
+) -> _Estimates: ...
+def net_benefit(
+    y: Outcome, risk: Floats, horizon: float, thresholds: Floats, cause: int, /
+) -> tuple[Floats, Floats]: ...
+def check_predictions(
+    y: Outcome, models: Sequence[tuple[str, Floats]], times: Floats, /
+) -> None: ...
+def score_cr(
+    y: Outcome, models: Sequence[tuple[str, Floats]], times: Floats, options: ScoreOptions, /
+) -> tuple[list[dict[str, _Estimates]], list[tuple[int, int, dict[str, _Estimates]]]]: ...
 
 # Forest
 class SplitRule(_Enumeration): ...

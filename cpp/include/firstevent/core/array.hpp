@@ -1,7 +1,9 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <iomanip>
 #include <span>
 #include <string_view>
@@ -37,6 +39,14 @@ class MatrixView {
     const double& operator()(std::size_t row, std::size_t col) const {
         return data_[static_cast<std::ptrdiff_t>(row) * row_stride_ +
                      static_cast<std::ptrdiff_t>(col) * col_stride_];
+    }
+
+    /// A copy of one column, with its rows in the given order.
+    [[nodiscard]] std::vector<double> column(std::size_t col,
+                                             std::span<const std::uint32_t> order) const {
+        std::vector<double> values(order.size());
+        for (std::size_t i = 0; i < order.size(); ++i) values[i] = (*this)(order[i], col);
+        return values;
     }
 
     /// A copy of one column.
@@ -101,6 +111,31 @@ inline double physical_memory() {
     if (bytes > 0) return bytes;
 #endif
     return 1e12;
+}
+
+/// Checks a matrix of predictions: a row for each of `n`, and every value finite.
+inline void check_finite(MatrixView values, std::size_t n, std::string_view name) {
+    check_length(values.rows(), n, name);
+    const auto is_bad = [&](std::size_t i) {
+        bool finite = true;
+        for (std::size_t j = 0; j < values.cols(); ++j) finite &= std::isfinite(values(i, j));
+        return !finite;
+    };
+    reject_rows(n, is_bad, message(name, " is NaN or infinite"), "correct or remove them");
+}
+
+/// The same for predictions that must be probabilities, up to rounding.
+inline void check_probabilities(MatrixView values, std::size_t n, std::string_view name) {
+    check_length(values.rows(), n, name);
+    const auto is_bad = [&](std::size_t i) {
+        bool inside = true;
+        for (std::size_t j = 0; j < values.cols(); ++j) {
+            inside &= std::abs(values(i, j) - 0.5) <= 0.5 + 1e-6;
+        }
+        return !inside;
+    };
+    reject_rows(n, is_bad, message(name, " is NaN or outside [0, 1]"),
+                "this measure needs predicted probabilities");
 }
 
 /// Refuses, before it is allocated, an array of doubles that would not fit in memory.

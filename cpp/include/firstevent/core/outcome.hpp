@@ -109,6 +109,11 @@ inline void check_row_data(Outcome y, RowData rows) {
         "a row is at risk on (entry, time], so it must enter before its time");
 }
 
+/// For a measure, whose rows may lack the cause: a fold can, if it is rare.
+inline void check_cause_code(int cause) {
+    require(cause > 0, "cause must be a positive event code, got ", cause);
+}
+
 /// The position of an event code among `causes`.
 inline std::size_t cause_index(std::span<const int> causes, int cause) {
     const auto place = std::ranges::find(causes, cause);

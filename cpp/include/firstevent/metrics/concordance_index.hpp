@@ -19,19 +19,12 @@ namespace firstevent {
 namespace detail {
 
 inline constexpr double tie_tolerance = 1e-9;
-inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
-struct PairScore {
-    double earned = 0;
-    double possible = 0;
-
-    void add(double score, double total, double weight) {
-        earned += weight * score;
-        possible += weight * total;
-    }
-
-    [[nodiscard]] double ratio() const { return possible > 0 ? earned / possible : not_a_number; }
-};
+/// Shrinks with times that are all below 1, so that a small unit does not tie everything.
+inline double time_tolerance(Outcome y) {
+    const bool ordinary = std::ranges::any_of(y.time, [](double t) { return t >= 1; });
+    return tie_tolerance * (ordinary || y.time.empty() ? 1.0 : std::ranges::max(y.time));
+}
 
 /// An outcome and its weights, sorted once for any number of risks and causes.
 ///
@@ -80,14 +73,6 @@ class UnoPairs {
     }
 
   private:
-    static constexpr std::uint32_t lookahead = 16;
-
-    /// Shrinks with times that are all below 1, so that a small unit does not tie everything.
-    static double time_tolerance(Outcome y) {
-        const bool ordinary = std::ranges::any_of(y.time, [](double t) { return t >= 1; });
-        return tie_tolerance * (ordinary || y.time.empty() ? 1.0 : std::ranges::max(y.time));
-    }
-
     [[nodiscard]] double weight(std::uint32_t i) const { return weight_.empty() ? 1 : weight_[i]; }
 
     [[nodiscard]] bool competes(std::uint32_t i, int cause) const {
@@ -211,10 +196,6 @@ inline double strict_concordance(const Timeline& line, std::span<const double> r
         for (const std::uint32_t i : line.positions(step)) later.add(ranks[i], 1);
     }
     return sum.total() > 0 ? sum.score() / sum.total() : not_a_number;
-}
-
-inline void check_cause_code(int cause) {
-    require(cause > 0, "cause must be a positive event code, got ", cause);
 }
 
 }  // namespace detail

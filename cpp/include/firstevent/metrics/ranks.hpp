@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "firstevent/core/estimate.hpp"
 #include "firstevent/core/fenwick.hpp"
 #include "firstevent/core/sort.hpp"
 
@@ -51,6 +52,21 @@ struct Tally {
         higher += weight * other.higher;
     }
 };
+
+struct PairScore {
+    double earned = 0;
+    double possible = 0;
+
+    void add(double score, double total, double weight) {
+        earned += weight * score;
+        possible += weight * total;
+    }
+
+    [[nodiscard]] double ratio() const { return possible > 0 ? earned / possible : not_a_number; }
+};
+
+/// How many rows ahead a sweep prefetches.
+inline constexpr std::uint32_t lookahead = 16;
 
 /// A growing set of weighted partners that can be compared with any risk in O(log n).
 template <class T>

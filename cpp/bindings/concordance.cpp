@@ -1,0 +1,106 @@
+#include "convert.hpp"
+#include "firstevent/metrics/interval.hpp"
+#include "firstevent/metrics/uno_inference.hpp"
+
+namespace firstevent::bindings {
+
+namespace {
+
+void bind_indices(py::module_& m) {
+    m.def("concordance_index_cr", [](const OutcomeArrays& y, const Doubles& risk, int cause) {
+        return released([&] { return concordance_index_cr(view(y), view(risk), cause); });
+    });
+    m.def("concordance_index_uno_cr", [](const OutcomeArrays& y, const Doubles& risk, int cause,
+                                         const Doubles& weights, std::size_t threads) {
+        return released([&] {
+            return concordance_index_uno_cr(view(y), view(risk), cause, view(weights), threads);
+        });
+    });
+    m.def("concordance_error", [](const OutcomeArrays& y, const Matrix& risk, const Ints& causes,
+                                  const MaybeDoubles& weights, bool by_pairs, std::size_t threads) {
+        return to_numpy(released([&] {
+            return concordance_error(view(y), view(risk), view(causes), view(weights), by_pairs,
+                                     threads);
+        }));
+    });
+}
+
+template <class Job>
+py::dict concordance_of(Job job) {
+    const Concordance r = released(job);
+    return py::dict("estimate"_a = r.c.value, "se"_a = r.c.se, "ci_low"_a = r.c.low,
+                    "ci_high"_a = r.c.high, "pvalue"_a = r.c.pvalue(), "somers_d"_a = r.somers_d(),
+                    "concordant"_a = r.concordant, "discordant"_a = r.discordant,
+                    "tied_risk"_a = r.tied_risk, "tau"_a = r.tau, "gmin"_a = r.gmin);
+}
+
+void bind_options(py::module_& m) {
+    py::enum_<Weighting>(m, "Weighting")
+        .value("harrell", Weighting::harrell)
+        .value("uno", Weighting::uno)
+        .value("peto", Weighting::peto);
+    py::enum_<Pairs>(m, "Pairs")
+        .value("wolbers", Pairs::wolbers)
+        .value("cause_specific", Pairs::cause_specific)
+        .value("conditional", Pairs::conditional);
+    py::enum_<CurveKind>(m, "CurveKind")
+        .value("survival", CurveKind::survival)
+        .value("cif", CurveKind::cif)
+        .value("hazard", CurveKind::hazard);
+    py::class_<ConcordanceOptions>(m, "ConcordanceOptions")
+        .def(py::init<int, Weighting, Pairs, double, bool, const CensoringModel*, double,
+                      std::size_t>(),
+             py::keep_alive<1, 7>());
+    py::class_<UnoInferenceOptions>(m, "UnoInferenceOptions")
+        .def(py::init([](int cause, double level, std::optional<double> gmin, double ess_frac,
+                         double ess_min, double tau, bool automatic, bool logit,
+                         std::size_t threads) {
+            return UnoInferenceOptions{cause, level,  {gmin, ess_frac, ess_min}, tau, automatic,
+                                       logit, threads};
+        }));
+}
+
+void bind_inference(py::module_& m) {
+    m.def("concordance", [](const OutcomeArrays& y, const Doubles& risk,
+                            const ConcordanceOptions& options, const RowArrays& rows) {
+        return concordance_of(
+            [&] { return concordance(view(y), view(risk), options, view(rows)); });
+    });
+    m.def("concordance_difference", [](const OutcomeArrays& y, const Doubles& a, const Doubles& b,
+                                       const ConcordanceOptions& options, const RowArrays& rows) {
+        return concordance_of(
+            [&] { return concordance_difference(view(y), view(a), view(b), options, view(rows)); });
+    });
+    m.def("concordance_td", [](const OutcomeArrays& y, const Matrix& curves, const Doubles& times,
+                               CurveKind kind, const ConcordanceOptions& options,
+                               const RowArrays& rows) {
+        return concordance_of([&] {
+            return concordance_td(view(y), view(curves), view(times), kind, options, view(rows));
+        });
+    });
+    m.def("concordance_index_ci", [](const OutcomeArrays& y, const Doubles& risk,
+                                     const UnoInferenceOptions& options) {
+        return concordance_of([&] { return concordance_index_ci(view(y), view(risk), options); });
+    });
+    m.def("concordance_index_delta_ci", [](const OutcomeArrays& y, const Doubles& a,
+                                           const Doubles& b, const UnoInferenceOptions& options) {
+        return concordance_of(
+            [&] { return concordance_index_delta_ci(view(y), view(a), view(b), options); });
+    });
+    m.def("interval_concordance", [](const Doubles& left, const Doubles& right, const Doubles& risk,
+                                     double level, std::size_t threads) {
+        return concordance_of([&] {
+            return interval_concordance({view(left), view(right)}, view(risk), level, threads);
+        });
+    });
+}
+
+}  // namespace
+
+void bind_concordance(py::module_& m) {
+    bind_options(m);
+    bind_indices(m);
+    bind_inference(m);
+}
+
+}  // namespace firstevent::bindings

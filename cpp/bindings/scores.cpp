@@ -1,0 +1,142 @@
+#include <string>
+
+#include "convert.hpp"
+#include "firstevent/metrics/calibration_summary.hpp"
+#include "firstevent/metrics/interval.hpp"
+#include "firstevent/metrics/net_benefit.hpp"
+#include "firstevent/metrics/score.hpp"
+
+namespace firstevent::bindings {
+namespace {
+
+/// The estimates at the times, and then the integrated one.
+py::array_t<double> with_integral(std::vector<Estimate> at_times, const Estimate& integrated) {
+    at_times.push_back(integrated);
+    return to_numpy(at_times);
+}
+
+py::tuple to_python(const std::vector<CalibrationPoint>& points) {
+    std::vector<double> predicted;
+    std::vector<Estimate> observed;
+    std::vector<std::int64_t> rows;
+    for (const CalibrationPoint& point : points) {
+        predicted.push_back(point.predicted);
+        observed.push_back(point.observed);
+        rows.push_back(static_cast<std::int64_t>(point.rows));
+    }
+    return py::make_tuple(to_numpy(predicted), to_numpy(observed), to_numpy(rows));
+}
+
+py::tuple to_python(const Scores& scores) {
+    py::list models;
+    for (const auto& [auc, brier, ipa] : scores.models) {
+        models.append(py::dict("auc"_a = with_integral(auc.at_times, auc.integrated),
+                               "brier"_a = with_integral(brier.at_times, brier.integrated),
+                               "ipa"_a = with_integral(ipa.at_times, ipa.integrated)));
+    }
+    py::list contrasts;
+    for (const Contrast& c : scores.contrasts) {
+        contrasts.append(
+            py::make_tuple(c.model, c.reference,
+                           py::dict("auc"_a = to_numpy(c.auc), "brier"_a = to_numpy(c.brier))));
+    }
+    return py::make_tuple(models, contrasts);
+}
+
+void bind_auc(py::module_& m) {
+    py::enum_<Cases>(m, "Cases")
+        .value("cumulative", Cases::cumulative)
+        .value("incident", Cases::incident);
+    py::enum_<Controls>(m, "Controls")
+        .value("not_case", Controls::not_case)
+        .value("event_free", Controls::event_free);
+    py::enum_<Integration>(m, "Integration")
+        .value("uniform", Integration::uniform)
+        .value("density", Integration::density)
+        .value("survival", Integration::survival);
+    py::class_<HorizonOptions>(m, "HorizonOptions")
+        .def(py::init<int, Cases, Controls, bool, const CensoringModel*>(), py::keep_alive<1, 6>());
+    m.def("time_dependent_auc", [](const OutcomeArrays& y, const Matrix& risk, const Doubles& times,
+                                   const HorizonOptions& horizon, Integration how, double level,
+                                   const MaybeDoubles& weight) {
+        const AucCurve curve = released([&] {
+            return time_dependent_auc(view(y), view(risk), view(times), {horizon, how, level},
+                                      view(weight));
+        });
+        return with_integral(curve.auc, curve.integrated);
+    });
+    m.def("interval_auc", [](const Doubles& left, const Doubles& right, const Matrix& risk,
+                             const Doubles& times, double level) {
+        const AucCurve curve = released([&] {
+            return interval_auc({view(left), view(right)}, view(risk), view(times), level);
+        });
+        return with_integral(curve.auc, curve.integrated);
+    });
+    m.def("roc_curve", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
+                          const HorizonOptions& options, const MaybeDoubles& weight) {
+        const RocCurve roc = released(
+            [&] { return roc_curve(view(y), view(risk), horizon, options, view(weight)); });
+        return py::make_tuple(to_numpy(roc.tpr), to_numpy(roc.tnr), to_numpy(roc.thresholds));
+    });
+}
+
+void bind_calibration(py::module_& m) {
+    m.def("pseudo_values", [](const OutcomeArrays& y, const Doubles& times, int cause) {
+        return to_numpy(released([&] { return pseudo_values(view(y), view(times), cause); }));
+    });
+    m.def("calibration_bins", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
+                                 std::size_t n_bins, int cause, double level) {
+        return to_python(released([&] {
+            return calibration_bins(view(y), view(risk), horizon, n_bins, {cause, level});
+        }));
+    });
+    m.def("calibration_curve", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
+                                  double span, std::size_t n_points, int cause, double level) {
+        return to_python(released([&] {
+            return calibration_curve(view(y), view(risk), horizon, span, n_points, {cause, level});
+        }));
+    });
+    m.def("calibration_summary",
+          [](const OutcomeArrays& y, const Doubles& risk, double horizon, int cause, double level) {
+              const auto [ratio, intercept, slope] = released([&] {
+                  return calibration_summary(view(y), view(risk), horizon, {cause, level});
+              });
+              return to_numpy(std::vector{ratio, intercept, slope});
+          });
+    m.def("net_benefit", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
+                            const Doubles& thresholds, int cause) {
+        const NetBenefit curve = released(
+            [&] { return net_benefit(view(y), view(risk), horizon, view(thresholds), cause); });
+        return py::make_tuple(to_numpy(curve.model), to_numpy(curve.treat_all));
+    });
+}
+
+using NamedMatrices = std::vector<std::pair<std::string, Matrix>>;
+
+std::vector<Predictions> view_all(const NamedMatrices& matrices) {
+    std::vector<Predictions> models;
+    for (const auto& [name, risk] : matrices) models.push_back({name, view(risk)});
+    return models;
+}
+
+}  // namespace
+
+void bind_scores(py::module_& m) {
+    bind_auc(m);
+    bind_calibration(m);
+    py::class_<ScoreOptions>(m, "ScoreOptions")
+        .def(py::init<int, bool, bool, const CensoringModel*, bool, std::size_t, std::uint64_t,
+                      double, std::size_t>(),
+             py::keep_alive<1, 5>());
+    m.def("check_predictions",
+          [](const OutcomeArrays& y, const NamedMatrices& models, const Doubles& times) {
+              detail::check_predictions(view(y), view_all(models), view(times), true);
+          });
+    m.def("score_cr", [](const OutcomeArrays& y, const NamedMatrices& models, const Doubles& times,
+                         const ScoreOptions& options) {
+        return to_python(
+            released([&] { return score_cr(view(y), view_all(models), view(times), options); }));
+    });
+}
+
+}  // namespace firstevent::bindings

@@ -1,0 +1,252 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "firstevent/core/estimate.hpp"
+#include "firstevent/nonparametric/censoring.hpp"
+#include "firstevent/nonparametric/censoring_influence.hpp"
+
+// Who is a case and who a control at one time, and the AUC and Brier score that follow.
+namespace firstevent {
+
+enum class Cases : std::uint8_t {
+    cumulative,  ///< the event came at or before the horizon
+    incident,    ///< it came exactly then
+};
+
+enum class Controls : std::uint8_t {
+    not_case,    ///< event-free at the horizon, or with a competing event by then
+    event_free,  ///< only the former
+};
+
+/// What is compared at a horizon.
+struct HorizonOptions {
+    int cause = 1;
+    Cases cases = Cases::cumulative;
+    Controls controls = Controls::not_case;
+    /// Weigh an event by 1 / G(t-) and an event-free row by 1 / G(horizon). There is no gate.
+    bool ipcw = true;
+    /// The source of G, which is then taken as known; by default the same rows.
+    const CensoringModel* censoring = nullptr;
+};
+
+namespace detail {
+
+/// A sorted outcome under case weights, with its inverse probabilities of censoring.
+class FollowUp {
+  public:
+    /// `weight` goes by position.
+    FollowUp(const Timeline& line, std::vector<double> weight, const HorizonOptions& options)
+        : line_(&line), options_(options), weight_(std::move(weight)), table_(line, weight_) {
+        check_cause_code(options.cause);
+        require(options.ipcw || options.censoring == nullptr, "censoring= needs ipcw=True");
+        inverse_ = estimates_censoring() ? table_.uncensored_before()
+                                         : std::vector<double>(line.steps() + 1, 1.0);
+        for (std::size_t s = 0; options.censoring != nullptr && s < line.steps(); ++s) {
+            inverse_[s] = given(options.censoring->survival_before(line.times[s]));
+        }
+        for (double& g : inverse_) g = g > 0 ? 1 / g : 0;
+        event_weight_.resize(line.size());
+        for (std::size_t step = 0; step < line.steps(); ++step) {
+            for (const std::uint32_t i : line.positions(step)) {
+                event_weight_[i] = line.event[i] == 0 ? 0 : weight_[i] * inverse_[step];
+            }
+        }
+    }
+
+    [[nodiscard]] const Timeline& line() const { return *line_; }
+    [[nodiscard]] const RiskTable& table() const { return table_; }
+    [[nodiscard]] std::span<const double> weight() const { return weight_; }
+    [[nodiscard]] int cause() const { return options_.cause; }
+    [[nodiscard]] bool reaches(double horizon) const { return horizon <= line_->times.back(); }
+
+    /// By position: a case's weight, minus a control's weight, or 0.
+    [[nodiscard]] std::vector<double> roles(double horizon) const {
+        const std::size_t end = count_at_most(line_->times, horizon);
+        const std::size_t first_case = options_.cases == Cases::incident
+                                           ? line_->start[count_below(line_->times, horizon)]
+                                           : 0;
+        const double competing = options_.controls == Controls::not_case ? -1 : 0;
+        std::vector<double> role(line_->size());
+        for (std::size_t i = 0; i < line_->start[end]; ++i) {
+            const auto counts = static_cast<double>(i >= first_case);
+            const auto is_case = static_cast<double>(line_->event[i] == options_.cause);
+            role[i] = event_weight_[i] * (is_case * counts + (1 - is_case) * competing);
+        }
+        const double inverse = options_.censoring != nullptr
+                                   ? 1 / given(options_.censoring->survival(horizon))
+                                   : inverse_[end];
+        for (std::size_t i = line_->start[end]; i < role.size(); ++i)
+            role[i] = -weight_[i] * inverse;
+        return role;
+    }
+
+    /// Completes `influence` for an estimated G. `by_role` holds the statistic's derivative by the
+    /// logarithm of each row's role.
+    void allow_for_censoring(double horizon, std::span<const double> by_role,
+                             std::span<double> influence) const {
+        if (!estimates_censoring()) return;
+        const std::size_t end = count_at_most(line_->times, horizon);
+        std::vector<double> sensitivity(line_->steps() + 1);
+        for (std::size_t step = 0; step < line_->steps(); ++step) {
+            for (const std::uint32_t i : line_->positions(step)) {
+                sensitivity[std::min(step, end)] -= by_role[i];
+            }
+        }
+        add_censoring_influence(*line_, table_, weight_, sensitivity, influence);
+    }
+
+  private:
+    [[nodiscard]] bool estimates_censoring() const {
+        return options_.ipcw && options_.censoring == nullptr;
+    }
+
+    /// A curve from other rows may reach 0 before these rows end: its last positive value stands
+    /// in.
+    [[nodiscard]] double given(double g) const {
+        if (g > 0) return g;
+        const std::vector<double>& values = options_.censoring->values();
+        const std::size_t positive = count_leading(values, [](double v) { return v > 0; });
+        return positive > 0 ? values[positive - 1] : 1;
+    }
+
+    const Timeline* line_;
+    HorizonOptions options_;
+    std::vector<double> weight_;
+    RiskTable table_;
+    std::vector<double> inverse_;       ///< 1 / G just before each step, and after the last
+    std::vector<double> event_weight_;  ///< by position; 0 if censored
+};
+
+/// A statistic and, if it was asked for, each row's influence on it.
+struct Influenced {
+    double value = not_a_number;
+    std::vector<double> influence;
+
+    /// With the factor n / (n - 1) of a sample variance.
+    [[nodiscard]] double se() const {
+        const auto n = static_cast<double>(influence.size());
+        if (n < 2 || std::isnan(value)) return not_a_number;
+        return root_sum_of_squares(influence) * std::sqrt(n / (n - 1));
+    }
+
+    /// Adds `factor` times another statistic.
+    void add(const Influenced& other, double factor) {
+        if (factor == 0) return;
+        value += factor * other.value;
+        influence.resize(std::max(influence.size(), other.influence.size()));
+        for (std::size_t i = 0; i < other.influence.size(); ++i) {
+            influence[i] += factor * other.influence[i];
+        }
+    }
+};
+
+/// Calls `visit(rows, cases, controls)` for each run of equal risks, from the lowest up.
+template <class Visit>
+void for_each_risk(std::span<const Ranked> sorted, std::span<const double> role, Visit visit) {
+    for (std::size_t begin = 0, end = 0; begin < sorted.size(); begin = end) {
+        double cases = 0;
+        double controls = 0;
+        for (; end < sorted.size() && sorted[end].key() == sorted[begin].key(); ++end) {
+            const double signed_weight = role[sorted[end].row()];
+            cases += (std::abs(signed_weight) + signed_weight) / 2;
+            controls += (std::abs(signed_weight) - signed_weight) / 2;
+        }
+        visit(sorted.subspan(begin, end - begin), cases, controls);
+    }
+}
+
+/// The weighted share of case-control pairs in which the case has the higher risk; ties score 1/2.
+/// The influence holds the roles' censoring weights fixed.
+inline Influenced area_under_curve(std::span<const Ranked> sorted, std::span<const double> role,
+                                   bool with_influence) {
+    double all_cases = 0;
+    double all_controls = 0;
+    double earned = 0;
+    for_each_risk(sorted, role, [&](std::span<const Ranked>, double cases, double controls) {
+        earned += cases * (all_controls + controls / 2);
+        all_cases += cases;
+        all_controls += controls;
+    });
+    if (all_cases == 0 || all_controls == 0) return {};
+    Influenced auc{std::min(earned / (all_cases * all_controls), 1.0), {}};
+    if (!with_influence) return auc;
+    auc.influence.resize(role.size());
+    double cases_below = 0;
+    double controls_below = 0;
+    for_each_risk(sorted, role, [&](std::span<const Ranked> rows, double cases, double controls) {
+        const double as_case = ((controls_below + controls / 2) / all_controls - auc.value);
+        const double as_control = (1 - (cases_below + cases / 2) / all_cases - auc.value);
+        for (const Ranked& item : rows) {
+            const double w = role[item.row()];
+            auc.influence[item.row()] =
+                w * (w > 0 ? as_case / all_cases : -as_control / all_controls);
+        }
+        cases_below += cases;
+        controls_below += controls;
+    });
+    return auc;
+}
+
+inline Influenced auc_at(const FollowUp& follow_up, double horizon, std::span<const Ranked> sorted,
+                         std::span<const double> role, bool with_influence) {
+    if (!follow_up.reaches(horizon)) return {};
+    Influenced auc = area_under_curve(sorted, role, with_influence);
+    if (!auc.influence.empty()) {
+        follow_up.allow_for_censoring(horizon, std::vector(auc.influence), auc.influence);
+    }
+    return auc;
+}
+
+/// The weighted mean of (is a case - risk)^2. `risk(i)` is the prediction at position i.
+template <class Risk>
+Influenced brier_at(const FollowUp& follow_up, double horizon, Risk risk,
+                    std::span<const double> role, bool with_influence) {
+    if (!follow_up.reaches(horizon)) return {};
+    const double total = follow_up.table().at_risk[0];
+    const auto loss = [&](std::size_t i) {
+        const double error = static_cast<double>(role[i] > 0) - risk(i);
+        return std::abs(role[i]) * error * error;
+    };
+    double sum = 0;
+    for (std::size_t i = 0; i < role.size(); ++i) sum += loss(i);
+    Influenced brier{sum / total, {}};
+    if (!with_influence) return brier;
+    std::vector<double> by_role(role.size());
+    brier.influence.resize(role.size());
+    for (std::size_t i = 0; i < role.size(); ++i) {
+        by_role[i] = loss(i) / total;
+        brier.influence[i] = by_role[i] - follow_up.weight()[i] * brier.value / total;
+    }
+    follow_up.allow_for_censoring(horizon, by_role, brier.influence);
+    return brier;
+}
+
+/// Scales `weights` to sum to 1; NaN if their sum is 0.
+inline std::vector<double> normalized(std::vector<double> weights) {
+    double sum = 0;
+    for (const double w : weights) sum += w;
+    for (double& w : weights) w = sum > 0 ? w / sum : not_a_number;
+    return weights;
+}
+
+/// The weights of the trapezoidal time average over `times`, in their own order.
+inline std::vector<double> trapezoid_weights(std::span<const double> times) {
+    const std::vector<std::uint32_t> order = sort_order(times);
+    std::vector<double> weights(times.size());
+    for (std::size_t i = 1; i < order.size(); ++i) {
+        const double half = (times[order[i]] - times[order[i - 1]]) / 2;
+        weights[order[i - 1]] += half;
+        weights[order[i]] += half;
+    }
+    return weights;
+}
+
+}  // namespace detail
+}  // namespace firstevent

@@ -1,0 +1,102 @@
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <span>
+#include <vector>
+
+#include "firstevent/metrics/auc.hpp"
+#include "firstevent/metrics/concordance.hpp"
+
+// Discrimination when an event time is only known to lie in an interval. Only what is certain
+// counts, so nothing is imputed.
+namespace firstevent {
+
+/// Each event lies in (left, right]. `right` is infinite if there was none, and `left == right` is
+/// an exact time.
+struct IntervalOutcome {
+    std::span<const double> left;
+    std::span<const double> right;
+
+    [[nodiscard]] std::size_t size() const { return left.size(); }
+};
+
+namespace detail {
+
+inline void check_intervals(IntervalOutcome y) {
+    require(y.size() > 0, "left and right are empty: there are no rows");
+    require(y.size() <= max_rows, "there are ", y.size(), " rows; the limit is ", max_rows);
+    check_length(y.right.size(), y.size(), "right");
+    check_query_times(y.left, "left");
+    reject_rows(
+        y.size(), [&](std::size_t i) { return !(y.right[i] >= y.left[i]); },
+        "right is NaN or below left", "use infinity for a row without an event");
+    require(std::ranges::any_of(y.right, [](double t) { return std::isfinite(t); }),
+            "every row is censored (right is infinite); at least one event is needed");
+}
+
+}  // namespace detail
+
+/// Harrell's concordance over the pairs in which one event certainly came first.
+inline Concordance interval_concordance(IntervalOutcome y, std::span<const double> risk,
+                                        double confidence_level = 0.95, std::size_t threads = 0) {
+    detail::check_intervals(y);
+    detail::check_finite(risk, y.size(), "risk");
+    const double z = detail::normal_critical_value(confidence_level);
+    // Each row appears as a partner, censored at `left`, and as a case at `right` that is at risk
+    // at no other time. An exact time does not outlast a case at that time, like a competing event.
+    std::vector<double> time(y.left.begin(), y.left.end());
+    std::vector<int> event(y.size());
+    std::vector<std::uint32_t> source(y.size());
+    std::iota(source.begin(), source.end(), 0U);
+    for (std::uint32_t i = 0; i < y.size(); ++i) {
+        if (y.left[i] == y.right[i]) event[i] = 2;
+        if (std::isinf(y.right[i])) continue;
+        time.push_back(y.right[i]);
+        event.push_back(1);
+        source.push_back(i);
+    }
+    detail::PairDesign design;
+    design.line = detail::Timeline({time, event});
+    const detail::Timeline& line = design.line;
+    design.weight = design.time_weight = line.arrange_weights({});
+    design.end_step = line.steps();
+    design.competing_pairs = false;
+    design.entry_step.resize(line.size());
+    for (std::uint32_t step = 0; step < line.steps(); ++step) {
+        for (const std::uint32_t i : line.positions(step)) {
+            design.entry_step[i] = line.event[i] == 1 ? step : 0;
+        }
+    }
+    source = line.arrange<std::uint32_t>(source);
+    detail::PairSums sums(design, threads);
+    sums.add(detail::rank_risks(detail::gather(risk, source)), 0, line.steps());
+    const std::vector<double> parts = sums.influence();
+    std::vector<double> influence(y.size());
+    for (std::size_t i = 0; i < parts.size(); ++i) influence[source[i]] += parts[i];
+    return {detail::wald(sums.estimate(), detail::root_sum_of_squares(influence), z, 0, 1),
+            sums.pairs().lower, sums.pairs().higher, sums.pairs().tied};
+}
+
+/// The AUC at each of `times` between certain cases (`right <= t`) and certain controls
+/// (`left >= t`), with its trapezoidal time average.
+inline AucCurve interval_auc(IntervalOutcome y, MatrixView risk, std::span<const double> times,
+                             double confidence_level = 0.95) {
+    detail::check_intervals(y);
+    detail::check_query_times(times);
+    std::vector<std::uint32_t> order(y.size());
+    std::iota(order.begin(), order.end(), 0U);
+    const auto at = [&](std::size_t t, std::span<const detail::Ranked> sorted) {
+        std::vector<double> role(y.size());
+        for (std::size_t i = 0; i < y.size(); ++i) {
+            role[i] = y.right[i] <= times[t] ? 1 : -static_cast<double>(y.left[i] >= times[t]);
+        }
+        return detail::area_under_curve(sorted, role, true);
+    };
+    return detail::trace_auc(risk, order, detail::normalized(detail::trapezoid_weights(times)),
+                             confidence_level, at);
+}
+
+}  // namespace firstevent

@@ -1,0 +1,300 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "firstevent/core/array.hpp"
+#include "firstevent/core/parallel.hpp"
+#include "firstevent/core/quantile.hpp"
+#include "firstevent/core/random.hpp"
+#include "firstevent/metrics/horizon.hpp"
+#include "firstevent/nonparametric/incidence_sums.hpp"
+
+namespace firstevent {
+
+/// A model's predicted cumulative incidence, shaped (rows, times).
+struct Predictions {
+    /// For messages.
+    std::string name;
+    MatrixView risk;
+};
+
+struct ScoreOptions {
+    int cause = 1;
+    bool auc = true;
+    /// The Brier score and the IPA. They need probabilities; the AUC takes any risk score.
+    bool brier = true;
+    /// The source of G, which is then taken as known; by default the same rows.
+    const CensoringModel* censoring = nullptr;
+    /// Adds standard errors and intervals from influence functions, and contrasts.
+    bool inference = false;
+    /// If positive, intervals are percentiles of this many resamples of the rows.
+    std::size_t n_bootstrap = 0;
+    std::uint64_t seed = 0;
+    double confidence_level = 0.95;
+    std::size_t threads = 0;
+};
+
+/// One measure at each time, and its trapezoidal time average. NaN where it is undefined.
+struct ScoreCurve {
+    std::vector<Estimate> at_times;
+    Estimate integrated;
+};
+
+struct ModelScores {
+    ScoreCurve auc;
+    ScoreCurve brier;
+    /// 1 - Brier / (the Brier score of the Aalen-Johansen estimate, given to every row).
+    ScoreCurve ipa;
+};
+
+/// A model's scores minus those of an earlier one, at each time.
+struct Contrast {
+    std::size_t model = 0;
+    std::size_t reference = 0;
+    std::vector<Estimate> auc;
+    std::vector<Estimate> brier;
+};
+
+struct Scores {
+    std::vector<ModelScores> models;
+    std::vector<Contrast> contrasts;
+};
+
+namespace detail {
+
+inline constexpr std::array measures{&ModelScores::auc, &ModelScores::brier, &ModelScores::ipa};
+
+/// A model's AUC, Brier score and IPA at one time.
+using Measured = std::array<Influenced, measures.size()>;
+
+/// One model's risks at one time, by position and, if the AUC needs it, sorted.
+struct RiskColumn {
+    std::vector<double> values;
+    std::vector<Ranked> sorted;
+};
+
+inline std::vector<RiskColumn> read_columns(std::span<const Predictions> models, std::size_t t,
+                                            const Timeline& line, bool sort) {
+    std::vector<RiskColumn> columns(models.size());
+    for (std::size_t m = 0; m < models.size(); ++m) {
+        columns[m].values = models[m].risk.column(t, line.order);
+        if (sort) columns[m].sorted = sort_values(columns[m].values);
+    }
+    return columns;
+}
+
+/// Scores models under one set of case weights.
+class Scorer {
+  public:
+    Scorer(const Timeline& line, std::vector<double> weight, const ScoreOptions& options)
+        : options_(&options),
+          follow_up_(line, std::move(weight),
+                     {.cause = options.cause, .censoring = options.censoring}),
+          incidence_(incidence_before(follow_up_.table(),
+                                      events_of(line, options.cause, follow_up_.weight()))) {}
+
+    [[nodiscard]] std::vector<Measured> at(double time, std::span<const RiskColumn> columns,
+                                           bool influence) const {
+        const std::vector<double> role = follow_up_.roles(time);
+        const double overall = incidence_[count_at_most(follow_up_.line().times, time)];
+        const auto brier = [&](auto risk) {
+            return options_->brier ? brier_at(follow_up_, time, risk, role, influence)
+                                   : Influenced{};
+        };
+        const Influenced null = brier([overall](std::size_t) { return overall; });
+        std::vector<Measured> measured(columns.size());
+        for (std::size_t m = 0; m < columns.size(); ++m) {
+            auto& [auc, loss, ipa] = measured[m];
+            if (options_->auc) auc = auc_at(follow_up_, time, columns[m].sorted, role, influence);
+            loss = brier([&](std::size_t i) { return columns[m].values[i]; });
+            if (!(null.value > 1e-15)) continue;
+            ipa.add(loss, -1 / null.value);
+            ipa.add(null, loss.value / (null.value * null.value));
+            ipa.value = 1 - loss.value / null.value;
+        }
+        return measured;
+    }
+
+  private:
+    const ScoreOptions* options_;
+    FollowUp follow_up_;
+    std::vector<double> incidence_;
+};
+
+/// Collects the scores time by time, in a fixed order, so that threads change no bit.
+class ScoreSheet {
+  public:
+    ScoreSheet(std::size_t n_models, std::span<const double> times, double z, bool contrasts)
+        : weights_(normalized(trapezoid_weights(times))), z_(z), integrals_(n_models) {
+        scores_.models.resize(n_models);
+        for (Measured& integral : integrals_) integral.fill({0, {}});
+        for (std::size_t m = 1; contrasts && m < n_models; ++m) {
+            for (std::size_t earlier = 0; earlier < m; ++earlier) {
+                scores_.contrasts.push_back({m, earlier, {}, {}});
+            }
+        }
+    }
+
+    void append(const std::vector<Measured>& measured) {
+        for (std::size_t m = 0; m < measured.size(); ++m) {
+            for (std::size_t k = 0; k < measures.size(); ++k) {
+                (scores_.models[m].*measures[k]).at_times.push_back(summarize(measured[m][k], k));
+                integrals_[m][k].add(measured[m][k], weights_[next_]);
+            }
+        }
+        for (Contrast& contrast : scores_.contrasts) {
+            for (const std::size_t k : {0, 1}) {
+                Influenced delta = measured[contrast.model][k];
+                delta.add(measured[contrast.reference][k], -1);
+                (k == 0 ? contrast.auc : contrast.brier)
+                    .push_back(wald(delta.value, delta.se(), z_));
+            }
+        }
+        ++next_;
+    }
+
+    Scores finish() {
+        for (std::size_t m = 0; m < integrals_.size(); ++m) {
+            for (std::size_t k = 0; k < measures.size(); ++k) {
+                (scores_.models[m].*measures[k]).integrated = summarize(integrals_[m][k], k);
+            }
+        }
+        return std::move(scores_);
+    }
+
+  private:
+    [[nodiscard]] Estimate summarize(const Influenced& score, std::size_t k) const {
+        const double least = measures[k] == &ModelScores::ipa ? -HUGE_VAL : 0;
+        return wald(score.value, score.se(), z_, least, std::max(score.value, 1.0));
+    }
+
+    std::vector<double> weights_;
+    double z_;
+    std::vector<Measured> integrals_;
+    Scores scores_;
+    std::size_t next_ = 0;
+};
+
+/// Every estimate of every model, in a fixed order.
+inline std::vector<Estimate*> all_estimates(Scores& scores) {
+    std::vector<Estimate*> all;
+    for (ModelScores& model : scores.models) {
+        for (const auto measure : measures) {
+            for (Estimate& estimate : (model.*measure).at_times) all.push_back(&estimate);
+            all.push_back(&(model.*measure).integrated);
+        }
+    }
+    return all;
+}
+
+/// Orders the rows of each step by their content, so that resamples do not depend on row order.
+inline void order_ties(Timeline& line, Outcome y, std::span<const Predictions> models) {
+    const auto precedes = [&](std::uint32_t a, std::uint32_t b) {
+        if (y.event[a] != y.event[b]) return y.event[a] < y.event[b];
+        for (const Predictions& model : models) {
+            for (std::size_t t = 0; t < model.risk.cols(); ++t) {
+                if (model.risk(a, t) != model.risk(b, t))
+                    return model.risk(a, t) < model.risk(b, t);
+            }
+        }
+        return false;
+    };
+    for (std::size_t step = 0; step < line.steps(); ++step) {
+        std::sort(line.order.begin() + line.start[step], line.order.begin() + line.start[step + 1],
+                  precedes);
+    }
+    line.event = line.arrange(y.event);
+}
+
+/// Replaces the intervals by bootstrap percentiles. A resample is a set of whole case weights, so
+/// nothing is sorted again; resamples in which a score is undefined are left out of its interval.
+inline void bootstrap(Scores& scores, const Timeline& line, std::span<const Predictions> models,
+                      std::span<const double> times, const ScoreOptions& options) {
+    const std::vector<Estimate*> estimates = all_estimates(scores);
+    check_fits_in_memory(std::array{options.n_bootstrap, estimates.size()}, "the resampled scores",
+                         "lower n_bootstrap");
+    std::vector<std::vector<RiskColumn>> columns(times.size());
+    for (std::size_t t = 0; t < times.size(); ++t) {
+        InterruptScope::poll();
+        columns[t] = read_columns(models, t, line, options.auc);
+    }
+    Array<2> draws({options.n_bootstrap, estimates.size()});
+    const auto n = static_cast<std::uint32_t>(line.size());
+    const std::size_t threads = threads_for(options.threads, draws.values.size() * 3 * n);
+    parallel_for(options.n_bootstrap, threads, [&](std::size_t b, std::size_t) {
+        RandomStream stream(derive_key(mix(options.seed), b));
+        std::vector<double> counts(n);
+        for (std::uint32_t i = 0; i < n; ++i) ++counts[stream.below(n)];
+        const Scorer scorer(line, std::move(counts), options);
+        ScoreSheet sheet(models.size(), times, 0, false);
+        for (std::size_t t = 0; t < times.size(); ++t) {
+            InterruptScope::poll();
+            sheet.append(scorer.at(times[t], columns[t], false));
+        }
+        Scores resampled = sheet.finish();
+        std::ranges::transform(all_estimates(resampled), &draws(b, 0), &Estimate::value);
+    });
+    for (std::size_t e = 0; e < estimates.size(); ++e) {
+        std::vector<double> values = draws.view().column(e);
+        std::erase_if(values, [](double v) { return std::isnan(v); });
+        std::ranges::sort(values);
+        estimates[e]->low = quantile(values, (1 - options.confidence_level) / 2);
+        estimates[e]->high = quantile(values, (1 + options.confidence_level) / 2);
+    }
+}
+
+inline void check_predictions(Outcome y, std::span<const Predictions> models,
+                              std::span<const double> times, bool probabilities) {
+    check_outcome(y);
+    check_query_times(times, "eval_times");
+    require(!times.empty(), "eval_times is empty");
+    require(!models.empty(), "predictions is empty; give at least one model");
+    for (const Predictions& model : models) {
+        const std::string name = message("predictions['", model.name, "']");
+        require(model.risk.cols() == times.size(), name, " has ", model.risk.cols(),
+                " columns but there are ", times.size(), " eval_times");
+        if (probabilities) {
+            check_probabilities(model.risk, y.size(), name);
+        } else {
+            check_finite(model.risk, y.size(), name);
+        }
+    }
+}
+
+}  // namespace detail
+
+/// The cumulative AUC, Brier score and IPA of each model at each of `times`, weighted for
+/// censoring. Rows with a competing event are controls.
+inline Scores score_cr(Outcome y, std::span<const Predictions> models,
+                       std::span<const double> times, const ScoreOptions& options = {}) {
+    detail::check_predictions(y, models, times, options.brier);
+    const double z = detail::normal_critical_value(options.confidence_level);
+    detail::Timeline line(y);
+    if (options.n_bootstrap > 0) detail::order_ties(line, y, models);
+    const detail::Scorer scorer(line, line.arrange_weights({}), options);
+    detail::ScoreSheet sheet(models.size(), times, z, options.inference);
+    const std::size_t threads =
+        detail::threads_for(options.threads, 30 * y.size() * times.size() * models.size());
+    // Influences take memory, so with them only as many times are in hand as there are threads.
+    const std::size_t batch = options.inference ? threads : times.size();
+    for (std::size_t first = 0; first < times.size(); first += batch) {
+        std::vector<std::vector<detail::Measured>> measured(std::min(batch, times.size() - first));
+        detail::parallel_for(measured.size(), threads, [&](std::size_t i, std::size_t) {
+            const auto columns = detail::read_columns(models, first + i, line, options.auc);
+            measured[i] = scorer.at(times[first + i], columns, options.inference);
+        });
+        for (const auto& at_one_time : measured) sheet.append(at_one_time);
+    }
+    Scores scores = sheet.finish();
+    if (options.n_bootstrap > 0) detail::bootstrap(scores, line, models, times, options);
+    return scores;
+}
+
+}  // namespace firstevent

@@ -1,0 +1,214 @@
+"""Time-dependent ROC curves and the area under them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from firstevent import _core
+from firstevent._censoring import CensoringModel
+from firstevent._inputs.columns import as_column, as_outcome, as_times, optional_column
+from firstevent._inputs.params import as_bool, as_cause, as_float, as_member
+from firstevent._metrics import common
+from firstevent._typing import Column, Floats, Table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AUCResult:
+    """The AUC over time. Printing it shows every choice behind it.
+
+    Attributes
+    ----------
+    times, auc, se, ci_low, ci_high : ndarray of shape (n_times,)
+    integrated, integrated_se : float
+        The weighted average over `times`. A time average of one time is NaN.
+    confidence_level : float
+    choices : dict
+        The choices, as text.
+    """
+
+    times: Floats
+    auc: Floats
+    se: Floats
+    ci_low: Floats
+    ci_high: Floats
+    integrated: float
+    integrated_se: float
+    confidence_level: float
+    choices: dict[str, str]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each time, with the columns times, AUC, se, lower and upper."""
+        columns = (self.times, self.auc, self.se, self.ci_low, self.ci_high)
+        return pd.DataFrame(
+            dict(zip(("times", "AUC", "se", "lower", "upper"), columns, strict=True))
+        )
+
+    def __repr__(self) -> str:
+        title = (
+            f"Time-dependent AUC; integrated {self.integrated:.4f} (se {self.integrated_se:.4f})"
+        )
+        interval = f"{100 * self.confidence_level:g}% Wald; infinitesimal jackknife"
+        table = self.to_frame().to_string(index=False, max_rows=20, float_format="{:.4g}".format)
+        return f"{common.describe(title, self.choices | {'interval': interval})}\n{table}"
+
+
+class ROCCurve(NamedTuple):
+    """True positive and true negative rates. A risk of at least the threshold is positive."""
+
+    tpr: Floats
+    tnr: Floats
+    thresholds: Floats
+
+    @property
+    def fpr(self) -> Floats:
+        """``1 - tnr``."""
+        return 1 - self.tnr
+
+
+def _result(
+    table: Floats, times: Floats, last_time: float, level: float, choices: dict[str, str]
+) -> AUCResult:
+    auc, se, low, high, _ = table[:-1].T.copy()
+    common.warn_if_undefined("the AUC", times, np.isnan(auc), last_time)
+    integrated, integrated_se = table[-1, [common.VALUE, common.SE]].tolist()
+    return AUCResult(times.copy(), auc, se, low, high, integrated, integrated_se, level, choices)
+
+
+def _horizon_options(
+    cause: int, controls: str, kind: str, ipcw: bool, censoring: CensoringModel | None
+) -> _core.HorizonOptions:
+    return _core.HorizonOptions(
+        as_cause(cause),
+        as_member(kind, "kind", _core.Cases),
+        as_member(controls, "controls", _core.Controls),
+        as_bool(ipcw, "ipcw"),
+        common.as_censoring(censoring),
+    )
+
+
+def time_dependent_auc(
+    time: Column,
+    event: Column,
+    risk: Table,
+    times: Any,
+    *,
+    cause: int = 1,
+    controls: str = "not_case",
+    kind: str = "cumulative",
+    ipcw: bool = True,
+    censoring: CensoringModel | None = None,
+    integration: str = "uniform",
+    sample_weight: Column | None = None,
+    confidence_level: float = 0.95,
+) -> AUCResult:
+    """At each time t, the weighted share of case-control pairs in which the case ranks higher.
+
+    Tied risks score 1/2. Past follow-up, or without a case or a control, the AUC is NaN.
+
+    Parameters
+    ----------
+    time, event : array-like of shape (n,)
+        The outcome.
+    risk : array-like of shape (n,) or (n, n_times)
+        Risk scores, for all times or for each.
+    times : float or array-like
+    cause : int
+        The event code of the cases.
+    controls : {"not_case", "event_free"}
+        Rows that outlast t, with or without those that had a competing event by then.
+    kind : {"cumulative", "incident"}
+        Cases have their event by t, or exactly at t; for the latter, ask for event times.
+    ipcw : bool
+        Weigh a row with an event by ``1 / G(time-)``, and one that outlasts t by ``1 / G(t)``.
+    censoring : CensoringModel, optional
+        The source of G, which is then taken as known; its gate is not used. By default G is
+        estimated on these rows, and the standard errors allow for that.
+    integration : {"uniform", "density", "survival"}
+        The integrated AUC is the trapezoidal time average; the average weighted by the rise in
+        cumulative incidence since the time before; or the first, weighted by event-free survival.
+    sample_weight : array-like of shape (n,), optional
+        Case weights. The standard errors take them as sampling weights.
+    confidence_level : float
+
+    References
+    ----------
+    Heagerty and Zheng (2005), Biometrics 61, 92-105. Blanche, Dartigues and Jacqmin-Gadda (2013),
+    Statistics in Medicine 32, 5381-5397.
+    """
+    y, at, level = (
+        as_outcome(time, event),
+        as_times(times),
+        as_float(confidence_level, "confidence_level"),
+    )
+    table = _core.time_dependent_auc(
+        y,
+        common.as_matrix(risk, "risk"),
+        at,
+        _horizon_options(cause, controls, kind, ipcw, censoring),
+        as_member(integration, "integration", _core.Integration),
+        level,
+        optional_column(sample_weight, "sample_weight"),
+    )
+    choices = {
+        "cause": str(cause),
+        "cases": kind,
+        "controls": controls,
+        "weights": f"IPCW, G from {common.describe_censoring(censoring)}" if ipcw else "unweighted",
+        "case weights": "none" if sample_weight is None else "given",
+        "integration": integration,
+    }
+    return _result(table, at, y[0].max(), level, choices)
+
+
+def roc_curve(
+    time: Column,
+    event: Column,
+    risk: Column,
+    horizon: float,
+    *,
+    cause: int = 1,
+    controls: str = "not_case",
+    kind: str = "cumulative",
+    ipcw: bool = True,
+    censoring: CensoringModel | None = None,
+    sample_weight: Column | None = None,
+) -> ROCCurve:
+    """The ROC curve at the time `horizon`, with thresholds that fall from infinity.
+
+    The area under it is `time_dependent_auc`, whose arguments it shares.
+    """
+    y, at = as_outcome(time, event), common.as_horizon(horizon)
+    options = _horizon_options(cause, controls, kind, ipcw, censoring)
+    weight = optional_column(sample_weight, "sample_weight")
+    roc = ROCCurve(*_core.roc_curve(y, as_column(risk, "risk"), at, options, weight))
+    undefined = np.isnan(roc.tpr[0] + roc.tnr[0])
+    common.warn_if_undefined("the ROC curve", np.array([at]), undefined, y[0].max())
+    return roc
+
+
+def interval_auc(
+    left: Column, right: Column, risk: Table, times: Any, *, confidence_level: float = 0.95
+) -> AUCResult:
+    """The cumulative AUC when each event is only known to lie in ``(left, right]``.
+
+    At time t a row is a case if ``right <= t``, and otherwise a control if ``left >= t``. The rest
+    are left out, without weights. `left` and `right` are as in `interval_concordance`, and the
+    other arguments as in `time_dependent_auc`.
+    """
+    at, level = as_times(times), as_float(confidence_level, "confidence_level")
+    table = _core.interval_auc(
+        as_column(left, "left"),
+        as_column(right, "right"),
+        common.as_matrix(risk, "risk"),
+        at,
+        level,
+    )
+    choices = {
+        "cases": "cumulative: right <= t",
+        "controls": "left >= t",
+        "weights": "unweighted",
+        "integration": "uniform",
+    }
+    return _result(table, at, np.inf, level, choices)

@@ -1,0 +1,227 @@
+"""Whether predicted risks are the risks that occur, and what acting on them is worth."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firstevent import _core
+from firstevent._inputs.columns import as_column, as_outcome, as_times
+from firstevent._inputs.params import as_cause, as_float, as_int
+from firstevent._metrics import common
+from firstevent._metrics.common import HIGH, LOW, VALUE
+from firstevent._typing import Column, Floats, Outcome, Table
+from firstevent._warn import warn
+
+BIN_COLUMNS = [
+    "model",
+    "times",
+    "predicted_decile",
+    "observed_freq",
+    "lower_ci",
+    "upper_ci",
+    "bin_n",
+]
+
+
+def as_models(predictions: Mapping[str, Table]) -> list[tuple[str, Floats]]:
+    if not isinstance(predictions, Mapping):
+        raise TypeError(
+            "predictions must map each model's name to its risks, as in {'forest': risks}; "
+            f"got {type(predictions).__name__}"
+        )
+    return [
+        (str(name), common.as_matrix(risk, f"predictions[{name!r}]"))
+        for name, risk in predictions.items()
+    ]
+
+
+def _warn_of_gaps(y: Outcome, times: Any, cause: int, what: str) -> None:
+    common.warn_if_cause_absent(y, cause)
+    common.warn_if_undefined(what, np.atleast_1d(times), False, y[0].max())
+
+
+def bin_table(
+    y: Outcome, models: dict[Any, Floats], times: Floats, n_bins: int, cause: int, level: float
+) -> pd.DataFrame:
+    frames = []
+    for name, risk in models.items():
+        for column, time in zip(risk.T, times, strict=True):
+            predicted, observed, rows = _core.calibration_bins(
+                y, column, time, n_bins, cause, level
+            )
+            values = [[name] * len(rows), time, predicted, *observed[:, [VALUE, LOW, HIGH]].T, rows]
+            frames.append(pd.DataFrame(dict(zip(BIN_COLUMNS, values, strict=True))))
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=BIN_COLUMNS)
+
+
+def calibration_cr(
+    predictions: Mapping[str, Table],
+    test_time: Column,
+    test_event: Column,
+    eval_times: Any,
+    *,
+    cause: int = 1,
+    n_bins: int = 10,
+    confidence_level: float = 0.95,
+) -> pd.DataFrame:
+    """Observed against predicted risk in quantile bins, for each model and time.
+
+    A risk on the edge of two bins belongs to the lower one, and empty bins are dropped. Arguments
+    are as in `score_cr`.
+
+    Returns
+    -------
+    DataFrame
+        `model`, `times`, `predicted_decile` (the bin's mean risk), `observed_freq` (its
+        Aalen-Johansen incidence), `lower_ci`, `upper_ci` and `bin_n`. The interval is Wilson's for
+        `bin_n` rows, so it is too narrow where many are censored; that of `calibration_curve`
+        allows for censoring.
+    """
+    y, models = as_outcome(test_time, test_event), as_models(predictions)
+    times, level = (
+        as_times(eval_times, "eval_times"),
+        as_float(confidence_level, "confidence_level"),
+    )
+    _core.check_predictions(y, models, times)
+    named = {name: risk for name, (_, risk) in zip(predictions, models, strict=True)}
+    table = bin_table(y, named, times, as_int(n_bins, "n_bins", 1), as_cause(cause), level)
+    _warn_of_gaps(y, times, cause, "the observed risk")
+    return table
+
+
+def pseudo_values(time: Column, event: Column, times: Any, *, cause: int = 1) -> Floats:
+    """Jackknife pseudo-values of the Aalen-Johansen incidence, of shape (n, n_times).
+
+    Row i gets ``n * F(t) - (n - 1) * F_without_i(t)``, exactly, in O(n) a time. They stand in for
+    "had the event by t" where censoring hides it, provided that censoring does not depend on the
+    covariates.
+    """
+    y, at = as_outcome(time, event), as_times(times)
+    values = _core.pseudo_values(y, at, as_cause(cause))
+    _warn_of_gaps(y, at, cause, "a pseudo-value")
+    return values
+
+
+def calibration_summary(
+    time: Column,
+    event: Column,
+    risk: Column,
+    horizon: float,
+    *,
+    cause: int = 1,
+    confidence_level: float = 0.95,
+) -> pd.DataFrame:
+    """The observed/expected ratio, calibration intercept and calibration slope at one time.
+
+    The ratio is the Aalen-Johansen incidence over the mean risk. The intercept is ``a`` in
+    ``cloglog(observed) = a + cloglog(risk)`` and the slope ``b`` in ``a + b * cloglog(risk)``, both
+    by least squares on `pseudo_values`, with sandwich errors. Ideal values are 1, 0 and 1.
+
+    Parameters
+    ----------
+    time, event : array-like of shape (n,)
+        The outcome.
+    risk : array-like of shape (n,)
+        The predicted cumulative incidence at `horizon`.
+    horizon : float
+    cause : int
+    confidence_level : float
+
+    Returns
+    -------
+    DataFrame
+        The rows `observed_expected`, `intercept` and `slope`; the columns `estimate`, `se`,
+        `lower` and `upper`.
+
+    References
+    ----------
+    van Geloven et al. (2022), BMJ 377, e069249.
+    """
+    y, at = as_outcome(time, event), common.as_horizon(horizon)
+    level = as_float(confidence_level, "confidence_level")
+    table = _core.calibration_summary(y, as_column(risk, "risk"), at, as_cause(cause), level)
+    _warn_of_gaps(y, at, cause, "calibration")
+    if at <= y[0].max() and np.isnan(table[:, VALUE]).any():
+        warn("the calibration intercept or slope is NaN: risks do not vary, or cases are too few")
+    return pd.DataFrame(
+        table[:, :4],
+        index=["observed_expected", "intercept", "slope"],
+        columns=["estimate", "se", "lower", "upper"],
+    )
+
+
+def calibration_curve(
+    time: Column,
+    event: Column,
+    risk: Column,
+    horizon: float,
+    *,
+    cause: int = 1,
+    span: float = 0.5,
+    n_points: int = 100,
+    confidence_level: float = 0.95,
+) -> pd.DataFrame:
+    """A smooth calibration curve: a local linear regression of `pseudo_values` on `risk`.
+
+    Other arguments are as in `calibration_summary`.
+
+    Parameters
+    ----------
+    span : float
+        The share of the rows, nearest in risk, behind each point. They get tricube weights.
+    n_points : int
+        The curve is read at this many quantiles of risk, from the 1st to the 99th percentile.
+
+    Returns
+    -------
+    DataFrame
+        `predicted`, `observed`, and its pointwise interval `lower` to `upper`.
+    """
+    y, at = as_outcome(time, event), common.as_horizon(horizon)
+    predicted, observed, _ = _core.calibration_curve(
+        y,
+        as_column(risk, "risk"),
+        at,
+        as_float(span, "span"),
+        as_int(n_points, "n_points", 2),
+        as_cause(cause),
+        as_float(confidence_level, "confidence_level"),
+    )
+    _warn_of_gaps(y, at, cause, "calibration")
+    value, low, high = observed[:, [VALUE, LOW, HIGH]].T
+    return pd.DataFrame({"predicted": predicted, "observed": value, "lower": low, "upper": high})
+
+
+def net_benefit(
+    time: Column,
+    event: Column,
+    risk: Column,
+    horizon: float,
+    thresholds: Any = None,
+    *,
+    cause: int = 1,
+) -> pd.DataFrame:
+    """The decision curve: the net benefit of treating the rows whose risk reaches a threshold.
+
+    At threshold p it is ``P(treated) * (F - (1 - F) * p / (1 - p))``, where F is the Aalen-Johansen
+    incidence among the treated. `thresholds` are by default 0.01 to 0.99; other arguments are as in
+    `calibration_summary`.
+
+    Returns
+    -------
+    DataFrame
+        `threshold`, `net_benefit`, `treat_all` and `treat_none`.
+
+    References
+    ----------
+    Vickers, Cronin, Elkin and Gonen (2008), BMC Medical Informatics and Decision Making 8, 53.
+    """
+    y, at = as_outcome(time, event), common.as_horizon(horizon)
+    cuts = np.arange(1, 100) / 100 if thresholds is None else as_times(thresholds, "thresholds")
+    model, treat_all = _core.net_benefit(y, as_column(risk, "risk"), at, cuts, as_cause(cause))
+    _warn_of_gaps(y, at, cause, "net benefit")
+    return pd.DataFrame(
+        {"threshold": cuts, "net_benefit": model, "treat_all": treat_all, "treat_none": 0.0}
+    )
