@@ -25,7 +25,7 @@ target_include_directories(firstevent INTERFACE
 # A fused multiply-add rounds differently, and the same seed must give the same trees everywhere.
 target_compile_options(firstevent INTERFACE
   $<$<COMPILE_LANG_AND_ID:CXX,GNU,Clang,AppleClang>:-ffp-contract=off>)
-target_link_libraries(firstevent INTERFACE Threads::Threads)
+target_link_libraries(firstevent INTERFACE Eigen3::Eigen Threads::Threads)
 if(FIRSTEVENT_OPENMP AND OpenMP_CXX_FOUND)
   target_link_libraries(firstevent INTERFACE $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
 endif()

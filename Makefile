@@ -17,7 +17,8 @@ test-python: .venv/installed .venv/group-test
 	$(BIN)/python -m pytest
 
 # Configures build/$(1) with the options $(2).
-configure = $(BIN)/cmake -S . -B build/$(1) -G Ninja --log-level=WARNING $(2)
+configure = $(BIN)/cmake -S . -B build/$(1) -G Ninja --log-level=WARNING $(2) \
+	-DCMAKE_PREFIX_PATH=$$($(BIN)/python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
 
 test-cpp: .venv/group-build
 	$(call configure,tests,-DFIRSTEVENT_TESTS=ON)
@@ -39,13 +40,14 @@ lint: .venv/installed .venv/group-lint
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 
-# Needs GoogleTest and Google Benchmark.
+# Needs GoogleTest, Google Benchmark and Clang's omp.h (Debian: libomp-dev).
 tidy: .venv/group-build .venv/group-lint
 	$(call configure,tidy,-DFIRSTEVENT_PYTHON=ON -DFIRSTEVENT_TESTS=ON -DFIRSTEVENT_BENCHMARKS=ON \
 		-DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DPython_EXECUTABLE=$(BIN)/python \
 		-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir))
 	printf '%s\n' $(filter %.cpp,$(CXX_FILES)) | \
-		xargs -n 1 -P $$(getconf _NPROCESSORS_ONLN) $(BIN)/clang-tidy -p build/tidy --quiet
+		xargs -n 1 -P $$(getconf _NPROCESSORS_ONLN) $(BIN)/clang-tidy -p build/tidy --quiet \
+		--extra-arg=-idirafter$(dir $(firstword $(wildcard /usr/lib/llvm-*/lib/clang/*/include/omp.h)))
 
 format: .venv/group-lint
 	$(BIN)/ruff format

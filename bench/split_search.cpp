@@ -21,17 +21,19 @@ const GrowthPlan& plan() {
     return shared;
 }
 
+struct Sampled {
+    std::vector<std::uint32_t> rows;
+    std::vector<Cell> cells;
+};
+
 /// Nodes of `rows` random rows each, enough of them that branches cannot be learnt.
-std::vector<std::vector<Entry>> random_nodes(std::size_t rows) {
+std::vector<Sampled> random_nodes(std::size_t rows) {
     ForestOptions options = plan().options;
     options.sample_size = rows;
     const GrowthPlan small(*plan().data, options);
-    std::vector<std::vector<Entry>> nodes(std::clamp<std::size_t>(n_rows / rows, 2, 256));
-    std::vector<std::uint32_t> counts;
-    for (std::size_t i = 0; i < nodes.size(); ++i) {
-        draw_sample(*plan().data, options, i, counts);
-        small.list_sample(counts, nodes[i]);
-    }
+    std::vector<Sampled> nodes(std::clamp<std::size_t>(n_rows / rows, 2, 256));
+    TreeSample sample(small);
+    for (std::size_t i = 0; i < nodes.size(); ++i) sample.draw(i, nodes[i].rows, nodes[i].cells);
     return nodes;
 }
 
@@ -49,7 +51,8 @@ void split_search(benchmark::State& state) {
     Candidates candidates;
     std::size_t turn = 0;
     while (state.KeepRunning()) {
-        table.load(nodes[++turn % nodes.size()]);
+        const Sampled& node = nodes[++turn % nodes.size()];
+        table.load(node.rows, node.cells);
         candidates.clear();
         draws.propose(table, draws.root(turn), candidates);
         evaluator.evaluate(table, candidates);
@@ -61,17 +64,14 @@ void split_search(benchmark::State& state) {
 void gather_and_count(benchmark::State& state) {
     const auto nodes = random_nodes(state.range(0));
     const BinMatrix& bins = plan().data->bins;
-    const std::size_t n_codes = plan().n_codes;
-    std::vector<std::uint32_t> counts(256 * n_codes);
+    std::vector<std::uint32_t> counts(256);
     RandomStream stream(0);
     std::size_t turn = 0;
     while (state.KeepRunning()) {
-        const std::vector<Entry>& entries = nodes[++turn % nodes.size()];
+        const Sampled& node = nodes[++turn % nodes.size()];
         for (std::uint32_t k = 0; k < tried; ++k) {
             const std::uint32_t feature = stream.below(n_columns);
-            for (const Entry entry : entries) {
-                ++counts[bins.row(entry.position)[feature] * n_codes + entry.code];
-            }
+            for (const std::uint32_t position : node.rows) ++counts[bins.row(position)[feature]];
         }
         benchmark::DoNotOptimize(counts.data());
     }

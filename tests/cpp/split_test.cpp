@@ -78,10 +78,9 @@ TEST_P(Split, EveryStatisticAndTheChoiceEqualBruteForce) {
         for (std::uint32_t k = 0; k < causes; ++k) options.cause_weights.push_back(1.0 / (k + 1));
         const auto data = prepare_training_set({c.x.view(), c.y()}, options, 1);
         const GrowthPlan plan(*data, resolve_options(options, *data));
-        std::vector<Entry> entries;
-        plan.list_sample(std::vector<std::uint32_t>(rows, 1), entries);
+
         NodeTable node(plan);
-        ASSERT_TRUE(node.load(entries));
+        ASSERT_TRUE(node.load(plan.by_code, plan.cells));
         KeyedDraws draws(plan);
         Candidates candidates;
         draws.propose(node, draws.root(0), candidates);

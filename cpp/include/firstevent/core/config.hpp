@@ -13,14 +13,13 @@
 #define FIRSTEVENT_TARGET_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
 #endif
 
-// Precedes a short loop over lanes, so that it becomes vector code rather than being unrolled.
-#if defined(__GNUC__) && !defined(__clang__) && !defined(__CUDACC__)
-#define FIRSTEVENT_LANES _Pragma("GCC unroll 1")
-#else
-#define FIRSTEVENT_LANES
-#endif
-
 namespace firstevent::detail {
+
+/// `condition ? a : b` for integers, in a form that compilers do not turn into a branch.
+template <class T>
+FIRSTEVENT_SHARED T select(bool condition, T a, T b) {
+    return b ^ ((a ^ b) & (T{0} - static_cast<T>(condition)));
+}
 
 /// Hints that `address` will be read soon.
 inline void prefetch([[maybe_unused]] const void* address) {

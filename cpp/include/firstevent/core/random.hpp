@@ -54,9 +54,18 @@ FIRSTEVENT_SHARED void set_bit(std::uint64_t* words, std::size_t bit) {
 /// Sets `k` of the first `n` bits of `chosen`, which start clear, by Floyd's algorithm.
 FIRSTEVENT_SHARED void draw_subset(RandomStream& stream, std::uint32_t n, std::uint32_t k,
                                    std::uint64_t* chosen) {
+    if (n <= 64) {  // the same draws, in a register
+        std::uint64_t bits = 0;
+        for (std::uint32_t last = n - k; last < n; ++last) {
+            const std::uint32_t pick = stream.below(last + 1);
+            bits |= std::uint64_t{1} << select((bits >> pick & 1U) != 0, last, pick);
+        }
+        *chosen = bits;
+        return;
+    }
     for (std::uint32_t last = n - k; last < n; ++last) {
         const std::uint32_t pick = stream.below(last + 1);
-        set_bit(chosen, test_bit(chosen, pick) ? last : pick);
+        set_bit(chosen, select(test_bit(chosen, pick), last, pick));
     }
 }
 

@@ -27,20 +27,28 @@ struct CutBlock {
     [[nodiscard]] std::uint32_t last(const CutRun& run) const { return std::min(run.end, end); }
 };
 
-/// Adds to `left[cell * lanes + lane]` the rows that each cut of `run` in the block sends left.
+/// Sets `left[cell * lanes + lane]` to the rows that each cut of `run` in the block sends left.
 inline void count_run(const NodeTable& node, const CutBlock& block, const CutRun& run,
                       std::int32_t* left) {
     const BinMatrix& bins = node.plan().data->bins;
-    const std::uint32_t* cell_by_code = node.cell_by_code();
     const std::uint32_t first = block.first(run);
-    const std::uint32_t n = block.last(run) - first;
-    std::array<Cut, lanes> cuts;  // NOLINT(*-member-init): a copy that `left` cannot alias
-    std::copy_n(block.cuts + first, n, cuts.begin());
-    left += first - block.begin;
-    for (const Entry& entry : node.entries()) {
-        const std::uint32_t value = run.value(bins.row(entry.position));
-        std::int32_t* counts = left + std::size_t{cell_by_code[entry.code]} * lanes;
-        for (std::uint32_t i = 0; i < n; ++i) counts[i] += cuts[i].sends_left(value) ? 1 : 0;
+    std::array<std::uint32_t, 256> values;  // NOLINT(*-member-init): filled before each use
+    const std::uint32_t* position = node.rows().data();
+    for (std::uint32_t c = 0; c < node.terms().n_cells; ++c) {
+        std::int32_t* counts = left + std::size_t{c} * lanes + (first - block.begin);
+        const std::span<const Cut> cuts(block.cuts + first, block.last(run) - first);
+        std::fill_n(counts, cuts.size(), 0);
+        for (auto rest = static_cast<std::size_t>(node.terms().cells[c].rows); rest > 0;) {
+            const std::size_t n = std::min(rest, values.size());
+            for (std::size_t i = 0; i < n; ++i) values[i] = run.value(bins.row(*position++));
+            for (std::size_t lane = 0; lane < cuts.size(); ++lane) {
+                std::int32_t count = 0;
+                for (std::size_t i = 0; i < n; ++i)
+                    count += cuts[lane].sends_left(values[i]) ? 1 : 0;
+                counts[lane] += count;
+            }
+            rest -= n;
+        }
     }
 }
 

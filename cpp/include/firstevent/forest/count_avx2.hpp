@@ -11,7 +11,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
-#include <vector>
 
 #include "firstevent/forest/count.hpp"
 
@@ -20,28 +19,34 @@ namespace firstevent::detail {
 
 /// Counts all the cuts of a block, whatever their features, in one pass over the rows.
 ///
-/// Byte shuffles carry each lane's feature out of the row, one comparison tries 32 cuts, and the
-/// result is added to the byte counters of the row's cell, which are widened every 255 rows.
+/// Byte shuffles carry each lane's feature out of the row, one comparison tries 32 cuts, and a
+/// running total of the results is noted after each row. A cell's counts are the difference of two
+/// totals. These are bytes, so the rows come in batches of 255.
 class Avx2Counter {
   public:
     FIRSTEVENT_TARGET_AVX2 void count(const NodeTable& node, const CutBlock& block,
                                       std::int32_t* left) {
-        const std::uint32_t n_cells = node.terms().n_cells;
-        const std::uint32_t n_causes = node.plan().scoring.n_causes;
-        const std::span<const Entry> entries = node.entries();
-        at_least(counters_, n_cells);
+        const std::span<const std::uint32_t> rows = node.rows();
         const bool all_in_lanes = assign_lanes(block);
-        std::uint32_t filled = 0;  // the cells of `left` that hold counts
-        for (std::size_t begin = 0; begin < entries.size(); begin += 255) {
-            const std::size_t size = std::min<std::size_t>(255, entries.size() - begin);
-            count_batch(node, entries.subspan(begin, size));
-            // Cells are in order of interval, and an interval has at most n_causes + 1 of them.
-            const std::uint32_t first = node.cell_by_code()[entries[begin].code];
-            const std::uint32_t last = node.cell_by_code()[entries[begin + size - 1].code];
-            const std::uint32_t end = std::min(n_cells, last + n_causes + 1);
-            widen<true>(first - std::min(first, n_causes), std::min(filled, end), left);
-            widen<false>(filled, end, left);
-            filled = std::max(filled, end);
+        const Cell* cell = node.terms().cells;
+        std::int32_t* out = left;
+        std::size_t carried = 0;  // rows of the present cell in earlier batches
+        for (std::size_t begin = 0; begin < rows.size(); begin += batch) {
+            const std::size_t size = std::min(batch, rows.size() - begin);
+            count_batch(node.plan().data->bins, rows.subspan(begin, size));
+            for (std::size_t from = 0; from < size;) {
+                const std::size_t end = from + static_cast<std::size_t>(cell->rows) - carried;
+                const std::size_t to = std::min(end, size);
+                widen(_mm256_sub_epi8(load(totals_[to]), load(totals_[from])), carried > 0, out);
+                if (end > size) {
+                    carried += size - from;
+                    break;
+                }
+                from = end;
+                carried = 0;
+                ++cell;
+                out += lanes;
+            }
         }
         if (all_in_lanes) return;
         for (const CutRun& run : block.runs) {
@@ -50,6 +55,8 @@ class Avx2Counter {
     }
 
   private:
+    static constexpr std::size_t batch = 255;
+
     struct alignas(32) Bytes : std::array<std::uint8_t, lanes> {};
 
     /// Sixteen bytes of a row, and which of them each lane takes.
@@ -77,7 +84,7 @@ class Avx2Counter {
         const __m256i lane = _mm256_setr_epi64x(0x0706050403020100, 0x0F0E0D0C0B0A0908,
                                                 0x1716151413121110, 0x1F1E1D1C1B1A1918);
         const __m256i nothing = repeat(0x80);
-        __m256i used = _mm256_setzero_si256();
+
         bool all = true;
         n_windows_ = 0;
         for (const CutRun& run : block.runs) {
@@ -95,9 +102,7 @@ class Avx2Counter {
             Window& window = windows_[n_windows_ - 1];
             const __m256i byte = repeat(run.field.offset - window.offset);
             store(window.picks, _mm256_blendv_epi8(load(window.picks), byte, own));
-            used = _mm256_or_si256(used, own);
         }
-        store(used_, used);
         for (std::uint32_t i = block.begin; i < block.end; ++i) {
             limit_[i - block.begin] = static_cast<std::uint8_t>(block.cuts[i].limit);
             also_[i - block.begin] = static_cast<std::uint8_t>(block.cuts[i].also);
@@ -105,38 +110,49 @@ class Avx2Counter {
         return all;
     }
 
-    FIRSTEVENT_TARGET_AVX2 void count_batch(const NodeTable& node, std::span<const Entry> batch) {
+    FIRSTEVENT_TARGET_AVX2 void count_batch(const BinMatrix& bins,
+                                            std::span<const std::uint32_t> rows) {
         switch (n_windows_) {
-            case 0:
-                return;
             case 1:
-                count_rows(node, batch, std::span<const Window, 1>(windows_.data(), 1));
-                return;
+                count_rows(bins, rows, first_windows<1>());
+                break;
             case 2:
-                count_rows(node, batch, std::span<const Window, 2>(windows_.data(), 2));
-                return;
+                count_rows(bins, rows, first_windows<2>());
+                break;
             case 3:
-                count_rows(node, batch, std::span<const Window, 3>(windows_.data(), 3));
-                return;
+                count_rows(bins, rows, first_windows<3>());
+                break;
             case 4:
-                count_rows(node, batch, std::span<const Window, 4>(windows_.data(), 4));
-                return;
+                count_rows(bins, rows, first_windows<4>());
+                break;
             default:
-                count_rows(node, batch, std::span<const Window>(windows_.data(), n_windows_));
+                count_rows(bins, rows, std::span<const Window>(windows_.data(), n_windows_));
         }
     }
 
+    /// A copy of fixed size, which the compiler keeps in registers.
+    template <std::size_t N>
+    [[nodiscard]] FIRSTEVENT_TARGET_AVX2 std::array<Window, N> first_windows() const {
+        std::array<Window, N> copy;  // NOLINT(*-member-init)
+        for (std::size_t i = 0; i < N; ++i) {
+            store(copy[i].picks, load(windows_[i].picks));
+            copy[i].offset = windows_[i].offset;
+        }
+        return copy;
+    }
+
     template <class Windows>
-    FIRSTEVENT_TARGET_AVX2 void count_rows(const NodeTable& node, std::span<const Entry> batch,
-                                           Windows windows) {
-        const std::uint8_t* bins = node.plan().data->bins.row(0);
-        const std::size_t stride = node.plan().data->bins.stride();
-        const std::uint32_t* cell_by_code = node.cell_by_code();
-        Bytes* counters = counters_.data();
+    FIRSTEVENT_TARGET_AVX2 void count_rows(const BinMatrix& bins,
+                                           std::span<const std::uint32_t> rows,
+                                           const Windows& windows) {
+        const std::uint8_t* first_row = bins.row(0);
+        const std::size_t stride = bins.stride();
         const __m256i limit = load(limit_);
         const __m256i also = load(also_);
-        for (const Entry entry : batch) {
-            const std::uint8_t* row = bins + entry.position * stride;
+        __m256i total = _mm256_setzero_si256();
+        Bytes* note = totals_.data();
+        for (const std::uint32_t position : rows) {
+            const std::uint8_t* row = first_row + position * stride;
             __m256i value = _mm256_setzero_si256();
             for (const Window& window : windows) {
                 const __m256i bytes = _mm256_broadcastsi128_si256(
@@ -146,34 +162,32 @@ class Avx2Counter {
             const __m256i goes_left =
                 _mm256_or_si256(_mm256_cmpeq_epi8(_mm256_min_epu8(value, limit), value),
                                 _mm256_cmpeq_epi8(value, also));
-            Bytes& counter = counters[cell_by_code[entry.code]];
-            store(counter, _mm256_sub_epi8(load(counter), goes_left));
+            total = _mm256_sub_epi8(total, goes_left);
+            store(*++note, total);
         }
     }
 
-    /// Moves the byte counters of cells [begin, end) into `left`, and clears them.
-    template <bool Add>
-    FIRSTEVENT_TARGET_AVX2 void widen(std::uint32_t begin, std::uint32_t end, std::int32_t* left) {
-        const __m256i used = load(used_);
-        for (std::uint32_t c = begin; c < end; ++c) {
-            Bytes& counter = counters_[c];
-            store(counter, _mm256_and_si256(load(counter), used));
-            for (std::uint32_t i = 0; i < lanes; i += 8) {
-                auto* out = reinterpret_cast<__m256i*>(left + std::size_t{c} * lanes + i);
-                const __m256i wide = _mm256_cvtepu8_epi32(
-                    _mm_loadl_epi64(reinterpret_cast<const __m128i*>(&counter[i])));
-                _mm256_storeu_si256(out,
-                                    Add ? _mm256_add_epi32(wide, _mm256_loadu_si256(out)) : wide);
-            }
-            store(counter, _mm256_setzero_si256());
-        }
+    /// Writes 32 byte counts to `out` as 32-bit counts, or adds them.
+    FIRSTEVENT_TARGET_AVX2 static void widen(__m256i counts, bool add, std::int32_t* out) {
+        const __m128i low = _mm256_castsi256_si128(counts);
+        const __m128i high = _mm256_extracti128_si256(counts, 1);
+        widen_eight(low, add, out);
+        widen_eight(_mm_srli_si128(low, 8), add, out + 8);
+        widen_eight(high, add, out + 16);
+        widen_eight(_mm_srli_si128(high, 8), add, out + 24);
+    }
+
+    FIRSTEVENT_TARGET_AVX2 static void widen_eight(__m128i counts, bool add, std::int32_t* out) {
+        auto* target = reinterpret_cast<__m256i*>(out);
+        const __m256i wide = _mm256_cvtepu8_epi32(counts);
+        _mm256_storeu_si256(target,
+                            add ? _mm256_add_epi32(wide, _mm256_loadu_si256(target)) : wide);
     }
 
     std::array<Window, lanes> windows_{};
+    std::array<Bytes, batch + 1> totals_{};  ///< the first stays 0
     Bytes limit_{};
     Bytes also_{};
-    Bytes used_{};
-    std::vector<Bytes> counters_;  ///< by cell; all 0 between batches
     std::uint32_t n_windows_ = 0;
 };
 

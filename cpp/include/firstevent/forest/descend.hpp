@@ -82,7 +82,7 @@ inline void find_leaves(const Tree& tree, const std::uint32_t* bins, std::size_t
                 const Node& node = nodes[at[i]];
                 const std::uint32_t bin = bins[rows[done + i] * n_features + node.feature];
                 const std::uint32_t next = node.child + (node.sends_right(bin) ? 1 : 0);
-                at[i] = next ^ ((next ^ at[i]) & (0U - node.leaf));
+                at[i] = select(node.leaf != 0, at[i], next);
                 all_leaves &= node.leaf;
             }
         }

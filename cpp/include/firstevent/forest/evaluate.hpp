@@ -30,7 +30,7 @@ class Evaluator {
     }
 
   private:
-    static constexpr std::uint32_t width = 8;
+    static constexpr std::uint32_t width = CpuLanes::width;
     /// Rows times blocks between two polls for an interrupt.
     static constexpr std::size_t work_between_polls = 100'000;
 
@@ -52,10 +52,11 @@ class Evaluator {
             }
             counter.count(node, {{first, last}, candidates.cuts.data(), begin, end}, left);
             for (std::uint32_t i = begin; i < end; i += width) {
-                score_splits<width>(node.plan().scoring, node.terms(), left + (i - begin), gone,
-                                    lanes, left_rows + i, statistics + i);
+                score_splits<CpuLanes>(node.plan().scoring, node.terms(), left + (i - begin), gone,
+                                       lanes, left_rows + i, statistics + i);
             }
-            if ((work_ += node.entries().size()) > work_between_polls) {
+            work_ += node.rows().size();
+            if (work_ > work_between_polls) {
                 work_ = 0;
                 InterruptScope::poll();
             }

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -10,71 +9,72 @@
 
 #include "firstevent/forest/evaluate.hpp"
 #include "firstevent/forest/node_values.hpp"
-#include "firstevent/forest/sample.hpp"
 #include "firstevent/forest/tree.hpp"
+#include "firstevent/forest/tree_sample.hpp"
 
 namespace firstevent::detail {
-
-/// Makes node `index` a leaf of `entries`, which are in time order.
-inline void fill_leaf(Tree& tree, std::uint32_t index, std::span<const Entry> entries,
-                      const TrainingSet& data) {
-    std::size_t n = tree.events.size();
-    tree.events.resize(n + entries.size());
-    LeafEvent* events = tree.events.data();
-    auto left = static_cast<std::uint32_t>(entries.size());
-    std::uint32_t at_risk = left;
-    std::uint32_t step = 0;
-    for (const Entry& entry : entries) {
-        const RowOutcome row = data.outcomes[entry.position];
-        at_risk = row.step == step ? at_risk : left;
-        step = row.step;
-        --left;
-        events[n] = {row.mark, at_risk};
-        n += row.mark.censored() ? 0 : 1;
-    }
-    tree.events.resize(n);
-    tree.add_leaf(index);
-}
 
 /// Grows trees one after another, depth first, reusing its scratch. `Draws` is the source of each
 /// node's candidates and of the choice among them; see KeyedDraws.
 ///
-/// A node is a range of entries. Partitions are stable, so every node is in time order.
+/// A node is a range of positions. Partitions are stable, so its cells are consecutive ranges too.
 template <class Draws>
 class TreeGrower {
   public:
-    explicit TreeGrower(const GrowthPlan& plan) : plan_(&plan), draws_(plan), table_(plan) {}
+    explicit TreeGrower(const GrowthPlan& plan)
+        : plan_(&plan),
+          draws_(plan),
+          table_(plan),
+          sample_(plan),
+          right_rows_(plan.options.sample_size),
+          left_so_far_(plan.options.sample_size + 1) {}
 
     Tree grow(std::size_t index) {
-        draw_sample(*plan_->data, plan_->options, index, counts_);
-        plan_->list_sample(counts_, entries_[0]);
-        entries_[1].resize(entries_[0].size());
-        tree_.reset(entries_[0].size());
-        pending_.push_back({0, 0, 0, draws_.root(index)});
+        sample_.draw(index, rows_, cells_);
+
+        tree_.reset(rows_.size());
+        pending_.push_back(
+            {0, 0, 0, 0, static_cast<std::uint32_t>(cells_.size()), draws_.root(index)});
         while (!pending_.empty()) {
             Pending node = std::move(pending_.back());
             pending_.pop_back();
-            if (!split(node)) fill_leaf(tree_, node.index, entries(node, node.depth), *plan_->data);
+            if (!split(node)) add_leaf(node);
         }
+        sample_.fill_leaves(tree_);
         return tree_;  // a copy, which has no spare capacity
     }
 
   private:
     struct Pending {
         std::uint32_t index;
-        std::uint32_t begin;
         std::uint32_t depth;
+        std::uint32_t first_row;
+        /// The cells of the pending nodes form a stack, like the nodes.
+        std::size_t first_cell;
+        std::uint32_t n_cells;
         Draws::State state;
     };
 
-    /// Odd and even depths keep their entries in different arrays.
-    std::span<Entry> entries(const Pending& node, std::uint32_t depth) {
-        return std::span(entries_[depth % 2]).subspan(node.begin, tree_.nodes[node.index].rows);
+    std::span<std::uint32_t> rows(const Pending& node) {
+        return std::span(rows_).subspan(node.first_row, tree_.nodes[node.index].rows);
+    }
+
+    std::span<const Cell> cells(const Pending& node) const {
+        return std::span(cells_).subspan(node.first_cell, node.n_cells);
+    }
+
+    void add_leaf(const Pending& node) {
+        std::int32_t events = 0;
+        for (const Cell& cell : cells(node)) {
+            events += select(plan_->scoring.event_of(cell.code) != 0, cell.rows, 0);
+        }
+        sample_.add_leaf(tree_, node.index, rows(node), events);
     }
 
     bool split(Pending& node) {
-        const std::span<const Entry> rows = entries(node, node.depth);
-        if (!plan_->may_split(rows.size(), node.depth) || !table_.load(rows)) return false;
+        if (!plan_->may_split(tree_.nodes[node.index].rows, node.depth)) return false;
+        at_least(cells_, node.first_cell + 2 * std::size_t{node.n_cells});
+        if (!table_.load(rows(node), cells(node))) return false;
         candidates_.clear();
         draws_.propose(table_, node.state, candidates_);
         evaluator_.evaluate(table_, candidates_);
@@ -83,26 +83,69 @@ class TreeGrower {
 
         const Cut cut = candidates_.cuts[choice.cut];
         const auto n_left = static_cast<std::uint32_t>(candidates_.left_rows[choice.cut]);
-        partition(rows, *choice.run, cut, n_left, entries(node, node.depth + 1).data());
+        partition_rows(rows(node), *choice.run, cut);
         const std::uint32_t left = record(node.index, *choice.run, cut, n_left);
-        pending_.push_back(
-            {left + 1, node.begin + n_left, node.depth + 1, Draws::child(node.state, true)});
-        pending_.push_back({left, node.begin, node.depth + 1, Draws::child(node.state, false)});
+        const auto [left_cells, right_cells] = partition_cells(node);
+        pending_.push_back({left + 1, node.depth + 1, node.first_row + n_left, node.first_cell,
+                            right_cells, Draws::child(node.state, true)});
+        pending_.push_back({left, node.depth + 1, node.first_row, node.first_cell + node.n_cells,
+                            left_cells, Draws::child(node.state, false)});
         return true;
     }
 
-    void partition(std::span<const Entry> rows, CutRun run, Cut cut, std::uint32_t n_left,
-                   Entry* out) const {
+    void partition_rows(std::span<std::uint32_t> rows, CutRun run, Cut cut) {
         const std::uint8_t* bins = plan_->data->bins.row(0);
         const std::size_t stride = plan_->data->bins.stride();
-        std::size_t left = 0;
-        std::size_t right = n_left;
-        for (const Entry entry : rows) {
-            const std::size_t goes_left = cut.sends_left(run.value(bins + entry.position * stride));
-            out[right ^ ((left ^ right) & (0 - goes_left))] = entry;
-            left += goes_left;
-            right += 1 - goes_left;
+        if (run.field.narrow() && run.ranks == nullptr && cut.also == 0) {
+            const std::uint8_t* column = bins + run.field.offset;
+            partition_by(rows, [=](std::uint32_t i) { return column[i * stride] <= cut.limit; });
+        } else {
+            partition_by(rows, [=](std::uint32_t i) {
+                return cut.sends_left(run.value(bins + i * stride));
+            });
         }
+    }
+
+    /// Tests every row before it moves any, so that the reads overlap, and has no branch.
+    template <class GoesLeft>
+    void partition_by(std::span<std::uint32_t> rows, GoesLeft goes_left) {
+        std::uint32_t* so_far = left_so_far_.data();
+        std::uint32_t* right = right_rows_.data();
+        std::uint32_t n_left = 0;
+        for (std::size_t i = 0; i < rows.size(); ++i) {
+            so_far[i + 1] = n_left += static_cast<std::uint32_t>(goes_left(rows[i]));
+        }
+        for (std::size_t i = 0; i < rows.size(); ++i) {
+            const std::uint32_t position = rows[i];
+            const std::size_t left = so_far[i];
+            right[i - left] = rows[left] = position;
+        }
+        std::copy_n(right, rows.size() - n_left, rows.data() + n_left);
+    }
+
+    /// Puts the right child's cells in the place of the node's and the left child's after that.
+    /// Returns how many each has.
+    std::pair<std::uint32_t, std::uint32_t> partition_cells(const Pending& node) {
+        Cell* right = &cells_[node.first_cell];
+        Cell* left = right + node.n_cells;
+        const std::uint32_t* so_far = left_so_far_.data();
+        for (std::uint32_t c = 0; c < node.n_cells; ++c) {
+            const std::int32_t size = right[c].rows;
+            left[c] = {right[c].code, static_cast<std::int32_t>(so_far[size] - so_far[0])};
+            right[c].rows -= left[c].rows;
+            so_far += size;
+        }
+        return {drop_empty(left, node.n_cells), drop_empty(right, node.n_cells)};
+    }
+
+    static std::uint32_t drop_empty(Cell* cells, std::uint32_t n) {
+        std::uint32_t kept = 0;
+        for (std::uint32_t c = 0; c < n; ++c) {
+            const Cell cell = cells[c];
+            cells[kept] = cell;
+            kept += cell.rows > 0 ? 1 : 0;
+        }
+        return kept;
     }
 
     /// Adds a split to the tree. Where the node has no missing value, they follow the larger child.
@@ -130,11 +173,14 @@ class TreeGrower {
     const GrowthPlan* plan_;
     Draws draws_;
     NodeTable table_;
+    TreeSample sample_;
     NodeValues values_;
     Candidates candidates_;
     Tree tree_;
-    std::array<std::vector<Entry>, 2> entries_;
-    std::vector<std::uint32_t> counts_;
+    std::vector<std::uint32_t> rows_;
+    std::vector<std::uint32_t> right_rows_;
+    std::vector<Cell> cells_;
+    std::vector<std::uint32_t> left_so_far_;  ///< after each row of the last partition; starts at 0
     std::vector<std::uint32_t> listed_;
     std::vector<Pending> pending_;
 };

@@ -1,8 +1,9 @@
 #pragma once
 
+#include <algorithm>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
-#include <limits>
 #include <span>
 #include <vector>
 
@@ -56,18 +57,24 @@ class KeyedDraws {
     /// The first of the best acceptable cuts.
     [[nodiscard]] Choice choose(const NodeTable& node, const Candidates& candidates) const {
         const auto min_leaf = static_cast<std::int32_t>(plan_->options.min_samples_leaf);
-        constexpr double none = -std::numeric_limits<double>::infinity();
+        // Positive doubles order like their bits, and integers can be selected without a branch.
         Choice choice;
-        double best = none;
+        double best = 0;
         for (const CutRun& run : candidates.runs) {
+            std::uint64_t top = 0;
+            std::uint32_t cut = 0;
             for (std::uint32_t i = run.begin; i < run.end; ++i) {
                 const double statistic = candidates.statistics[i];
-                const bool fine =
-                    acceptable(statistic, candidates.left_rows[i], node.terms().rows, min_leaf);
-                if ((fine ? statistic - run.penalty : none) > best) {
-                    best = statistic - run.penalty;
-                    choice = {&run, i};
-                }
+                const std::uint64_t bits = select<std::uint64_t>(
+                    acceptable(statistic, candidates.left_rows[i], node.terms().rows, min_leaf),
+                    std::bit_cast<std::uint64_t>(statistic), 0);
+                cut = select(bits > top, i, cut);
+                top = std::max(top, bits);
+            }
+            const double value = std::bit_cast<double>(top) - run.penalty;
+            if (top > 0 && (choice.run == nullptr || value > best)) {
+                best = value;
+                choice = {&run, cut};
             }
         }
         return choice;

@@ -20,7 +20,7 @@ FIRSTEVENT_SHARED std::uint32_t ordering_cause(const Scoring& scoring, const Nod
     std::uint32_t chosen = 0;
     std::uint32_t seen = 0;
     for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
-        if (node.cause_start[k] != node.cause_start[k + 1] && stream.below(++seen) == 0) chosen = k;
+        if (scoring.weights[k] * node.of_cause(k).rows > 0 && stream.below(++seen) == 0) chosen = k;
     }
     return chosen;
 }
@@ -32,16 +32,16 @@ FIRSTEVENT_SHARED void score_cells(const Scoring& scoring, const NodeTerms& node
     for (std::uint32_t c = 0; c < node.n_cells; ++c) scores[c] = 0;
     for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
         if (cause != every_cause && k != cause) continue;
-        const std::uint32_t end = node.cause_start[k + 1];
-        const double weight = (cause == every_cause ? scoring.weights[k] : 1.0) * (1 << 20);
+        const std::uint32_t end = node.of_cause(k).end;
+        const double weight = (cause == every_cause ? scoring.weights[k] : 1.0) * 0x1p20;
         double whole = 0;
-        for (std::uint32_t t = node.cause_start[k]; t < end; ++t) whole += node.terms[t].hazard;
+        for (std::uint32_t t = node.of_cause(k).begin; t < end; ++t) whole += node.terms[t].hazard;
         double so_far = 0;
-        std::uint32_t t = node.cause_start[k];
+        std::uint32_t t = node.of_cause(k).begin;
         for (std::uint32_t c = 0; c < node.n_cells; ++c) {
             while (t < end && node.terms[t].first_cell <= c) so_far += node.terms[t++].hazard;
             const bool own = scoring.event_of(node.cells[c].code) == k + 1;
-            const double expected = own || node.cells[c].leaves != 0 ? so_far : whole;
+            const double expected = own || scoring.leaves(node.cells[c].code) != 0 ? so_far : whole;
             scores[c] += static_cast<std::int64_t>(weight * ((own ? 1.0 : 0.0) - expected));
         }
     }

@@ -1,10 +1,8 @@
 #pragma once
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <span>
-#include <utility>
 #include <vector>
 
 #include "firstevent/forest/plan.hpp"
@@ -19,49 +17,30 @@ T* at_least(std::vector<T>& scratch, std::size_t size) {
     return scratch.data();
 }
 
-/// The cells and terms of the node in hand. Its cost follows the node's size, not the codes'.
+/// The rows, cells and terms of the node in hand.
 class NodeTable {
   public:
     explicit NodeTable(const GrowthPlan& plan)
-        : plan_(&plan),
-          rows_by_code_(plan.n_codes),
-          cell_by_code_(plan.n_codes),
-          cause_start_(plan.scoring.n_causes + 1) {}
+        : plan_(&plan), ranges_(plan.term_ranges()), terms_(plan.cells.size()) {}
 
-    /// Takes up a node. Returns whether it has an event that the split rule looks at.
-    bool load(std::span<const Entry> entries) {
-        entries_ = entries;
-        const std::size_t room = std::min<std::size_t>(entries.size(), plan_->n_codes) + 1;
-        Cell* cells = at_least(cells_, room);
-        std::int32_t* rows_by_code = rows_by_code_.data();
-        std::uint32_t n_cells = 0;
-        for (const Entry& entry : entries) {
-            cells[n_cells].code = entry.code;
-            n_cells += rows_by_code[entry.code]++ == 0 ? 1 : 0;
-        }
-        for (std::uint32_t c = 0; c < n_cells; ++c) {
-            cells[c].rows = std::exchange(rows_by_code[cells[c].code], 0);
-            cell_by_code_[cells[c].code] = c;
-        }
-        node_ = {cells, at_least(terms_, room), cause_start_.data(), n_cells,
-                 static_cast<std::int32_t>(entries.size())};
-        return build_terms(plan_->scoring, node_) > 0;
+    /// Takes up a node, whose `rows` are positions in the order of its `cells`. Returns whether it
+    /// has an event that the split rule looks at.
+    bool load(std::span<const std::uint32_t> rows, std::span<const Cell> cells) {
+        rows_ = rows;
+        node_ = {cells.data(), terms_.data(), ranges_.data(),
+                 static_cast<std::uint32_t>(cells.size()), static_cast<std::int32_t>(rows.size())};
+        return build_terms(plan_->scoring, node_);
     }
 
     [[nodiscard]] const GrowthPlan& plan() const { return *plan_; }
-    [[nodiscard]] std::span<const Entry> entries() const { return entries_; }
+    [[nodiscard]] std::span<const std::uint32_t> rows() const { return rows_; }
     [[nodiscard]] const NodeTerms& terms() const { return node_; }
-    /// Valid for the codes of this node.
-    [[nodiscard]] const std::uint32_t* cell_by_code() const { return cell_by_code_.data(); }
 
   private:
     const GrowthPlan* plan_;
-    std::span<const Entry> entries_;
+    std::span<const std::uint32_t> rows_;
     NodeTerms node_{};
-    std::vector<std::int32_t> rows_by_code_;
-    std::vector<std::uint32_t> cell_by_code_;
-    std::vector<std::uint32_t> cause_start_;
-    std::vector<Cell> cells_;
+    std::vector<TermRange> ranges_;
     std::vector<Term> terms_;
 };
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -24,6 +25,34 @@ void drain_bits(std::span<std::uint64_t> words, Visit visit) {
     }
 }
 
+/// One bit for each value of a byte.
+using ByteSet = std::array<std::uint64_t, 4>;
+
+/// The values that `column[position * stride]` takes, of `possible` ones. The set stays in
+/// registers: a store to a place that depends on a row would hold up the reads of the next rows.
+inline ByteSet bytes_present(const std::uint8_t* column, std::size_t stride,
+                             std::span<const std::uint32_t> positions, std::uint32_t possible) {
+    alignas(32) static constexpr auto single = [] {
+        std::array<ByteSet, 256> sets{};
+        for (std::size_t i = 0; i < sets.size(); ++i)
+            sets[i][i / 64] = std::uint64_t{1} << (i % 64);
+        return sets;
+    }();
+    constexpr std::size_t batch = 512;
+    ByteSet present{};
+    while (true) {
+        for (const std::uint32_t position : positions.first(std::min(batch, positions.size()))) {
+            const ByteSet& one = single[column[position * stride]];
+            for (std::size_t w = 0; w < present.size(); ++w) present[w] |= one[w];
+        }
+        if (positions.size() <= batch) return present;
+        positions = positions.subspan(batch);
+        std::uint32_t count = 0;
+        for (const std::uint64_t word : present) count += std::popcount(word);
+        if (count == possible) return present;
+    }
+}
+
 /// Finds which values of a feature a node holds.
 class NodeValues {
   public:
@@ -31,19 +60,26 @@ class NodeValues {
     std::span<std::uint32_t> bins(const NodeTable& node, std::uint32_t feature) {
         const BinMatrix& matrix = node.plan().data->bins;
         const BinField field = matrix.fields()[feature];
-        const std::span<const Entry> entries = node.entries();
-        const std::uint32_t size = node.plan().column(feature).size + 1;
-        const std::uint32_t n_words = words_for(size);
-        std::uint32_t* found = at_least(found_, size);
+        const std::span<const std::uint32_t> rows = node.rows();
+        const ColumnBins& column = node.plan().column(feature);
+        const std::uint32_t n_words = words_for(column.size + 1);
+        std::uint32_t* found = at_least(found_, column.size + 1);
         std::size_t n = 0;
-        if (n_words > 8 * entries.size()) {
-            for (const Entry& entry : entries) found[n++] = field.read(matrix.row(entry.position));
+        const auto note = [&](std::uint32_t bin) { found[n++] = bin; };
+        if (field.narrow()) {
+            ByteSet present = bytes_present(matrix.row(0) + field.offset, matrix.stride(), rows,
+                                            column.size + (column.has_missing ? 1 : 0));
+            drain_bits(present, note);
+        } else if (n_words > 8 * rows.size()) {
+            for (const std::uint32_t position : rows) note(field.read(matrix.row(position)));
             std::sort(found, found + n);
             return {found, std::unique(found, found + n)};
+        } else {
+            std::uint64_t* words = at_least(words_, n_words);
+            for (const std::uint32_t position : rows)
+                set_bit(words, field.read(matrix.row(position)));
+            drain_bits({words, n_words}, note);
         }
-        std::uint64_t* words = at_least(words_, n_words);
-        for (const Entry& entry : entries) set_bit(words, field.read(matrix.row(entry.position)));
-        drain_bits({words, n_words}, [&](std::uint32_t bin) { found[n++] = bin; });
         return {found, n};
     }
 
@@ -58,10 +94,13 @@ class NodeValues {
         Level* levels = at_least(levels_, node.plan().column(feature).size + 1);
         const std::span<std::uint32_t> present = bins(node, feature);
         for (const std::uint32_t level : present) levels[level] = {};
-        for (const Entry& entry : node.entries()) {
-            Level& level = levels[matrix.get(entry.position, feature)];
-            level.sum += scores[node.cell_by_code()[entry.code]];
-            ++level.rows;
+        const std::uint32_t* position = node.rows().data();
+        for (std::uint32_t c = 0; c < node.terms().n_cells; ++c) {
+            for (std::int32_t i = 0; i < node.terms().cells[c].rows; ++i) {
+                Level& level = levels[matrix.get(*position++, feature)];
+                level.sum += scores[c];
+                ++level.rows;
+            }
         }
         for (const std::uint32_t level : present) {
             levels[level].mean = static_cast<double>(levels[level].sum) / levels[level].rows;

@@ -12,25 +12,19 @@
 
 namespace firstevent::detail {
 
-/// A sampled row of a node.
-struct Entry {
-    std::uint32_t position;
-    std::uint32_t code;
-};
-
 /// Everything that the trees of one fit share.
 struct GrowthPlan {
     const TrainingSet* data;
     ForestOptions options;
     Scoring scoring;
-    /// By position.
-    std::vector<std::uint32_t> codes;
-    /// Every code is below this.
-    std::uint32_t n_codes = 0;
+    /// Every position, in order of code and then of time.
+    std::vector<std::uint32_t> by_code;
+    /// The cells of all the rows, which divide `by_code`.
+    std::vector<Cell> cells;
 
     /// `resolved` comes from `resolve_options`.
     GrowthPlan(const TrainingSet& training, const ForestOptions& resolved)
-        : data(&training), options(resolved), codes(training.size()) {
+        : data(&training), options(resolved), by_code(training.size()) {
         set_scoring();
         set_codes();
     }
@@ -48,18 +42,15 @@ struct GrowthPlan {
                rows >= 2 * options.min_samples_leaf;
     }
 
-    /// Turns the counts of `draw_sample` into entries, in time order.
-    void list_sample(std::span<const std::uint32_t> counts, std::vector<Entry>& entries) const {
-        entries.resize(options.sample_size + 1);
-        std::size_t next = 0;
-        for (std::uint32_t i = 0; i < counts.size(); ++i) {
-            entries[next] = {i, codes[i]};
-            for (std::uint32_t copy = 1; copy < counts[i]; ++copy) {
-                entries[next + copy] = entries[next];
-            }
-            next += counts[i];
+    /// Ranges with room for the terms of any node, within an array as long as `cells`.
+    [[nodiscard]] std::vector<TermRange> term_ranges() const {
+        std::vector<TermRange> ranges(scoring.n_causes + 1);
+        for (const Cell& cell : cells) ++ranges[scoring.event_of(cell.code)].end;
+        for (std::size_t event = 1; event < ranges.size(); ++event) {
+            ranges[event].begin = ranges[event - 1].end;
+            ranges[event].end += ranges[event].begin;
         }
-        entries.pop_back();
+        return ranges;
     }
 
   private:
@@ -86,17 +77,27 @@ struct GrowthPlan {
         const std::vector<double>& grid = data->schema->grid;
         const std::size_t intervals =
             options.split_times == 0 ? grid.size() : std::min(options.split_times, grid.size());
-        std::uint32_t interval = 0;
-        for (std::size_t i = 0; i < codes.size(); ++i) {
-            const RowOutcome row = data->outcomes[i];
-            const double time = data->line.times[row.step];
-            while (interval < intervals && grid[interval * grid.size() / intervals] <= time) {
-                ++interval;
+        const Timeline& line = data->line;
+        std::vector<std::vector<std::uint32_t>> by_event(scoring.n_causes + 1);
+        auto out = by_code.begin();
+        std::uint32_t begin = 0;
+        for (std::uint32_t interval = 0; interval <= intervals; ++interval) {
+            const std::uint32_t end =
+                line.start[interval == intervals
+                               ? line.steps()
+                               : count_below(line.times, grid[interval * grid.size() / intervals])];
+            for (; begin < end; ++begin) {
+                const Mark mark = data->outcomes[begin].mark;
+                by_event[mark.censored() ? 0 : mark.cause() + 1].push_back(begin);
             }
-            codes[i] =
-                interval << scoring.event_bits | (row.mark.censored() ? 0 : row.mark.cause() + 1);
+            for (std::uint32_t event = 0; event < by_event.size(); ++event) {
+                if (by_event[event].empty()) continue;
+                cells.push_back({interval << scoring.event_bits | event,
+                                 static_cast<std::int32_t>(by_event[event].size())});
+                out = std::ranges::copy(by_event[event], out).out;
+                by_event[event].clear();
+            }
         }
-        n_codes = (interval + 1) << scoring.event_bits;
     }
 };
 

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include "firstevent/core/config.hpp"
 #include "firstevent/core/limits.hpp"
@@ -31,13 +32,16 @@ struct Scoring {
     [[nodiscard]] FIRSTEVENT_SHARED std::uint32_t interval_of(std::uint32_t code) const {
         return code >> event_bits;
     }
+    /// 1 if rows leave the risk set of every cause after their interval, else 0.
+    [[nodiscard]] FIRSTEVENT_SHARED std::int32_t leaves(std::uint32_t code) const {
+        return 1 - static_cast<std::int32_t>(keep_competing) *
+                       static_cast<std::int32_t>(event_of(code) != 0);
+    }
 };
 
 struct Cell {
     std::uint32_t code;
     std::int32_t rows;
-    /// All ones if its rows leave the risk set of every cause after their interval, else 0.
-    std::int32_t leaves;
 };
 
 /// With Y at risk, d events, and L of the Y and e of the d on the left, a term adds e - L d / Y to
@@ -50,123 +54,147 @@ struct Term {
     std::uint32_t first_cell;  ///< of its interval
 };
 
-/// A node's cells, in order of interval, and its terms, by cause and then interval.
-struct NodeTerms {
-    Cell* cells;
-    Term* terms;
-    /// The terms of cause k are [cause_start[k], cause_start[k + 1]).
-    std::uint32_t* cause_start;
-    std::uint32_t n_cells;
+/// Where the terms of one event lie in a node's array, in order of interval.
+struct TermRange {
+    std::uint32_t begin;
+    std::uint32_t end;
+    /// The rows of those terms.
     std::int32_t rows;
 };
 
-/// Completes a node whose cells have their code and rows. Returns the number of terms.
-FIRSTEVENT_SHARED std::uint32_t build_terms(const Scoring& scoring, const NodeTerms& node) {
-    std::uint32_t n_terms = 0;
-    for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
-        node.cause_start[k] = n_terms;
-        if (scoring.weights[k] == 0) continue;
-        std::int32_t observed = node.rows;  // at the start of the present interval
-        std::int32_t competing = 0;         // with an earlier event of another cause
-        std::int32_t gone = 0;
-        std::int32_t gone_competing = 0;
-        std::uint32_t first_cell = 0;
-        for (std::uint32_t c = 0; c < node.n_cells; ++c) {
-            Cell& cell = node.cells[c];
-            const std::uint32_t event = scoring.event_of(cell.code);
-            const bool starts =
-                scoring.interval_of(cell.code) != scoring.interval_of(node.cells[first_cell].code);
-            first_cell = starts ? c : first_cell;
-            observed = starts ? node.rows - gone : observed;
-            competing = starts ? gone_competing : competing;
-            gone += cell.rows;
-            cell.leaves = scoring.keep_competing && event != 0 ? 0 : -1;
-            gone_competing += event == k + 1 ? 0 : cell.rows & ~cell.leaves;
-            // Written for every cell and kept for the right ones, which spares a branch.
-            node.terms[n_terms] = {static_cast<double>(observed + competing),
-                                   static_cast<double>(cell.rows), observed > 1 ? 1.0 : 0.0, c,
+struct NodeTerms {
+    /// In order of code.
+    const Cell* cells;
+    Term* terms;
+    /// By event. `begin` is set beforehand, and leaves room for a term for each of the event's
+    /// cells.
+    TermRange* ranges;
+    std::uint32_t n_cells;
+    std::int32_t rows;
+
+    [[nodiscard]] FIRSTEVENT_SHARED const TermRange& of_cause(std::uint32_t k) const {
+        return ranges[k + 1];
+    }
+};
+
+/// Finds a node's terms from its cells. Returns whether it has an event that the rule looks at.
+///
+/// Censored cells get terms too, which nothing reads: a branch could not be predicted.
+FIRSTEVENT_SHARED bool build_terms(const Scoring& scoring, const NodeTerms& node) {
+    for (std::uint32_t event = 0; event <= scoring.n_causes; ++event) {
+        node.ranges[event].end = node.ranges[event].begin;
+        node.ranges[event].rows = 0;
+    }
+    std::int32_t observed = node.rows;  // these two hold at the start of the present interval
+    std::int32_t at_risk = node.rows;
+    std::int32_t still_observed = node.rows;
+    std::int32_t still_at_risk = node.rows;
+    std::uint32_t interval = 0;
+    std::uint32_t first_cell = 0;
+    for (std::uint32_t c = 0; c < node.n_cells; ++c) {
+        const Cell cell = node.cells[c];
+        const bool starts = scoring.interval_of(cell.code) != interval;
+        interval = scoring.interval_of(cell.code);
+        first_cell = select(starts, c, first_cell);
+        observed = select(starts, still_observed, observed);
+        at_risk = select(starts, still_at_risk, at_risk);
+        still_observed -= cell.rows;
+        still_at_risk -= cell.rows * scoring.leaves(cell.code);
+        TermRange& range = node.ranges[scoring.event_of(cell.code)];
+        const std::int32_t y = at_risk - select(scoring.keep_competing, range.rows, 0);
+        const double hazard = static_cast<double>(cell.rows) / y;
+        const double spread = select(observed > 1, y - cell.rows, 0);
+        const double pairs = static_cast<double>(y) * select(y > 1, y - 1, 1);
+        node.terms[range.end++] = {static_cast<double>(y), hazard, hazard * spread / pairs, c,
                                    first_cell};
-            n_terms += event == k + 1 ? 1 : 0;
-        }
+        range.rows += cell.rows;
     }
-    node.cause_start[scoring.n_causes] = n_terms;
-    for (std::uint32_t t = 0; t < n_terms; ++t) {
-        Term& term = node.terms[t];
-        const double y = term.at_risk;
-        const double d = term.hazard;
-        term.hazard = d / y;
-        term.variance *= term.hazard * (y - d) / (y * (y > 1 ? y - 1 : 1));
+    bool informative = false;
+    for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
+        informative |= scoring.weights[k] * node.of_cause(k).rows > 0;
     }
-    return n_terms;
+    return informative;
 }
 
-/// U^2 / V, or 0 where V is 0. The divisor is never 0, so that the compiler need not branch.
-FIRSTEVENT_SHARED double chi_square(double u, double v) {
-    const double informative = v > 0 ? 1.0 : 0.0;
-    return informative * (u * u) / (v + (1 - informative));
-}
+/// Scores one candidate at a time. Another such type may hold several in each variable.
+struct OneLane {
+    static constexpr std::uint32_t width = 1;
+    using Int = std::int32_t;
+    using Real = double;
 
-/// Scores `Width` candidate splits side by side.
+    FIRSTEVENT_SHARED static void convert(const Int& from, Real& to) { to = from; }
+};
+
+#if defined(__GNUC__) && !defined(__CUDACC__)
+/// Four candidates, in whichever vector registers the code is compiled for.
+struct FourLanes {
+    static constexpr std::uint32_t width = 4;
+    using Int = std::int32_t __attribute__((vector_size(16)));
+    using Real = double __attribute__((vector_size(32)));
+
+    static void convert(const Int& from, Real& to) {
+        to = Real{static_cast<double>(from[0]), static_cast<double>(from[1]),
+                  static_cast<double>(from[2]), static_cast<double>(from[3])};
+    }
+};
+using CpuLanes = FourLanes;
+#else
+using CpuLanes = OneLane;
+#endif
+
+/// Scores `Lanes::width` candidate splits side by side.
 ///
 /// `left[c * stride + i]` counts the rows of cell c that candidate i sends left. `gone`, laid out
-/// alike, is scratch. `left_rows` and `statistic` receive a value for each candidate.
-// NOLINTBEGIN(*-avoid-c-arrays): std::array is not available on the device
-template <int Width>
+/// alike, is scratch. `left_rows` and `statistic` receive a value for each candidate. A ratio whose
+/// variance is 0 counts as 0.
+template <class Lanes>
 FIRSTEVENT_SHARED void score_splits(const Scoring& scoring, const NodeTerms& node,
                                     const std::int32_t* __restrict left,
                                     std::int32_t* __restrict gone, std::size_t stride,
-                                    std::int32_t* __restrict left_rows,
-                                    double* __restrict statistic) {
-    std::int32_t total[Width] = {};
-    std::int32_t so_far[Width] = {};
+                                    std::int32_t* left_rows, double* statistic) {
+    using Int = Lanes::Int;
+    using Real = Lanes::Real;
+    Int total{};
+    Int so_far{};
+    Int count{};
+    const Int kept = Int{} - static_cast<std::int32_t>(scoring.keep_competing);  // a mask
     for (std::uint32_t c = 0; c < node.n_cells; ++c) {
-        const std::int32_t leaves = node.cells[c].leaves;
-        FIRSTEVENT_LANES
-        for (int i = 0; i < Width; ++i) {
-            gone[c * stride + i] = so_far[i];
-            so_far[i] += left[c * stride + i] & leaves;
-            total[i] += left[c * stride + i];
-        }
+        memcpy(&count, left + c * stride, sizeof count);
+        memcpy(gone + c * stride, &so_far, sizeof so_far);
+        so_far += count & -scoring.leaves(node.cells[c].code);
+        total += count;
     }
-    const std::int32_t own_events_leave = scoring.keep_competing ? -1 : 0;
-    double numerator[Width] = {};
-    double denominator[Width] = {};
+    Real u_sum{};
+    Real v_sum{};
+    Real squares{};
     for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
-        std::int32_t events[Width] = {};
-        double expected[Width] = {};
-        double variance[Width] = {};
-        for (std::uint32_t t = node.cause_start[k]; t < node.cause_start[k + 1]; ++t) {
-            const Term term = node.terms[t];
-            FIRSTEVENT_LANES
-            for (int i = 0; i < Width; ++i) {
-                const double at_risk =
-                    total[i] - gone[term.first_cell * stride + i] - (events[i] & own_events_leave);
-                events[i] += left[term.cell * stride + i];
-                expected[i] += term.hazard * at_risk;
-                variance[i] += term.variance * (at_risk * (term.at_risk - at_risk));
-            }
-        }
         const double w = scoring.weights[k];
+        if (w == 0) continue;
+        Int events{};
+        Real expected{};
+        Real v{};
+        Real real{};
+        for (std::uint32_t t = node.of_cause(k).begin; t < node.of_cause(k).end; ++t) {
+            const Term& term = node.terms[t];
+            memcpy(&count, gone + term.first_cell * stride, sizeof count);
+            Lanes::convert(total - count - (events & kept), real);
+            expected += term.hazard * real;
+            v += term.variance * (real * (term.at_risk - real));
+            memcpy(&count, left + term.cell * stride, sizeof count);
+            events += count;
+        }
+        Lanes::convert(events, real);
+        const Real u = real - expected;
         if (scoring.square_each) {
-            FIRSTEVENT_LANES
-            for (int i = 0; i < Width; ++i) {
-                numerator[i] += w * chi_square(events[i] - expected[i], variance[i]);
-            }
+            squares += v > 0 ? w * (u * u / v) : Real{};
         } else {
-            FIRSTEVENT_LANES
-            for (int i = 0; i < Width; ++i) {
-                numerator[i] += w * (events[i] - expected[i]);
-                denominator[i] += w * w * variance[i];
-            }
+            u_sum += w * u;
+            v_sum += w * w * v;
         }
     }
-    FIRSTEVENT_LANES
-    for (int i = 0; i < Width; ++i) {
-        left_rows[i] = total[i];
-        const double pooled = chi_square(numerator[i], denominator[i]);
-        statistic[i] = pooled + (scoring.square_each ? 1.0 : 0.0) * numerator[i];
-    }
+    const Real result = v_sum > 0 ? u_sum * u_sum / v_sum : squares;
+    memcpy(left_rows, &total, sizeof total);
+    memcpy(statistic, &result, sizeof result);
 }
-// NOLINTEND(*-avoid-c-arrays)
 
 }  // namespace firstevent::detail

@@ -85,11 +85,11 @@ struct Tree {
         return split.child;
     }
 
-    /// Makes node `index` a leaf, of the events added since the last one.
-    void add_leaf(std::uint32_t index) {
+    /// Makes node `index` a leaf of the next `n_events` events.
+    void add_leaf(std::uint32_t index, std::size_t n_events) {
         nodes[index].leaf = 1;
         nodes[index].child = static_cast<std::uint32_t>(n_leaves());
-        leaf_start.push_back(static_cast<std::uint32_t>(events.size()));
+        leaf_start.push_back(static_cast<std::uint32_t>(leaf_start.back() + n_events));
     }
 
     /// Empties the tree but keeps its memory.

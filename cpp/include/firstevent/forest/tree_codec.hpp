@@ -74,7 +74,7 @@ inline void read_tree(ByteReader& in, std::size_t rows, const Schema& schema, Tr
         const std::uint64_t tag = in.number();
         if (tag % 2 == 0) {
             read_leaf_events(in, tag / 2, node_rows, schema, tree.events);
-            tree.add_leaf(index);
+            tree.add_leaf(index, tag / 2);
             continue;
         }
         require_intact(tag / 4 < schema.columns.size(), "a split names no feature");
