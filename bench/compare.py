@@ -12,8 +12,9 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 import forest_jobs  # noqa: E402
 import measure  # noqa: E402
+import metric_jobs  # noqa: E402
 
-JOBS = {job.__name__: job for module in (forest_jobs,) for job in module.JOBS}
+JOBS = {job.__name__: job for module in (forest_jobs, metric_jobs) for job in module.JOBS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
