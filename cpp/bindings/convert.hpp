@@ -113,5 +113,6 @@ void bind_nonparametric(py::module_& m);
 void bind_concordance(py::module_& m);
 void bind_scores(py::module_& m);
 void bind_forest(py::module_& m);
+void bind_regression(py::module_& m);
 
 }  // namespace firstevent::bindings

@@ -60,8 +60,8 @@ struct ForestArrays {
 void bind_fitting(py::module_& m) {
     py::class_<ForestArrays>(m, "ForestData")
         .def(
-            py::init([](Matrix x, OutcomeArrays y, MaybeDoubles weight, const FeaturePairs& pairs) {
-                ForestArrays arrays{std::move(x), std::move(y), std::move(weight), {}};
+            py::init([](const Matrix& x, const OutcomeArrays& y, const MaybeDoubles& weight, const FeaturePairs& pairs) {
+                ForestArrays arrays{x, y, weight, {}};
                 for (const auto& [name, levels] : pairs) arrays.features.push_back({name, levels});
                 return arrays;
             }));

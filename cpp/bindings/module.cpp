@@ -44,4 +44,5 @@ PYBIND11_MODULE(_core, m) {
     firstevent::bindings::bind_concordance(m);
     firstevent::bindings::bind_scores(m);
     firstevent::bindings::bind_forest(m);
+firstevent::bindings::bind_regression(m);
 }

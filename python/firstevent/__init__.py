@@ -28,10 +28,16 @@ from firstevent._metrics.concordance_index import (
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult
 from firstevent._metrics.score import ScoreResult, score_cr
 from firstevent._metrics.scorer import make_scorer
+from firstevent._regression.cox import CauseSpecificCox
+from firstevent._regression.fine_gray import FineGrayRegression
+from firstevent._regression.penalized import PenalizedFineGrayRegression
 
 __version__ = _core.version
 
 __all__ = [
+    "PenalizedFineGrayRegression",
+    "FineGrayRegression",
+    "CauseSpecificCox",
     "AUCResult",
     "CensoringModel",
     "CompetingRiskForest",

@@ -16,3 +16,7 @@
 #include "firstevent/metrics/uno_inference.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
 #include "firstevent/nonparametric/pseudo_values.hpp"
+#include "firstevent/regression/cox.hpp"
+#include "firstevent/regression/diagnostics.hpp"
+#include "firstevent/regression/fine_gray.hpp"
+#include "firstevent/regression/penalized.hpp"

@@ -10,6 +10,7 @@ from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_times
 from firstevent._inputs.outcome import resolve_positional_outcome
 from firstevent._inputs.params import as_bool, as_cause, as_member, thread_count
+from firstevent._metrics.concordance_index import or_half
 from firstevent._model import CovariateModel
 from firstevent._typing import Column, Floats, Ints, Table
 from firstevent._warn import warn
@@ -18,13 +19,6 @@ from firstevent._warn import warn
 def _warn_never_out_of_bag(rows: int, consequence: str) -> None:
     if rows:
         warn(f"{rows} rows were never out of bag (OOB) and {consequence}; grow more trees")
-
-
-def _or_half(concordance: float, cause: int) -> float:
-    if np.isnan(concordance):
-        warn(f"there is no comparable pair for cause {cause}, so its concordance is 0.5")
-        return 0.5
-    return float(concordance)
 
 
 class ForestPredictions(CovariateModel):
@@ -180,14 +174,14 @@ class ForestPredictions(CovariateModel):
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
         outcome = resolve_positional_outcome(y, time, event)
         scores, _ = self._native.concordance(self._rows(X), outcome, which, self._threads)
-        return _or_half(scores[axis], cause)
+        return or_half(scores[axis], cause)
 
     def oob_score(self, cause: int = 1, kind: str = "integrated_chf") -> float:
         """`concordance_index_cr` of `predict_oob_risk`, over the rows that were out of bag."""
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
         scores, left_out = self._native.oob_concordance(which, self._threads)
         _warn_never_out_of_bag(left_out, "are left out of the score")
-        return _or_half(scores[axis], cause)
+        return or_half(scores[axis], cause)
 
     def oob_error(self) -> Floats:
         """`get_cindex` of the out-of-bag mortality: ``1 - C`` for each cause.

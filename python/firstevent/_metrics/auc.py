@@ -105,7 +105,8 @@ def time_dependent_auc(
 ) -> AUCResult:
     """At each time t, the weighted share of case-control pairs in which the case ranks higher.
 
-    Tied risks score 1/2. Past follow-up, or without a case or a control, the AUC is NaN.
+    Tied risks score 1/2. At the last observed time, which no row outlasts, the rows censored there
+    are controls. Past it, or without a case or a control, the AUC is NaN.
 
     Parameters
     ----------

@@ -6,7 +6,8 @@ import pandas as pd
 from firstevent import _core
 from firstevent._inputs.columns import as_column, as_floats, as_outcome, optional_column, to_array
 from firstevent._inputs.params import as_bool, as_cause, thread_count
-from firstevent._typing import Column, Floats, Table
+from firstevent._typing import Column, Floats, Outcome, Table
+from firstevent._warn import warn
 
 
 def concordance_index_cr(event: Column, time: Column, estimate: Column, cause: int = 1) -> float:
@@ -27,6 +28,22 @@ def concordance_index_cr(event: Column, time: Column, estimate: Column, cause: i
     """
     outcome = as_outcome(time, event)
     return _core.concordance_index_cr(outcome, as_column(estimate, "estimate"), as_cause(cause))
+
+
+def harrell_score(outcome: Outcome, risk: Floats, cause: int) -> float:
+    """`concordance_index_cr` as a model's score, which goes on where a fold lacks the cause."""
+    if len(risk) != len(outcome[0]):
+        raise ValueError(f"X has {len(risk)} rows but the outcome has {len(outcome[0])}")
+    if (causes := _core.check_outcome_values(outcome)) and cause not in causes:
+        return or_half(np.nan, cause)
+    return _core.concordance_index_cr(outcome, risk, cause)
+
+
+def or_half(concordance: float, cause: int) -> float:
+    if np.isnan(concordance):
+        warn(f"there is no comparable pair for cause {cause}, so its concordance is 0.5")
+        return 0.5
+    return float(concordance)
 
 
 def concordance_index_uno_cr(

@@ -101,7 +101,8 @@ def score_cr(
     event. A row with an event by t weighs ``1 / G(time-)``, one that outlasts t ``1 / G(t)``, and
     one censored by t nothing. The AUC is that of `time_dependent_auc`. The Brier score is the
     weighted mean of ``(is a case - risk)**2``. The IPA is 1 minus its ratio to the Brier score of
-    the Aalen-Johansen estimate. Past follow-up all are NaN.
+    the Aalen-Johansen estimate. At the last observed time, which no row outlasts, the rows censored
+    there are controls of weight ``1 / G(t-)``. Past it all are NaN.
 
     Parameters
     ----------

@@ -18,10 +18,30 @@ inline InstructionSet best_instruction_set() {
     return InstructionSet::portable;
 }
 
-/// The instructions that the forest uses. Tests lower it to compare the paths.
+/// The instructions in use. Tests lower it to compare the paths.
 inline std::atomic<InstructionSet>& instruction_set() {
     static std::atomic<InstructionSet> chosen{best_instruction_set()};
     return chosen;
+}
+
+#ifdef FIRSTEVENT_HAS_AVX2
+template <class Job>
+FIRSTEVENT_TARGET_AVX2 __attribute__((flatten)) void run_as_avx2(Job& job) {
+    job();
+}
+#endif
+
+/// Runs `job`, compiled with all that it calls for the best instructions that the processor has.
+/// They include no fused multiply-add, so the result is the same.
+template <class Job>
+void run_vectorized(Job job) {
+#ifdef FIRSTEVENT_HAS_AVX2
+    if (instruction_set() == InstructionSet::avx2) {
+        run_as_avx2(job);
+        return;
+    }
+#endif
+    job();
 }
 
 }  // namespace firstevent::detail

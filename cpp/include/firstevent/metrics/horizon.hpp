@@ -43,7 +43,7 @@ class FollowUp {
   public:
     /// `weight` goes by position.
     FollowUp(const Timeline& line, std::vector<double> weight, const HorizonOptions& options)
-        : line_(&line), options_(options), weight_(std::move(weight)), table_(line, weight_) {
+        : line_(&line), options_(options), weight_(std::move(weight)), table_(line, weight_), last_step_(line.steps() - 1) {
         check_cause_code(options.cause);
         require(options.ipcw || options.censoring == nullptr, "censoring= needs ipcw=True");
         inverse_ = estimates_censoring() ? table_.uncensored_before()
@@ -52,7 +52,8 @@ class FollowUp {
             inverse_[s] = given(options.censoring->survival_before(line.times[s]));
         }
         for (double& g : inverse_) g = g > 0 ? 1 / g : 0;
-        event_weight_.resize(line.size());
+        while (last_step_ > 0 && table_.at_risk[last_step_] == 0) --last_step_;
+event_weight_.resize(line.size());
         for (std::size_t step = 0; step < line.steps(); ++step) {
             for (const std::uint32_t i : line.positions(step)) {
                 event_weight_[i] = line.event[i] == 0 ? 0 : weight_[i] * inverse_[step];
@@ -64,7 +65,7 @@ class FollowUp {
     [[nodiscard]] const RiskTable& table() const { return table_; }
     [[nodiscard]] std::span<const double> weight() const { return weight_; }
     [[nodiscard]] int cause() const { return options_.cause; }
-    [[nodiscard]] bool reaches(double horizon) const { return horizon <= line_->times.back(); }
+    [[nodiscard]] bool reaches(double horizon) const { return horizon <= line_->times[last_step_]; }
 
     /// By position: a case's weight, minus a control's weight, or 0.
     [[nodiscard]] std::vector<double> roles(double horizon) const {
@@ -84,6 +85,13 @@ class FollowUp {
                                    : inverse_[end];
         for (std::size_t i = line_->start[end]; i < role.size(); ++i)
             role[i] = -weight_[i] * inverse;
+        if (horizon == line_->times[last_step_]) {
+            // Nobody outlasts the end of follow-up, but those censored there are known to be
+            // event-free, as in a study that closes at the horizon.
+            for (const std::uint32_t i : line_->positions(last_step_)) {
+                if (line_->event[i] == 0) role[i] = -weight_[i] * inverse_[last_step_];
+            }
+        }
         return role;
     }
 
@@ -120,6 +128,7 @@ class FollowUp {
     HorizonOptions options_;
     std::vector<double> weight_;
     RiskTable table_;
+std::size_t last_step_;  ///< that has weight
     std::vector<double> inverse_;       ///< 1 / G just before each step, and after the last
     std::vector<double> event_weight_;  ///< by position; 0 if censored
 };

@@ -1,0 +1,154 @@
+#include <string>
+#include <tuple>
+
+#include "convert.hpp"
+#include "firstevent/regression/diagnostics.hpp"
+#include "firstevent/regression/fine_gray.hpp"
+#include "firstevent/regression/penalized.hpp"
+
+namespace firstevent::bindings {
+namespace {
+
+std::vector<Feature> named(const std::vector<std::string>& names) {
+    std::vector<Feature> features;
+    features.reserve(names.size());
+    for (const std::string& name : names) features.push_back({name});
+    return features;
+}
+
+/// Holds the arrays that a RegressionData views.
+struct RegressionArrays {
+    Matrix x;
+    OutcomeArrays y;
+    RowArrays rows;
+    MaybeInts group;
+    std::vector<Feature> features;
+
+    [[nodiscard]] RegressionData data() const {
+        return {view(x), view(y), view(rows), view(group), features};
+    }
+};
+
+py::dict to_python(const HazardModel& model) {
+    return py::dict("cause"_a = model.cause, "coef"_a = to_numpy(model.coef),
+                    "center"_a = to_numpy(model.center), "times"_a = to_numpy(model.times),
+                    "log_jumps"_a = to_numpy(model.log_jumps),
+                    "stratum_start"_a = to_numpy(model.stratum_start));
+}
+
+HazardModel to_hazard(const py::dict& model) {
+    const auto doubles = [&](const char* key) { return to_vector(model[key].cast<Doubles>()); };
+    return {model["cause"].cast<int>(), doubles("coef"), doubles("center"), doubles("times"),
+            doubles("log_jumps"), to_vector(model["stratum_start"].cast<Column<std::size_t>>())};
+}
+
+py::dict to_python(const RegressionFit& fit) {
+    return py::dict("coef"_a = to_numpy(fit.coef), "covariance"_a = to_numpy(fit.covariance),
+                    "log_likelihood"_a = fit.log_likelihood,
+                    "log_likelihood_null"_a = fit.log_likelihood_null, "n_iter"_a = fit.n_iter,
+                    "problem"_a = fit.problem);
+}
+
+void bind_fine_gray(py::module_& m) {
+    m.def("fit_fine_gray", [](const RegressionArrays& arrays, int cause, std::size_t max_iter,
+                              double gtol, bool robust, std::size_t threads) {
+        const FineGrayModel model = released(
+            [&] { return fit_fine_gray(arrays.data(), {cause, {max_iter, gtol}, robust, threads}); });
+        return py::make_tuple(to_python(model.fit), to_python(model.hazard));
+    });
+    m.def("predict_fine_gray", [](const py::dict& hazard, const Matrix& x, const Doubles& times,
+                                  const std::vector<std::string>& names, std::size_t threads) {
+        const HazardModel model = to_hazard(hazard);
+        return to_numpy(released(
+            [&] { return predict_fine_gray(model, view(x), view(times), named(names), threads); }));
+    });
+}
+
+void bind_cox(py::module_& m) {
+    py::enum_<Ties>(m, "Ties").value("breslow", Ties::breslow).value("efron", Ties::efron);
+    py::enum_<TimeTransform>(m, "TimeTransform")
+        .value("km", TimeTransform::km)
+        .value("rank", TimeTransform::rank)
+        .value("identity", TimeTransform::identity)
+        .value("log", TimeTransform::log);
+    py::class_<CoxOptions>(m, "CoxOptions")
+        .def(py::init([](int cause, Ties ties, std::size_t max_iter, double gtol, bool robust,
+                         std::size_t threads) {
+            return CoxOptions{cause, ties, {max_iter, gtol}, robust, threads};
+        }));
+    m.def("fit_cox", [](const RegressionArrays& arrays, const CoxOptions& options) {
+        const CoxModel model = released([&] { return fit_cox(arrays.data(), options); });
+        py::list hazards;
+        for (const HazardModel& hazard : model.hazards) hazards.append(to_python(hazard));
+        return py::make_tuple(to_python(model.fit), hazards, model.other_problems);
+    });
+    m.def("predict_cox", [](const std::vector<py::dict>& hazards, int cause, const Matrix& x,
+                            const Doubles& times, const MaybeInts& strata,
+                            const std::vector<std::string>& names, std::size_t threads) {
+        std::vector<HazardModel> models(hazards.size());
+        std::ranges::transform(hazards, models.begin(), to_hazard);
+        return to_numpy(released([&] {
+            return predict_cox(models, cause, view(x), view(times), view(strata), named(names), threads);
+        }));
+    });
+    m.def("schoenfeld_residuals",
+          [](const RegressionArrays& arrays, const Doubles& coef, const CoxOptions& options) {
+              const SchoenfeldResiduals r =
+                  released([&] { return schoenfeld_residuals(arrays.data(), view(coef), options); });
+              return py::make_tuple(to_numpy(r.rows), to_numpy(r.times), to_numpy(r.values));
+          });
+    m.def("proportional_hazards_test", [](const RegressionArrays& arrays, const Doubles& coef,
+                                          TimeTransform transform, const CoxOptions& options) {
+        const ProportionalHazardsTest test = released(
+            [&] { return proportional_hazards_test(arrays.data(), view(coef), transform, options); });
+        return py::make_tuple(to_numpy(test.chi_square), to_numpy(test.pvalue));
+    });
+}
+
+void bind_penalized(py::module_& m) {
+    py::enum_<Penalty>(m, "Penalty")
+        .value("lasso", Penalty::lasso)
+        .value("ridge", Penalty::ridge)
+        .value("elasticnet", Penalty::elasticnet)
+        .value("mcp", Penalty::mcp)
+        .value("scad", Penalty::scad);
+    py::class_<PenalizedOptions>(m, "PenalizedOptions")
+        .def(py::init<int, Penalty, double, std::optional<double>, std::size_t, double,
+                      std::vector<double>, bool, std::size_t, std::uint64_t, std::size_t, double,
+                      std::size_t>());
+    m.def("fit_penalized_fine_gray", [](const RegressionArrays& arrays, const PenalizedOptions& options) {
+        const PenalizedPath p = released([&] { return fit_penalized_fine_gray(arrays.data(), options); });
+        return py::dict("lambdas"_a = to_numpy(p.lambdas), "coef"_a = to_numpy(p.coef),
+                        "se"_a = to_numpy(p.se), "deviance"_a = to_numpy(p.deviance),
+                        "bic"_a = to_numpy(p.bic), "n_iter"_a = p.n_iter, "converged"_a = p.converged,
+                        "null_deviance"_a = p.null_deviance, "cv_deviance"_a = to_numpy(p.cv_deviance),
+                        "cv_deviance_se"_a = to_numpy(p.cv_deviance_se), "index_1se"_a = p.index_1se,
+                        "folds_converged"_a = p.folds_converged, "selected"_a = p.selected,
+                        "hazard"_a = to_python(p.hazard));
+    });
+}
+
+}  // namespace
+
+void bind_regression(py::module_& m) {
+    py::class_<RegressionArrays>(m, "RegressionData")
+        .def(py::init([](const Matrix& x, const OutcomeArrays& y, const RowArrays& rows,
+                         const MaybeInts& group, const std::vector<std::string>& names) {
+            return RegressionArrays{x, y, rows, group, named(names)};
+        }));
+    m.def("linear_predictor", [](const Matrix& x, const Doubles& coef, const std::vector<std::string>& names) {
+        return to_numpy(released([&] { return detail::linear_predictor(view(x), view(coef), {}, named(names)); }));
+    });
+    m.def("wald_table", [](const Doubles& values, const Doubles& se, double level) {
+        detail::check_length(view(se).size(), view(values).size(), "se");
+        const double z = detail::normal_critical_value(level);
+        std::vector<Estimate> table(view(values).size());
+        for (std::size_t j = 0; j < table.size(); ++j) table[j] = detail::wald(view(values)[j], view(se)[j], z);
+        return to_numpy(table);
+    });
+    bind_fine_gray(m);
+    bind_cox(m);
+    bind_penalized(m);
+}
+
+}  // namespace firstevent::bindings

@@ -1,0 +1,167 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "firstevent/regression/baseline.hpp"
+#include "firstevent/regression/newton.hpp"
+
+namespace firstevent {
+
+struct CoxOptions {
+    int cause = 1;
+    Ties ties = Ties::breslow;
+    NewtonOptions newton{};
+    /// The sandwich of Lin and Wei in place of the inverse information. It takes case weights as
+    /// sampling weights.
+    bool robust_se = false;
+    std::size_t threads = 0;
+};
+
+/// Absolute risk needs every cause's hazard, so every cause is fitted.
+struct CoxModel {
+    /// Of the cause asked for.
+    RegressionFit fit;
+    /// In ascending order of cause.
+    std::vector<HazardModel> hazards;
+    /// Empty if the other causes' fits converged, and otherwise why not.
+    std::string other_problems;
+};
+
+/// Fits cause-specific proportional-hazards models. The groups of `data` are strata. Check
+/// `fit.converged()`.
+inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = {}) {
+    const detail::SortedData sorted(data, true, options.threads);
+    const std::size_t asked = detail::cause_index(sorted.causes, options.cause);
+    CoxModel model;
+    model.hazards.resize(sorted.causes.size());
+    std::vector<std::string> problems(sorted.causes.size());
+    const std::size_t threads = detail::threads_for(options.threads, 30 * sorted.x.size());
+    detail::parallel_for(sorted.causes.size(), threads, [&](std::size_t k, std::size_t) {
+        const int cause = sorted.causes[k];
+        const detail::RiskSets sets(sorted, cause, detail::Hazard::cause_specific);
+        detail::Likelihood likelihood(sets, options.ties, threads);
+        detail::NewtonSolver solver(likelihood, data.features);
+        problems[k] = solver.collinearity();
+        detail::require(k != asked || problems[k].empty(), problems[k]);
+        const RegressionFit fit = solver.solve(options.newton, options.robust_se && k == asked);
+        model.hazards[k] = detail::hazard_model(likelihood, cause, fit.coef);
+        if (problems[k].empty()) problems[k] = fit.problem;
+        if (k == asked) model.fit = fit;
+    });
+    for (std::size_t k = 0; k < problems.size(); ++k) {
+        if (k == asked || problems[k].empty()) continue;
+        model.other_problems += detail::message("For cause ", sorted.causes[k], ", ", problems[k], ". ");
+    }
+    return model;
+}
+
+namespace detail {
+
+/// Every cause's baseline jumps on one stratum's event times.
+struct JointBaseline {
+    std::vector<double> times;
+    /// Shaped (times, causes), in units of `exp(top[cause])`.
+    Array<2> jumps;
+    std::vector<double> top;
+
+    JointBaseline(std::span<const HazardModel> hazards, std::size_t stratum) {
+        const auto own = [&](const HazardModel& model, const std::vector<double>& values) {
+            return std::span(values).first(model.stratum_start[stratum + 1]).subspan(model.stratum_start[stratum]);
+        };
+        for (const HazardModel& model : hazards) {
+            check_query_times(own(model, model.times));
+            std::ranges::copy(own(model, model.times), std::back_inserter(times));
+        }
+        times = distinct_values(times);
+        jumps = Array<2>({times.size(), hazards.size()});
+        for (std::size_t k = 0; k < hazards.size(); ++k) {
+            const auto logs = own(hazards[k], hazards[k].log_jumps);
+            top.push_back(logs.empty() ? 0 : std::ranges::max(logs));
+            for (std::size_t e = 0; e < logs.size(); ++e) {
+                jumps(count_below(times, own(hazards[k], hazards[k].times)[e]), k) = std::exp(logs[e] - top[k]);
+            }
+        }
+    }
+};
+
+/// The product limit for some rows of one stratum. Where a row's jumps add up to more than 1, they
+/// are scaled down to 1, so that the causes' incidences never add up to more.
+inline void product_limit(const JointBaseline& baseline, std::span<const std::vector<double>> eta,
+                          std::span<const std::uint32_t> rows, std::size_t cause,
+                          std::span<const Ranked> times, Array<2>& out) {
+    const Index n = to_index(rows.size());
+    Eigen::ArrayXXd risk(n, to_index(eta.size()));
+    for (std::size_t k = 0; k < eta.size(); ++k) {
+        for (Index i = 0; i < n; ++i) {
+            risk(i, to_index(k)) = std::exp(std::min(eta[k][rows[i]] + baseline.top[k], 700.0));
+        }
+    }
+    Eigen::ArrayXd survival = Eigen::ArrayXd::Ones(n);
+    Eigen::ArrayXd incidence = Eigen::ArrayXd::Zero(n);
+    Eigen::ArrayXd total(n);
+    std::size_t e = 0;
+    for (const Ranked& time : times) {
+        for (; e < baseline.times.size() && baseline.times[e] <= time.value(); ++e) {
+            if (e % 65536 == 65535) InterruptScope::poll();
+            total.setZero();
+            for (std::size_t k = 0; k < eta.size(); ++k) {
+                if (baseline.jumps(e, k) > 0) total += baseline.jumps(e, k) * risk.col(to_index(k));
+            }
+            if (const double jump = baseline.jumps(e, cause); jump > 0) {
+                incidence += survival * (jump * risk.col(to_index(cause)) / total.max(1));
+            }
+            // The floor keeps a vanishing survival out of the slow subnormal range.
+            survival = (survival * (1 - total)).max(1e-200);
+        }
+        for (Index i = 0; i < n; ++i) out(rows[i], time.row()) = std::min(incidence[i], 1.0);
+    }
+}
+
+}  // namespace detail
+
+/// The cumulative incidence of `cause`, shaped (rows, times), from the `hazards` of a CoxModel.
+/// `strata` is needed if the fit had them. It takes O(rows x event times).
+inline Array<2> predict_cox(std::span<const HazardModel> hazards, int cause, MatrixView x,
+                            std::span<const double> times, std::span<const int> strata = {},
+                            std::span<const Feature> features = {}, std::size_t threads = 0) {
+    std::vector<int> causes;
+    std::vector<std::vector<double>> eta;
+    for (const HazardModel& model : hazards) {
+        detail::check_model(model);
+        detail::require(model.stratum_start.size() == hazards[0].stratum_start.size(),
+                        "the model is damaged: its causes have different strata");
+        causes.push_back(model.cause);
+        eta.push_back(detail::linear_predictor(x, model.coef, model.center, features));
+    }
+    const std::size_t axis = detail::cause_index(causes, cause);
+    std::vector<std::vector<std::uint32_t>> members(hazards[0].stratum_start.size() - 1);
+    detail::require(!strata.empty() || members.size() == 1,
+                    "the model was fitted with strata, so prediction needs each row's: pass strata=");
+    detail::require(strata.empty() || strata.size() == x.rows(), "strata has ", strata.size(),
+                    " rows but X has ", x.rows());
+    detail::reject_rows(
+        strata.size(), [&](std::size_t i) { return static_cast<std::size_t>(strata[i]) >= members.size(); },
+        "strata is none of the training data's", "such rows have no baseline hazard");
+    for (std::uint32_t i = 0; i < x.rows(); ++i) members[strata.empty() ? 0 : strata[i]].push_back(i);
+    Array<2> out = detail::allocate_curves(x.rows(), times);
+    const std::vector<detail::Ranked> ascending = detail::sort_values(times);
+    for (std::size_t s = 0; s < members.size(); ++s) {
+        if (members[s].empty()) continue;
+        const detail::JointBaseline baseline(hazards, s);
+        detail::parallel_blocks(
+            members[s].size(), 256, detail::threads_for(threads, members[s].size() * baseline.times.size()),
+            [&](std::size_t begin, std::size_t end, std::size_t) {
+                detail::product_limit(baseline, eta, std::span(members[s]).subspan(begin, end - begin),
+                                      axis, ascending, out);
+            });
+    }
+    return out;
+}
+
+}  // namespace firstevent

@@ -1,0 +1,254 @@
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "firstevent/core/estimate.hpp"
+#include "firstevent/core/parallel.hpp"
+#include "firstevent/regression/gram.hpp"
+#include "firstevent/regression/risk_sets.hpp"
+
+namespace firstevent {
+
+/// How events at one time share a risk set.
+enum class Ties : std::uint8_t { breslow, efron };
+
+namespace detail {
+
+/// The partial likelihood of some risk sets at one linear predictor, and its derivatives along any
+/// columns. It serves Cox, Fine-Gray and the penalized path.
+///
+/// At an event time with risk sums S0 and S1 = sum of risk * x, of which the d cases hold D0 and D1,
+/// Efron's k-th case sees the mean (S1 - f D1) / (S0 - f D0), with f = k / d. Writing that as
+/// m + g_k * delta, with m = S1 / S0 and delta = (D0 m - D1) / S0, leaves a few sums over k that
+/// do not involve x. For Breslow's rule f and g are 0.
+class Likelihood {
+  public:
+    Likelihood(const RiskSets& sets, Ties ties, std::size_t threads)
+        : sets_(&sets),
+          threads_(threads),
+          efron_(ties == Ties::efron && to_index(sets.cases().size()) > sets.n_times()),
+          case_weight_(Vector::Zero(sets.data().size())),
+          events_(Vector::Zero(sets.n_times())) {
+        for (const auto [i, e] : sets.cases()) events_[e] += case_weight_[i] = sets.data().weight[i];
+    }
+
+    /// Moves to the linear predictor `eta` and returns the log-likelihood, which is not finite if
+    /// the risks are too far apart for doubles.
+    double move_to(const Vector& eta) {
+        shift_ = eta.maxCoeff();
+        risk_ = sets_->data().weight.array() * (eta.array() - shift_).exp();
+        risk_sum_.resize(events_.size());
+        sets_->sum_rows([r = risk_.data()](std::size_t i) { return r[i]; }, risk_sum_.data(), scratch_);
+        hazard_ = events_.cwiseQuotient(risk_sum_);
+        double value = case_weight_.dot(eta) - shift_ * events_.sum() -
+                       (events_.array() * risk_sum_.array().log()).sum();
+        if (efron_) value += apply_efron();
+        expected_ = expected_events(hazard_, own_hazard_);
+        return std::isfinite(expected_.sum()) ? value : not_a_number;
+    }
+
+    [[nodiscard]] const RiskSets& sets() const { return *sets_; }
+    [[nodiscard]] std::size_t threads() const { return threads_; }
+
+    /// The baseline hazard's jumps for a row whose linear predictor is `shift()`.
+    [[nodiscard]] const Vector& hazard() const { return hazard_; }
+    [[nodiscard]] double shift() const { return shift_; }
+
+    /// Each row's events less those expected. The score of a column x is its product with this.
+    [[nodiscard]] Vector residual() const { return case_weight_ - expected_; }
+
+    /// Minus the second derivative along the columns of `x`. With `time_weight`, each event time's
+    /// share is multiplied by it.
+    [[nodiscard]] Matrix information(const Matrix& x, const Vector& time_weight = {}) const {
+        const bool weighted = time_weight.size() > 0;
+        const auto scaled = [&](const Vector& v) -> Vector {
+            return weighted && v.size() > 0 ? Vector(v.cwiseProduct(time_weight)) : v;
+        };
+        Matrix means(events_.size(), x.cols());
+        Matrix deltas(efron_ ? events_.size() : 0, x.cols());
+        for_each_quad(x, [&](Index j, Work& work) {
+            find_means({x, j}, work);
+            const WriteColumns mean(means, j);
+            const WriteColumns delta(deltas, j);
+            for (Index e = 0; e < means.rows(); ++e) mean.set(e, seen_mean(work, e));
+            for (Index e = 0; e < deltas.rows(); ++e) delta.set(e, work.delta[e]);
+        });
+        const Vector expected = weighted ? expected_events(scaled(hazard_), scaled(own_hazard_)) : expected_;
+        Matrix result = weighted_gram(x, expected, threads_) - weighted_gram(means, scaled(events_), threads_);
+        if (efron_) result -= weighted_gram(deltas, scaled(spread_), threads_);
+        return result;
+    }
+
+    /// The matrix W, of which the information is x' W x, times the columns of `x`.
+    [[nodiscard]] Matrix curvature_times(const Matrix& x) const {
+        Matrix result(x.rows(), x.cols());
+        for_each_quad(x, [&](Index j, Work& work) {
+            const ReadColumns in(x, j);
+            const WriteColumns out(result, j);
+            find_moments(in, work);
+            for (Index i = 0; i < x.rows(); ++i) out.set(i, exposure(in, work, i));
+        });
+        return result;
+    }
+
+    /// Each case's x less its risk set's mean, in the order of `sets().cases()`.
+    [[nodiscard]] Matrix schoenfeld_residuals(const Matrix& x) const {
+        Matrix result(to_index(sets_->cases().size()), x.cols());
+        for_each_quad(x, [&](Index j, Work& work) {
+            const ReadColumns in(x, j);
+            const WriteColumns out(result, j);
+            find_means(in, work);
+            std::size_t row = 0;
+            for (const auto [i, e] : sets_->cases()) out.set(row++, in(i) - seen_mean(work, e));
+        });
+        return result;
+    }
+
+    /// Each row's weight times the derivative of the score by that weight, which for Fine-Gray
+    /// includes the row's part in the censoring curve. Their Gram matrix is a sandwich's filling.
+    [[nodiscard]] Matrix score_influence(const Matrix& x) const {
+        Matrix result(x.rows(), x.cols());
+        for_each_quad(x, [&](Index j, Work& work) {
+            const ReadColumns in(x, j);
+            const WriteColumns out(result, j);
+            find_moments(in, work);
+            work.own.assign(x.rows(), Quad::Zero());
+            for (const auto [i, e] : sets_->cases()) work.own[i] = in(i) - seen_mean(work, e);
+            for (const CompetingTail& tail : sets_->tails()) {
+                tail.add_influence({risk_.data(), events_.data(), risk_sum_.data(), work.mean.data()}, in,
+                                   work.own.data());
+            }
+            const Vector& weight = sets_->data().weight;
+            for (Index i = 0; i < x.rows(); ++i) out.set(i, weight[i] * work.own[i] - exposure(in, work, i));
+        });
+        return result;
+    }
+
+  private:
+    /// One thread's arrays for four columns.
+    struct Work {
+        Quads mean;   ///< m, by event time
+        Quads delta;  ///< likewise
+        /// By row: the sum over its risk sets of hazard * mean.
+        Quads moment;
+        Quads own;
+        Quads scratch;
+    };
+
+    template <class Body>
+    void for_each_quad(const Matrix& x, Body body) const {
+        const std::size_t threads = threads_for(threads_, static_cast<std::size_t>(x.size()));
+        std::vector<Work> work(threads);
+        parallel_for((x.cols() + 3) / 4, threads,
+                     [&](std::size_t job, std::size_t worker) { body(4 * to_index(job), work[worker]); });
+    }
+
+    /// Risk times the hazard over a row's risk sets, less `own` at a case's own time.
+    [[nodiscard]] Vector expected_events(const Vector& hazard, const Vector& own) const {
+        Vector total(risk_.size());
+        std::vector<double> scratch;
+        sets_->sum_times([h = hazard.data()](std::size_t e) { return h[e]; }, total.data(), scratch);
+        if (efron_) {
+            for (const auto [i, e] : sets_->cases()) total[i] -= own[e];
+        }
+        total.array() *= risk_.array();
+        return total;
+    }
+
+    /// Efron's sums over k. Returns the change from Breslow's log-likelihood.
+    double apply_efron() {
+        const Index n = events_.size();
+        Vector count = Vector::Zero(n);
+Vector case_risk = count;
+        own_hazard_ = drift_ = spread_ = pull_ = own_pull_ = count;
+        for (const auto [i, e] : sets_->cases()) {
+            case_risk[e] += risk_[i];
+            ++count[e];
+        }
+        double change = 0;
+        for (Index e = 0; e < n; ++e) {
+            const double each = events_[e] / count[e];
+            hazard_[e] = 0;
+            for (Index k = 0; k < static_cast<Index>(count[e]); ++k) {
+                const double f = static_cast<double>(k) / count[e];
+                const double left = 1 - f * case_risk[e] / risk_sum_[e];
+                const double jump = each / (left * risk_sum_[e]);
+                const double g = f / left;
+                change -= each * std::log(left);
+                hazard_[e] += jump;
+                own_hazard_[e] += f * jump;
+                pull_[e] += g * jump;
+                own_pull_[e] += f * g * jump;
+                drift_[e] += g / count[e];
+                spread_[e] += each * g * g;
+            }
+            spread_[e] -= events_[e] * drift_[e] * drift_[e];
+        }
+        return change;
+    }
+
+    void find_means(const ReadColumns x, Work& work) const {
+        const Index n = events_.size();
+        work.mean.resize(n);
+        sets_->sum_rows([x, r = risk_.data()](std::size_t i) -> Quad { return r[i] * x(i); },
+                        work.mean.data(), work.scratch);
+        for (Index e = 0; e < n; ++e) work.mean[e] *= 1 / risk_sum_[e];
+        if (!efron_) return;
+        work.delta.assign(n, Quad::Zero());
+        for (const auto [i, e] : sets_->cases()) {
+            work.delta[e] += risk_[i] / risk_sum_[e] * (work.mean[e] - x(i));
+        }
+    }
+
+    /// The mean that the cases of an event time see, on average.
+    [[nodiscard]] Quad seen_mean(const Work& work, Index e) const {
+        return efron_ ? Quad(work.mean[e] + drift_[e] * work.delta[e]) : work.mean[e];
+    }
+
+    void find_moments(const ReadColumns& x, Work& work) const {
+        find_means(x, work);
+        work.moment.resize(risk_.size());
+        const auto moment = [&](Index e) -> Quad {
+            if (!efron_) return hazard_[e] * work.mean[e];
+            return hazard_[e] * work.mean[e] + pull_[e] * work.delta[e];
+        };
+        sets_->sum_times(moment, work.moment.data(), work.scratch);
+        if (!efron_) return;
+        for (const auto [i, e] : sets_->cases()) {
+            work.moment[i] -= own_hazard_[e] * work.mean[e] + own_pull_[e] * work.delta[e];
+        }
+    }
+
+    /// The sum over a row's risk sets of risk * hazard * (x - mean).
+    [[nodiscard]] Quad exposure(const ReadColumns& x, const Work& work, Index i) const {
+        return expected_[i] * x(i) - risk_[i] * work.moment[i];
+    }
+
+    const RiskSets* sets_;
+    std::size_t threads_;
+    bool efron_;
+    double shift_ = 0;
+    // By row.
+    Vector case_weight_;
+    Vector risk_;
+    Vector expected_;
+    // By event time.
+    Vector events_;
+    Vector risk_sum_;
+    Vector hazard_;
+    // By event time, for Efron's rule: the mean of g; the weighted sum of squares of g about
+    // it; and the hazard's jumps summed with the factors f, g and f g.
+    
+    Vector drift_;
+    Vector spread_;
+    Vector own_hazard_;
+    Vector pull_;
+    Vector own_pull_;
+    std::vector<double> scratch_;
+};
+
+}  // namespace detail
+}  // namespace firstevent

@@ -1,0 +1,183 @@
+#pragma once
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "firstevent/regression/likelihood.hpp"
+
+namespace firstevent {
+
+struct NewtonOptions {
+    std::size_t max_iter = 25;
+    /// The fit ends with a step of about this many standard errors or less. It counts as converged
+    /// if a further step could raise the log-likelihood by no more than this.
+    double gtol = 1e-9;
+};
+
+/// An unpenalized fit, on the scale of the caller's columns.
+struct RegressionFit {
+    std::vector<double> coef;
+    Array<2> covariance;
+    double log_likelihood = 0;
+    double log_likelihood_null = 0;
+    std::size_t n_iter = 0;
+    /// Empty if the fit converged. Otherwise it says why not and names the columns: the
+    /// coefficients are then not to be trusted.
+    std::string problem;
+
+    [[nodiscard]] bool converged() const { return problem.empty(); }
+};
+
+namespace detail {
+
+/// The columns that take part in a linear dependence, by a Cholesky factorization in column order.
+/// A column that the earlier ones explain is reported with those that explain it.
+inline std::vector<std::size_t> dependent_columns(const Matrix& information, double unit) {
+    const Index p = information.rows();
+    Matrix factor = Matrix::Zero(p, p);
+    std::vector<bool> involved(p);
+    for (Index j = 0; j < p; ++j) {
+        InterruptScope::poll();
+        const auto earlier = factor.topLeftCorner(j, j).triangularView<Eigen::Upper>();
+        const Vector overlap = earlier.transpose().solve(information.col(j).head(j));
+        const double rest = information(j, j) - overlap.squaredNorm();
+        if (rest > 1e-11 * unit) {
+            factor.col(j).head(j) = overlap;
+            factor(j, j) = std::sqrt(rest);
+            continue;
+        }
+        factor(j, j) = 1e100;  // leaves it out of the later columns' fits
+        involved[j] = true;
+        const Vector loading = earlier.solve(overlap);
+        for (Index k = 0; k < j; ++k) involved[k] = involved[k] || std::abs(loading[k]) > 1e-5;
+    }
+    std::vector<std::size_t> columns;
+    for (std::size_t j = 0; j < involved.size(); ++j) {
+        if (involved[j]) columns.push_back(j);
+    }
+    return columns;
+}
+
+inline std::string column_labels(std::span<const Feature> features, std::span<const std::size_t> columns) {
+    std::vector<std::string> labels;
+    for (const std::size_t j : columns) labels.push_back(column_label(features, j));
+    return listed(labels);
+}
+
+/// Newton's method with step halving, on standardized columns.
+class NewtonSolver {
+  public:
+    NewtonSolver(Likelihood& likelihood, std::span<const Feature> features)
+        : likelihood_(&likelihood), x_(&likelihood.sets().data().x), features_(features),
+          beta_(Vector::Zero(x_->cols())) {
+        const auto p = static_cast<std::size_t>(beta_.size());
+        check_fits_in_memory(std::array{std::size_t{6}, p, p},
+                             "the columns x columns matrices", "use fewer columns or levels");
+        fit_.log_likelihood = fit_.log_likelihood_null = likelihood.move_to(Vector::Zero(x_->rows()));
+        information_ = likelihood.information(*x_);
+        for (const auto& c : likelihood.sets().cases()) events_ += likelihood.sets().data().weight[c.position];
+    }
+
+    /// Why the coefficients cannot be estimated; empty if they can.
+    [[nodiscard]] std::string collinearity() const {
+        const std::vector<std::size_t> columns = dependent_columns(information_, events_);
+        if (columns.empty()) return {};
+        return message("X is constant or collinear in ", column_labels(features_, columns),
+                       " among the rows at risk, so their coefficients cannot be told apart; drop a "
+                       "constant column, and one column of each collinear set");
+    }
+
+    /// Leaves the likelihood at the solution.
+    RegressionFit solve(const NewtonOptions& options, bool robust) {
+        require(options.gtol >= 0, "gtol must be 0 or more, got ", options.gtol);
+        Vector step = newton_step();
+        const Vector null_variance = inverse().diagonal();
+        while (fit_.n_iter < options.max_iter && advance(step)) {
+            ++fit_.n_iter;
+            // So short a step leaves the information as it is, to the digits that matter.
+            if (gain_ <= std::max(options.gtol * options.gtol, 1e-14)) break;
+            information_ = likelihood_->information(*x_);
+            step = newton_step();
+        }
+        Matrix covariance = inverse();
+        fit_.problem = diagnose(step, covariance.diagonal().cwiseQuotient(null_variance),
+                                gain_ <= std::max(options.gtol, 1e-14));
+        if (robust) {
+            covariance = covariance *
+                         gram(likelihood_->score_influence(*x_), likelihood_->threads()) *
+                         covariance;
+        }
+        const Vector unscale = likelihood_->sets().data().scale.cwiseInverse();
+        fit_.coef = to_vector(beta_.cwiseProduct(unscale));
+        fit_.covariance = to_array(unscale.asDiagonal() * ((covariance + covariance.transpose()) / 2) *
+                                   unscale.asDiagonal());
+        return fit_;
+    }
+
+  private:
+    /// The ridge, at the level of rounding error, keeps a flat direction from giving NaN.
+    Vector newton_step() {
+        information_.diagonal().array() += 1e-15 * events_;
+        factor_.compute(information_);
+        const Vector score = x_->transpose() * likelihood_->residual();
+        Vector step = factor_.solve(score);
+        gain_ = std::abs(score.dot(step)) / 2;
+        return step;
+    }
+
+    [[nodiscard]] Matrix inverse() const {
+        return factor_.solve(Matrix::Identity(beta_.size(), beta_.size()));
+    }
+
+    /// Halves the step until the likelihood does not fall. Returns whether it found one.
+    bool advance(Vector step) {
+        const double rounding = 1e-12 * (std::abs(fit_.log_likelihood) + events_);
+        for (int halvings = 0; halvings < 40; ++halvings, step /= 2) {
+            InterruptScope::poll();
+            const double value = likelihood_->move_to(*x_ * (beta_ + step));
+            if (!(std::isfinite(value) && value >= fit_.log_likelihood - rounding)) continue;
+            beta_ += step;
+            fit_.log_likelihood = value;
+            return true;
+        }
+        likelihood_->move_to(*x_ * beta_);
+        return false;
+    }
+
+    /// Under separation the steps stay long while the information along them vanishes.
+    [[nodiscard]] std::string diagnose(const Vector& step, const Vector& inflation, bool flat) const {
+        const Vector reach = step.cwiseAbs().cwiseProduct(likelihood_->sets().data().range);
+        std::vector<std::size_t> separated;
+        std::vector<std::size_t> moving;
+        for (Index j = 0; j < step.size(); ++j) {
+            const bool vanished = !(inflation[j] > 0 && inflation[j] < 1e9);
+            if (vanished || (inflation[j] > 100 && reach[j] > 0.05)) separated.push_back(j);
+            if (!(reach[j] < 0.1 * reach.maxCoeff())) moving.push_back(j);
+        }
+        if (!separated.empty()) {
+            return message("the likelihood has no maximum: ", column_labels(features_, separated),
+                           " separate(s) the events from the other rows at risk, so the coefficient "
+                           "may be infinite. Merge or drop such columns, or use a penalized fit");
+        }
+        if (flat) return {};
+        return message("the fit did not converge in ", fit_.n_iter, " iterations, with ",
+                       column_labels(features_, moving), " still moving; raise max_iter");
+    }
+
+    Likelihood* likelihood_;
+    const Matrix* x_;
+    std::span<const Feature> features_;
+    Vector beta_;
+    Matrix information_;
+    Eigen::LDLT<Matrix> factor_;
+    RegressionFit fit_;
+    double events_ = 0;
+    double gain_ = 0;
+};
+
+}  // namespace detail
+}  // namespace firstevent

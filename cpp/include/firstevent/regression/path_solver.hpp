@@ -1,0 +1,227 @@
+#pragma once
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "firstevent/regression/likelihood.hpp"
+#include "firstevent/regression/penalty.hpp"
+
+namespace firstevent::detail {
+
+/// Minimizes -log-likelihood / n + penalty for one lambda after another, each from the last solution.
+///
+/// Each iteration takes the exact gradient, minimizes a quadratic model over the active columns by
+/// coordinate descent, and halves the step until the objective falls. The model's curvature is kept
+/// for as long as steps shrink quickly, which changes the speed but not the solution. MCP and SCAD
+/// are replaced by their tangent at each update, so every update descends.
+class PathSolver {
+  public:
+    struct Result {
+        std::size_t n_iter = 0;
+        bool converged = false;
+    };
+
+    /// The penalty acts on `beta[j] / unit[j]`.
+    PathSolver(const RiskSets& sets, const PenaltyShape& penalty, Vector unit, std::size_t threads)
+        : likelihood_(sets, Ties::breslow, threads),
+          x_(&sets.data().x),
+          penalty_(penalty),
+          unit_(std::move(unit)),
+          n_(sets.data().weight.sum()),
+          beta_(Vector::Zero(x_->cols())),
+          eta_(Vector::Zero(x_->rows())),
+          is_active_(x_->cols()),
+          log_likelihood_(likelihood_.move_to(eta_)),
+          gradient_(x_->transpose() * likelihood_.residual() / n_) {}
+
+    [[nodiscard]] const Vector& beta() const { return beta_; }
+    [[nodiscard]] const Likelihood& likelihood() const { return likelihood_; }
+[[nodiscard]] double log_likelihood() const { return log_likelihood_; }
+
+    /// Before the first solve: the least lambda at which a lasso keeps no column.
+    [[nodiscard]] double largest_gradient() const { return gradient_.cwiseProduct(unit_).cwiseAbs().maxCoeff(); }
+
+    Result solve(double lambda, std::size_t max_iter, double tol) {
+        lambda_ = lambda;
+        Result result;
+        double last_size = HUGE_VAL;
+        const std::size_t most = std::min<std::size_t>(max_iter, 100);
+        for (std::size_t iteration = 0; iteration < most && !result.converged; ++iteration) {
+            InterruptScope::poll();
+            if (admit_columns() || stale_) refresh();
+            const Vector step = minimize_model(max_iter, tol, result);
+            const double size = step.size() > 0 ? step.cwiseAbs().maxCoeff() : 0;
+            
+            if (result.converged && iteration > 0 && size <= tol * largest() / 2 && keeps_support(step)) break;
+            if (size > 0 && !advance(step)) {
+                result.converged = fresh_ && result.converged && size <= std::sqrt(tol) * largest();
+                if (fresh_) break;
+                stale_ = true;
+                continue;
+            }
+            stale_ = stale_ || size > last_size / 5;
+            last_size = size;
+            result.converged = result.converged && size <= tol * largest() && !wants_columns();
+        }
+        return result;
+    }
+
+  private:
+    [[nodiscard]] double largest() const { return std::max(beta_.cwiseAbs().maxCoeff(), 1e-10); }
+
+    /// Whether a step leaves the same coefficients at 0, so that a short one need not be taken.
+    [[nodiscard]] bool keeps_support(const Vector& step) const {
+        const Vector start = beta_(active_);
+        return ((start.array() == 0) == ((start + step).array() == 0)).all();
+    }
+
+    [[nodiscard]] double slope(Index j, double b) const {
+        return penalty_.slope(std::abs(b) / unit_[j], lambda_) / unit_[j];
+    }
+
+    [[nodiscard]] double ridge(Index j) const { return penalty_.ridge(lambda_) / (unit_[j] * unit_[j]); }
+
+    [[nodiscard]] bool violates(Index j, double margin) const {
+        return !is_active_[j] && std::abs(gradient_[j]) > margin * slope(j, 0);
+    }
+
+    [[nodiscard]] bool wants_columns() const {
+        for (Index j = 0; j < beta_.size(); ++j) {
+            if (violates(j, 1 + 1e-12)) return true;
+        }
+        return false;
+    }
+
+    /// Activates the columns that must move, with those that soon will. Returns whether any did.
+    bool admit_columns() {
+        if (!wants_columns()) return false;
+        active_.clear();
+        for (Index j = 0; j < beta_.size(); ++j) {
+            is_active_[j] = false;
+            is_active_[j] = beta_[j] != 0 || violates(j, 0.7);
+            if (is_active_[j]) active_.push_back(j);
+        }
+        columns_ = select_columns(*x_, active_);
+        return true;
+    }
+
+    /// With many more columns than rows, W X takes the place of the Hessian X' W X.
+    [[nodiscard]] bool wide() const { return columns_.cols() > 2 * columns_.rows(); }
+
+    void refresh() {
+        curvature_ = (wide() ? likelihood_.curvature_times(columns_) : likelihood_.information(columns_)) / n_;
+        diagonal_ = wide() ? Vector(columns_.cwiseProduct(curvature_).colwise().sum()) : Vector(curvature_.diagonal());
+        fresh_ = true;
+        stale_ = false;
+    }
+
+    /// The step that minimizes the model. Notes in `result` its sweeps, and whether they sufficed.
+    Vector minimize_model(std::size_t max_sweeps, double tol, Result& result) const {
+        const Vector start = beta_(active_);
+        Vector b = start;
+        Vector moved = Vector::Zero(curvature_.rows());  // curvature_ times the step
+        result.converged = b.size() == 0;
+        for (std::size_t sweep = 1; sweep <= max_sweeps && !result.converged; ++sweep, ++result.n_iter) {
+            double change = 0;
+            for (Index k = 0; k < b.size(); ++k) {
+                const Index j = active_[k];
+                if (diagonal_[k] + ridge(j) <= 1e-14) continue;
+                const double z = gradient_[j] + diagonal_[k] * b[k] -
+                                 (wide() ? columns_.col(k).dot(moved) : moved[k]);
+                const double size = std::max(std::abs(z) - slope(j, b[k]), 0.0);
+                const double next = size > 0 ? std::copysign(size, z) / (diagonal_[k] + ridge(j)) : 0;
+                if (next == b[k]) continue;
+                moved += (next - b[k]) * curvature_.col(k);
+                change = std::max(change, std::abs(next - b[k]));
+                b[k] = next;
+            }
+            const double enough = std::max(tol * b.cwiseAbs().maxCoeff(), (b - start).cwiseAbs().maxCoeff() / 10);
+            result.converged = change <= enough / 100;
+            if (sweep % 16 == 0 && !result.converged) {
+                InterruptScope::poll();
+                if (!wide()) leap(start, b, moved);
+            }
+        }
+        return b - start;
+    }
+
+    /// Coordinate descent crawls where columns are correlated. This solves for the nonzero
+    /// coefficients at once, and goes that way as far as their signs hold.
+    void leap(const Vector& start, Vector& b, Vector& moved) const {
+        std::vector<Index> free;
+        for (Index k = 0; k < b.size(); ++k) {
+            if (b[k] != 0) free.push_back(k);
+        }
+        Matrix system = curvature_(free, free);
+        Vector right(system.rows());
+        for (Index i = 0; i < right.size(); ++i) {
+            const Index k = free[i];
+            const Index j = active_[k];
+            system(i, i) += ridge(j) + 1e-10 * diagonal_[k];
+            right[i] = gradient_[j] - moved[k] - ridge(j) * b[k] - std::copysign(slope(j, b[k]), b[k]);
+        }
+        const Vector direction = system.ldlt().solve(right);
+        double length = direction.allFinite() ? 1 : 0;
+        for (Index i = 0; i < right.size(); ++i) {
+            const double from = b[free[i]];
+            if (from * direction[i] < 0 && slope(active_[free[i]], 0) > 0) {
+                length = std::min(length, -from / direction[i]);
+            }
+        }
+        if (length > 0) b(free) += length * direction;
+        moved = curvature_ * (b - start);
+    }
+
+    [[nodiscard]] double objective(double log_likelihood, const Vector& b) const {
+        double value = -log_likelihood / n_;
+        for (Index k = 0; k < b.size(); ++k) {
+            value += penalty_.value(std::abs(b[k]) / unit_[active_[k]], lambda_);
+        }
+        return value;
+    }
+
+    /// Halves the step until the objective does not rise. Returns whether it found one.
+    bool advance(const Vector& step) {
+        const Vector start = beta_(active_);
+        const double before = objective(log_likelihood_, start);
+        const Vector direction = columns_ * step;
+        double length = 1;
+        for (int halvings = 0; halvings < 20; ++halvings, length /= 2) {
+            const double value = likelihood_.move_to(eta_ + length * direction);
+            const Vector b = start + length * step;
+            if (!(std::isfinite(value) && objective(value, b) <= before + 1e-14 * (1 + std::abs(before)))) continue;
+            beta_(active_) = b;
+            eta_ += length * direction;
+            log_likelihood_ = value;
+            gradient_ = x_->transpose() * likelihood_.residual() / n_;
+            fresh_ = false;
+            stale_ = halvings > 0;
+            return true;
+        }
+        likelihood_.move_to(eta_);
+        return false;
+    }
+
+    Likelihood likelihood_;
+    const Matrix* x_;
+    PenaltyShape penalty_;
+    Vector unit_;
+    double n_;
+    double lambda_ = 0;
+    Vector beta_;
+    Vector eta_;
+    std::vector<bool> is_active_;
+    double log_likelihood_;
+    Vector gradient_;  ///< of the log-likelihood / n
+    std::vector<Index> active_;
+    Matrix columns_;  ///< the active ones
+    Matrix curvature_;
+    Vector diagonal_;
+    bool fresh_ = false;  ///< the curvature is that of the present coefficients
+    bool stale_ = false;  ///< it no longer serves
+};
+
+}  // namespace firstevent::detail

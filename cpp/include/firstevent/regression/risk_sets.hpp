@@ -1,0 +1,195 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "firstevent/regression/competing_tail.hpp"
+#include "firstevent/regression/data.hpp"
+
+namespace firstevent::detail {
+
+/// Whose hazard is modelled, which decides what becomes of a row after a competing event.
+enum class Hazard : std::uint8_t { cause_specific, subdistribution };
+
+/// The risk sets of one cause at its event times, as a linear map from rows to event times and its
+/// transpose. Both are running sums: O(n), plus O(event times) for each censoring group.
+class RiskSets {
+  public:
+    struct Case {
+        std::uint32_t position;
+        std::uint32_t time;
+    };
+
+    RiskSets(const SortedData& data, int cause, Hazard hazard)
+        : data_(&data), exit_(data.order.size()), time_start_{0} {
+        for (std::size_t s = 0; s < data.n_strata(); ++s) find_event_times(s, cause);
+        if (!data.entry.empty()) find_entries();
+        if (hazard == Hazard::subdistribution) find_tails(cause);
+    }
+
+    [[nodiscard]] const SortedData& data() const { return *data_; }
+    /// By stratum, then ascending.
+    [[nodiscard]] const std::vector<double>& times() const { return times_; }
+    /// Each stratum's first event time, then their number.
+    [[nodiscard]] const std::vector<std::uint32_t>& time_start() const { return time_start_; }
+    [[nodiscard]] Index n_times() const { return to_index(times_.size()); }
+    /// In order of event time.
+    [[nodiscard]] const std::vector<Case>& cases() const { return cases_; }
+    [[nodiscard]] const std::vector<CompetingTail>& tails() const { return tails_; }
+
+    /// Writes to `sums`, by event time, the sum of `value(position)` over its risk set. T is double
+    /// or Quad.
+    template <class T, class Value>
+    void sum_rows(Value value, T* sums, std::vector<T>& scratch) const {
+        for (std::size_t s = 0; s < data_->n_strata(); ++s) {
+            if (time_start_[s] == time_start_[s + 1]) continue;
+            if (!entry_.empty()) {
+                sum_with_entry(s, value, sums);
+                continue;
+            }
+            // The last write to an event time is that of its earliest row.
+            const std::uint32_t* exit = exit_.data();
+            const std::size_t first = first_at_risk_[time_start_[s]];
+            T sum = zero<T>();
+            for (std::size_t i = data_->stratum_start[s + 1]; i-- > first;) {
+                sums[exit[i] - 1] = sum += value(i);
+            }
+        }
+        for (const CompetingTail& tail : tails_) tail.add_sums(value, sums, scratch);
+    }
+
+    /// Writes to `totals`, by position, the sum of `value(e)` over the row's risk sets.
+    template <class T, class Value>
+    void sum_times(Value value, T* totals, std::vector<T>& scratch) const {
+        scratch.resize(std::max(scratch.size(), times_.size() + 1));
+        T* running = scratch.data();
+        const std::uint32_t* exit = exit_.data();
+        for (std::size_t s = 0; s < data_->n_strata(); ++s) {
+            T sum = running[time_start_[s]] = zero<T>();
+            for (std::size_t e = time_start_[s], end = time_start_[s + 1]; e < end; ++e) {
+                running[e + 1] = sum += value(e);
+            }
+            const std::size_t begin = data_->stratum_start[s];
+            const std::size_t end = data_->stratum_start[s + 1];
+            for (std::size_t i = begin; i < end; ++i) totals[i] = running[exit[i]];
+            if (entry_.empty()) continue;
+            for (std::size_t i = begin; i < end; ++i) totals[i] -= running[entry_[i]];
+        }
+        for (const CompetingTail& tail : tails_) tail.add_totals(value, totals, scratch);
+    }
+
+  private:
+using Groups = std::vector<std::vector<std::uint32_t>>;
+
+void find_event_times(std::size_t stratum, int cause) {
+        const std::uint32_t end = data_->stratum_start[stratum + 1];
+        for (std::uint32_t begin = data_->stratum_start[stratum], i = begin; begin < end; begin = i) {
+            const std::size_t cases_before = cases_.size();
+            for (; i < end && data_->time[i] == data_->time[begin]; ++i) {
+                if (data_->event[i] == cause) cases_.push_back({i, static_cast<std::uint32_t>(times_.size())});
+            }
+            if (cases_.size() > cases_before) {
+                times_.push_back(data_->time[begin]);
+                first_at_risk_.push_back(begin);
+            }
+            std::fill(exit_.begin() + begin, exit_.begin() + i, times_.size());
+        }
+        time_start_.push_back(static_cast<std::uint32_t>(times_.size()));
+    }
+
+    void find_entries() {
+        entry_.resize(exit_.size());
+        entrant_start_.assign(times_.size() + 2, 0);
+        for (std::size_t s = 0; s < data_->n_strata(); ++s) {
+            const auto own = std::span(times_).first(time_start_[s + 1]).subspan(time_start_[s]);
+            for (std::size_t i = data_->stratum_start[s]; i < data_->stratum_start[s + 1]; ++i) {
+                entry_[i] = time_start_[s] + static_cast<std::uint32_t>(count_at_most(own, data_->entry[i]));
+                if (entry_[i] < exit_[i]) ++entrant_start_[entry_[i] + 2];
+            }
+        }
+        for (std::size_t e = 1; e < entrant_start_.size(); ++e) entrant_start_[e] += entrant_start_[e - 1];
+        entrants_.resize(entrant_start_.back());
+        for (std::uint32_t i = 0; i < entry_.size(); ++i) {
+            if (entry_[i] < exit_[i]) entrants_[entrant_start_[entry_[i] + 1]++] = i;
+        }
+    }
+
+    /// Going back in time, rows join the sum at their exit and leave it at their entry. The rounding
+    /// error is carried along, so that a large risk that has left does not swamp the small ones.
+    template <class T, class Value>
+    void sum_with_entry(std::size_t stratum, Value value, T* sums) const {
+        T sum = zero<T>();
+        T error = sum;
+        const auto add = [&](const T& term) {
+            const T next = sum + term;
+            const T taken = next - sum;
+            error += (sum - (next - taken)) + (term - taken);
+            sum = next;
+        };
+        std::size_t i = data_->stratum_start[stratum + 1];
+        for (std::size_t e = time_start_[stratum + 1]; e-- > time_start_[stratum];) {
+            for (; i > first_at_risk_[e]; --i) {
+                if (entry_[i - 1] < exit_[i - 1]) add(value(i - 1));
+            }
+            sums[e] = sum + error;
+            for (std::size_t k = entrant_start_[e]; k < entrant_start_[e + 1]; ++k) {
+                add(-value(entrants_[k]));
+            }
+        }
+    }
+
+    /// No weight carries across a time after which nobody is under observation, so the rows on either
+    /// side of it are groups of their own.
+    [[nodiscard]] Groups split_at_gaps(const Groups& groups) const {
+        Groups parts;
+        for (const std::vector<std::uint32_t>& rows : groups) {
+            double first_entry = HUGE_VAL;  // of the later rows
+            auto end = rows.end();
+            for (auto row = rows.end(); row != rows.begin();) {
+                --row;
+                first_entry = std::min(first_entry, data_->entry[*row]);
+                if (row != rows.begin() && first_entry < data_->time[row[-1]]) continue;
+                parts.emplace_back(row, std::exchange(end, row));
+            }
+        }
+        return parts;
+    }
+
+    void find_tails(int cause) {
+        const SortedData& data = *data_;
+        Groups members(
+            data.group.empty() ? 1 : std::ranges::max(data.group) + 1);
+        for (std::uint32_t i = 0; i < exit_.size(); ++i) {
+            members[data.group.empty() ? 0 : data.group[i]].push_back(i);
+        }
+        const bool delayed = !data.entry.empty() && std::ranges::max(data.entry) >= data.time[0];
+        if (delayed) members = split_at_gaps(members);
+const auto competes = [&](std::uint32_t i) { return data.event[i] != 0 && data.event[i] != cause; };
+        std::erase_if(members, [&](const auto& group) { return std::ranges::none_of(group, competes); });
+        check_fits_in_memory(std::array{std::size_t{4}, members.size(), times_.size()},
+                             "the censoring groups x event times", "use fewer values in cengroup");
+        for (std::vector<std::uint32_t>& group : members) {
+            tails_.emplace_back(data, std::move(group), cause, times_, delayed);
+        }
+    }
+
+    const SortedData* data_;
+    /// By position: the row is at risk at event times [entry, exit). No `entry_` without delay.
+    std::vector<std::uint32_t> exit_;
+    std::vector<std::uint32_t> entry_;
+    std::vector<std::uint32_t> time_start_;
+    std::vector<double> times_;
+    std::vector<std::uint32_t> first_at_risk_;
+    std::vector<Case> cases_;
+    /// The rows that are first at risk at each event time.
+    std::vector<std::uint32_t> entrants_;
+    std::vector<std::uint32_t> entrant_start_;
+    std::vector<CompetingTail> tails_;
+};
+
+}  // namespace firstevent::detail

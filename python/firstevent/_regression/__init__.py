@@ -1,0 +1,1 @@
+"""Fine-Gray and Cox regression."""

@@ -1,0 +1,56 @@
+"""From a table to a regression's columns: a categorical column becomes indicators."""
+
+import numpy as np
+
+from firstevent import _core
+from firstevent._inputs.columns import optional_column, some
+from firstevent._inputs.table import Layout
+from firstevent._typing import Codes, Column, Floats, Outcome
+
+_MOST_INDICATORS = 10_000
+
+
+def _indicated(levels: tuple[str, ...]) -> range:
+    """The levels that get a column: all but the first. A lone level stays, as a constant."""
+    return range(min(1, len(levels) - 1), len(levels))
+
+
+def coefficient_names(layout: Layout) -> list[str]:
+    names = []
+    for label, levels in zip(layout.labels, layout.levels, strict=True):
+        names += [f"{label}[{levels[k]}]" for k in _indicated(levels)] if levels else [label]
+    return names
+
+
+def message_names(layout: Layout) -> list[str]:
+    """The names by which the core's messages call the columns; none means by position."""
+    return coefficient_names(layout) if layout.names or any(layout.levels) else []
+
+
+def expand(layout: Layout, matrix: Floats) -> Floats:
+    if not any(layout.levels):
+        return matrix
+    if sum(map(len, layout.levels)) > _MOST_INDICATORS:
+        many = [layout.labels[j] for j, levels in enumerate(layout.levels) if len(levels) > 100]
+        raise ValueError(
+            f"X's levels would make more than the limit of {_MOST_INDICATORS:,} indicator "
+            f"columns; drop or merge the levels of {some(many or layout.labels)}"
+        )
+    blocks = []
+    for column, levels in zip(matrix.T[:, :, None], layout.levels, strict=True):
+        if levels:
+            column = np.where(np.isnan(column), np.nan, column == _indicated(levels))
+        blocks.append(column)
+    return np.hstack(blocks)
+
+
+def regression_data(
+    layout: Layout,
+    matrix: Floats,
+    outcome: Outcome,
+    sample_weight: Column | None,
+    entry: Column | None,
+    group: Codes | None,
+) -> _core.RegressionData:
+    rows = optional_column(sample_weight, "sample_weight"), optional_column(entry, "entry")
+    return _core.RegressionData(expand(layout, matrix), outcome, rows, group, message_names(layout))

@@ -1,0 +1,209 @@
+"""Penalized Fine-Gray regression."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from firstevent import _core
+from firstevent._inputs import params
+from firstevent._inputs.columns import as_times, some
+from firstevent._inputs.outcome import resolve_outcome
+from firstevent._regression.design import coefficient_names
+from firstevent._regression.fine_gray import SubdistributionModel
+from firstevent._state import saved
+from firstevent._typing import Column, Floats, Seed, Table
+from firstevent._warn import warn
+
+
+def _warn_of_failures(path: dict[str, Any], names: list[str]) -> None:
+    failed = np.flatnonzero(~np.array(path["converged"]))
+    if failed.size:
+        size = np.abs(path["coef"][:, failed[0]] - path["coef"][:, max(failed[0] - 1, 0)])
+        moving = [names[j] for j in np.argsort(-size)[:3]]
+        selected = "is among them" if path["selected"] in failed else "is not among them"
+        warn(
+            f"{failed.size} of {len(path['lambdas'])} lambdas did not converge, the first being "
+            f"{path['lambdas'][failed[0]]:.4g}, where {some(moving)} moved most; the selected one "
+            f"{selected}. Raise max_iter, or lambda_min_ratio if the columns separate the events",
+            ConvergenceWarning,
+        )
+    elif not path["folds_converged"]:
+        warn("a cross-validation fold did not converge at the selected lambda", ConvergenceWarning)
+
+
+@saved
+class PenalizedFineGrayRegression(SubdistributionModel):
+    """Fine-Gray models along a path of penalties, of which one is selected.
+
+    Each minimizes ``-log_likelihood / n + sum(P(|b|; lambda * a) + lambda * (1 - a) * b**2 / 2)``,
+    with ``a = l1_ratio``. There may be more columns than rows. A constant column gets 0.
+
+    Parameters
+    ----------
+    penalty : {"lasso", "ridge", "elasticnet", "mcp", "scad"}
+        P is the lasso's for the first three. MCP and SCAD shrink large coefficients less; their
+        objective is not convex, and the path follows a local minimum.
+    l1_ratio : float
+        In (0, 1]. The lasso always has 1, and ridge 0.
+    gamma : float, optional
+        The concavity of MCP (above 1; by default 2.7) or SCAD (above 2; by default 3.7).
+    n_lambda : int
+        The number of lambdas, which fall geometrically from the least that keeps no column. Ridge
+        starts 1,000 times higher than the lasso.
+    lambda_min_ratio : float
+        The last lambda over the first.
+    lambdas : array-like, optional
+        Lambdas to use instead.
+    standardize : bool
+        Penalize the coefficients of columns scaled to unit variance. Coefficients are reported on
+        the original scale either way.
+    cause, cencode : int
+        As in `FineGrayRegression`.
+    cv : int, optional
+        Select lambda by the cross-validated deviance over this many folds, stratified by event,
+        rather than by BIC.
+    cv_random_state : int, NumPy generator or None
+        The seed of the folds.
+    n_jobs : int or None
+        Threads, for the folds and the standard errors; None is all that are free. They do not
+        change the result.
+    max_iter : int
+        The most sweeps of coordinate descent in a Newton step, of which a lambda has up to 100.
+    tol : float
+        A lambda is done once a step changes no coefficient by more than this share of the largest.
+
+    Attributes
+    ----------
+    coef_, se_ : ndarray of shape (n_coefficients,)
+        At the selected lambda. `se_` is Fan and Li's sandwich, and 0 for a coefficient of 0. It
+        does not allow for the selection or for the bias of shrinkage.
+    lambda_, lambda_index_ : float, int
+        The selected lambda, and its place in `lambdas_`.
+    coef_path_, se_path_ : ndarray of shape (n_coefficients, n_lambda)
+    lambdas_, deviance_path_, bic_path_, n_iter_path_, converged_path_ : ndarray of shape (n_lambda,)
+        BIC is the deviance plus ``log(n)`` for each nonzero coefficient.
+    null_deviance_ : float
+    cv_deviance_, cv_deviance_se_ : ndarray of shape (n_lambda,) or None
+        Verweij and van Houwelingen's deviance, summed over the folds, and its standard error.
+    lambda_min_, lambda_1se_ : float or None
+        The lambda of least `cv_deviance_`, and the largest within one standard error of it.
+
+    References
+    ----------
+    Fu, Parikh and Zhou (2017), Lifetime Data Analysis 23, 353-376. Fan and Li (2001), JASA 96,
+    1348-1360. Zhang (2010), Annals of Statistics 38, 894-942.
+    """
+
+    def __init__(
+        self,
+        *,
+        penalty: str = "lasso",
+        l1_ratio: float = 1.0,
+        gamma: float | None = None,
+        n_lambda: int = 100,
+        lambda_min_ratio: float = 0.001,
+        lambdas: Any = None,
+        standardize: bool = True,
+        cause: int = 1,
+        cencode: int = 0,
+        cv: int | None = None,
+        cv_random_state: Seed = None,
+        n_jobs: int | None = None,
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+    ) -> None:
+        self.penalty = penalty
+        self.l1_ratio = l1_ratio
+        self.gamma = gamma
+        self.n_lambda = n_lambda
+        self.lambda_min_ratio = lambda_min_ratio
+        self.lambdas = lambdas
+        self.standardize = standardize
+        self.cause = cause
+        self.cencode = cencode
+        self.cv = cv
+        self.cv_random_state = cv_random_state
+        self.n_jobs = n_jobs
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def _options(self, cause: int) -> _core.PenalizedOptions:
+        lambdas = [] if self.lambdas is None else as_times(self.lambdas, "lambdas").tolist()
+        if self.lambdas is not None and not lambdas:
+            raise ValueError("lambdas is empty; give at least one, or None")
+        return _core.PenalizedOptions(
+            cause,
+            params.as_member(self.penalty, "penalty", _core.Penalty),
+            params.as_float(self.l1_ratio, "l1_ratio"),
+            None if self.gamma is None else params.as_float(self.gamma, "gamma"),
+            params.as_int(self.n_lambda, "n_lambda", 1),
+            params.as_float(self.lambda_min_ratio, "lambda_min_ratio"),
+            lambdas,
+            params.as_bool(self.standardize, "standardize"),
+            0 if self.cv is None else params.as_int(self.cv, "cv", 2),
+            params.as_seed(self.cv_random_state, "cv_random_state"),
+            params.as_int(self.max_iter, "max_iter", 1),
+            params.as_float(self.tol, "tol"),
+            params.thread_count(-1 if self.n_jobs is None else self.n_jobs),
+        )
+
+    def fit(
+        self,
+        X: Table,
+        y: Any = None,
+        *,
+        time: Column | None = None,
+        event: Column | None = None,
+        cengroup: Column | None = None,
+        sample_weight: Column | None = None,
+        entry: Column | None = None,
+    ) -> "PenalizedFineGrayRegression":
+        """Fit the path and select a lambda. Arguments are as in `FineGrayRegression.fit`."""
+        job = self._prepare(X, resolve_outcome(y, time, event), cengroup, sample_weight, entry)
+        path = _core.fit_penalized_fine_gray(job.data, self._options(job.cause))
+        _warn_of_failures(path, coefficient_names(job.layout))
+        self._adopt(job, path["hazard"])
+        self.lambdas_: Floats = path["lambdas"]
+        self.coef_path_: Floats = path["coef"]
+        self.se_path_: Floats = path["se"]
+        self.deviance_path_, self.bic_path_ = path["deviance"], path["bic"]
+        self.null_deviance_ = path["null_deviance"]
+        self.n_iter_path_ = np.array(path["n_iter"])
+        self.converged_path_ = np.array(path["converged"])
+        self.lambda_index_: int = path["selected"]
+        self.lambda_ = float(self.lambdas_[self.lambda_index_])
+        self.coef_ = self.coef_path_[:, self.lambda_index_].copy()
+        self.se_ = self.se_path_[:, self.lambda_index_].copy()
+        validated = self.cv is not None
+        self.cv_deviance_ = path["cv_deviance"] if validated else None
+        self.cv_deviance_se_ = path["cv_deviance_se"] if validated else None
+        self.lambda_min_ = self.lambda_ if validated else None
+        self.lambda_1se_ = float(self.lambdas_[path["index_1se"]]) if validated else None
+        return self
+
+    def coef_at(self, lambda_index: int | None = None, *, lambda_value: float | None = None) -> Floats:
+        """The coefficients at a place in the path, or at the lambda nearest to `lambda_value`.
+
+        With neither, they are those of the selected lambda.
+        """
+        self._check_fitted()
+        if lambda_value is not None:
+            if lambda_index is not None:
+                raise ValueError("give lambda_index or lambda_value, not both")
+            if not params.as_float(lambda_value, "lambda_value") >= 0:
+                raise ValueError(f"lambda_value must be 0 or more, got {lambda_value}")
+            lambda_index = int(np.abs(self.lambdas_ - min(lambda_value, self.lambdas_[0])).argmin())
+        index, size = self.lambda_index_ if lambda_index is None else lambda_index, len(self.lambdas_)
+        return self.coef_path_[:, params.as_int(index, "lambda_index", -size, size - 1)].copy()
+
+    def summary(self, confidence_level: float = 0.95) -> pd.DataFrame:
+        """As `FineGrayRegression.summary`, at the selected lambda.
+
+        The intervals and p-values ignore selection and shrinkage, so they are no basis for a test.
+        They are NaN for a coefficient of 0.
+        """
+        table = super().summary(confidence_level)
+        table.loc[self.coef_ == 0, ["lower", "upper", "pvalue"]] = np.nan
+        return table

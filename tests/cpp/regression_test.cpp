@@ -1,0 +1,82 @@
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <vector>
+
+#include "cohort.hpp"
+#include "firstevent/regression/diagnostics.hpp"
+#include "firstevent/regression/fine_gray.hpp"
+#include "firstevent/regression/penalized.hpp"
+
+namespace firstevent::detail {
+namespace {
+
+/// A tied cohort with case weights, delayed entry and three groups.
+struct FullCohort : testing::Cohort {
+    std::vector<double> weight;
+    std::vector<double> entry;
+    std::vector<int> group;
+
+    FullCohort() : Cohort({.rows = 240}) {
+        for (std::size_t i = 0; i < time.size(); ++i) {
+            weight.push_back(static_cast<double>(i % 4) / 2);
+            entry.push_back(i % 5 == 1 ? std::floor(time[i] / 2) - 1 : -1);
+            group.push_back(static_cast<int>(i % 3));
+        }
+    }
+
+    [[nodiscard]] RegressionData data() const { return {x.view(), y(), {weight, entry}, group}; }
+};
+
+TEST(Likelihood, DerivativesEqualFiniteDifferences) {
+    const FullCohort c;
+    for (const Hazard hazard : {Hazard::cause_specific, Hazard::subdistribution}) {
+        const bool cox = hazard == Hazard::cause_specific;
+        const SortedData data(c.data(), cox, 1);
+        const RiskSets sets(data, 1, hazard);
+        Likelihood likelihood(sets, cox ? Ties::efron : Ties::breslow, 1);
+        const Vector eta = data.x * Vector::LinSpaced(4, -0.4, 0.5);
+        likelihood.move_to(eta);
+        const Vector score = data.x.transpose() * likelihood.residual();
+        const Matrix information = likelihood.information(data.x);
+        EXPECT_TRUE(information.isApprox(data.x.transpose() * likelihood.curvature_times(data.x)));
+        constexpr double h = 1e-5;
+        for (Index j = 0; j < 4; ++j) {
+            const double above = likelihood.move_to(eta + h * data.x.col(j));
+            const Vector residual_above = likelihood.residual();
+            const double below = likelihood.move_to(eta - h * data.x.col(j));
+            EXPECT_NEAR((above - below) / (2 * h), score[j], 1e-6);
+            const Vector slope = data.x.transpose() * (likelihood.residual() - residual_above) / (2 * h);
+            EXPECT_TRUE(slope.isApprox(information.col(j), 1e-7));
+        }
+    }
+}
+
+TEST(Regression, ThePathEndsAtThePlainFit) {
+    const FullCohort c;
+    const FineGrayModel plain = fit_fine_gray(c.data(), {.robust_se = true});
+    const PenalizedPath path =
+        fit_penalized_fine_gray(c.data(), {.lambdas = {0.1, 0}, .cv = 3, .tol = 1e-9});
+    ASSERT_TRUE(plain.fit.converged());
+    for (std::size_t j = 0; j < 4; ++j) {
+        EXPECT_NEAR(path.coef(j, 1), plain.fit.coef[j], 1e-6);
+        EXPECT_NEAR(path.se(j, 1), std::sqrt(plain.fit.covariance(j, j)), 1e-6);
+    }
+}
+
+TEST(Regression, CoxRisksOfAllCausesStayBelowOne) {
+    const FullCohort c;
+    const CoxModel model = fit_cox(c.data());
+    const std::vector<double> times{100};
+    const Array<2> first = predict_cox(model.hazards, 1, c.x.view(), times, c.group);
+    const Array<2> second = predict_cox(model.hazards, 2, c.x.view(), times, c.group);
+    for (std::size_t i = 0; i < c.time.size(); ++i) {
+        EXPECT_GT(first(i, 0), 0);
+        EXPECT_LE(first(i, 0) + second(i, 0), 1 + 1e-12);
+    }
+    EXPECT_EQ(proportional_hazards_test(c.data(), model.fit.coef).pvalue.size(), 5U);
+    EXPECT_THROW(predict_cox(model.hazards, 1, c.x.view(), times), InputError);
+}
+
+}  // namespace
+}  // namespace firstevent::detail
