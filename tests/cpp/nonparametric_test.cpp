@@ -1,0 +1,39 @@
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <vector>
+
+#include "firstevent/nonparametric/gray.hpp"
+#include "firstevent/nonparametric/incidence.hpp"
+
+namespace firstevent {
+namespace {
+
+const std::vector<double> time{1, 2, 2, 3, 4, 5, 6, 7, 8, 9};
+const std::vector<int> event{0, 1, 2, 0, 2, 1, 1, 0, 2, 0};
+const Outcome y{time, event};
+
+TEST(Incidence, GivesCurvesAreasAndNumbersAtRisk) {
+    const GroupIncidence all = cumulative_incidence(y).groups.at(0);
+    const IncidenceCurve& curve = all.curves.at(0);
+    const std::vector<double> times{5, 10};
+    EXPECT_EQ(curve.times, (std::vector<double>{2, 5, 6}));
+    EXPECT_NEAR(evaluate_incidence(curve, times).first[0], 13.0 / 54, 1e-15);
+    EXPECT_NEAR(restricted_mean_time_lost(curve, times)[0].value, 1.0 / 3, 1e-15);
+    EXPECT_NEAR(restricted_mean_time_lost(curve, times)[0].se, 1.0 / 3, 1e-15);
+    EXPECT_TRUE(std::isnan(incidence_intervals(curve, times)[1].value));
+    EXPECT_EQ(number_at_risk(all.risk_set, times), (std::vector<double>{5, 0}));
+}
+
+TEST(Gray, TakesGroupsNumberedFromZero) {
+    std::vector<int> group{2, 0, 1, 2, 0, 1, 2, 0, 1, 0};
+    EXPECT_NEAR(gray_test(y, group).statistic, 0.554808666984866, 1e-12);
+    group[0] = 4;  // leaves group 3 empty
+    EXPECT_TRUE(std::isnan(gray_test(y, group).pvalue));
+    group[0] = -1;
+    EXPECT_THROW(gray_test(y, group), InputError);
+    EXPECT_THROW(cumulative_incidence(y, {}, group), InputError);
+}
+
+}  // namespace
+}  // namespace firstevent
