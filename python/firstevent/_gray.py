@@ -1,0 +1,98 @@
+"""Gray's test of equal cumulative incidence."""
+
+import math
+from dataclasses import dataclass
+
+from firstevent import _core
+from firstevent._inputs.columns import as_groups, as_outcome
+from firstevent._inputs.params import as_cause, as_float
+from firstevent._typing import Column, Floats
+from firstevent._warn import warn
+
+
+@dataclass(frozen=True, eq=False)
+class GrayTestResult:
+    """What `gray_test` finds for K groups.
+
+    Attributes
+    ----------
+    stat, pvalue : float
+        The chi-square statistic and the chance of a larger one.
+    df : int
+        Its degrees of freedom, K - 1.
+    score : ndarray of shape (K - 1,)
+        Weighted observed minus expected cases, for the sorted groups without the last.
+    var : ndarray of shape (K - 1, K - 1)
+        The covariance of those scores.
+    n_groups : int
+        K.
+    rho : float
+        As given to the test.
+    """
+
+    stat: float
+    pvalue: float
+    df: int
+    score: Floats
+    var: Floats
+    n_groups: int
+    rho: float
+
+
+def gray_test(
+    time: Column,
+    event: Column,
+    group: Column,
+    *,
+    cause: int = 1,
+    rho: float = 0.0,
+    strata: Column | None = None,
+) -> GrayTestResult:
+    """Test whether one cause has the same cumulative incidence in every group.
+
+    Parameters
+    ----------
+    time, event : array-like of shape (n,)
+        The outcome. Event 0 is censored, and every code but `cause` competes with it.
+    group : array-like of shape (n,)
+        Labels of two or more groups. They are sorted; a categorical keeps its own order.
+    cause : int
+        The event code to compare.
+    rho : float
+        A time weighs ``(1 - F(t-))**rho``, for the pooled incidence F. A positive value stresses
+        early differences, a negative one late ones.
+    strata : array-like of shape (n,), optional
+        Labels. Groups are compared within each stratum, and the scores and covariances added.
+
+    Returns
+    -------
+    GrayTestResult
+        Its statistic and p-value are NaN, with a warning, unless the covariance is positive
+        definite. It is not if, say, all of one group leave before the first case.
+
+    References
+    ----------
+    Gray (1988). A class of K-sample tests for comparing the cumulative incidence of a competing
+    risk. Annals of Statistics 16, 1141-1154.
+    """
+    rho = as_float(rho, "rho")
+    stat, pvalue, score, var, pooled_reaches_one = _core.gray_test(
+        as_outcome(time, event),
+        as_groups(group, "group")[0],
+        None if strata is None else as_groups(strata, "strata")[0],
+        as_cause(cause),
+        rho,
+    )
+    if pooled_reaches_one:
+        warn(
+            f"Gray's test is {'NaN' if math.isnan(stat) else 'unreliable'}: the pooled incidence "
+            "reaches 1 before the last case, because some groups leave follow-up early. Censor "
+            "all rows at an earlier time, while every group is still well represented"
+        )
+    elif math.isnan(stat):
+        warn(
+            "Gray's test is NaN: the covariance of the scores is singular or not positive "
+            f"definite. Each group must be at risk beside another when cause {cause} occurs"
+            f"{'' if strata is None else ' in their stratum'}; merge or drop the smallest groups"
+        )
+    return GrayTestResult(stat, pvalue, len(score), score, var, len(score) + 1, rho)

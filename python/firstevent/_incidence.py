@@ -1,0 +1,252 @@
+"""The Aalen-Johansen estimate of cumulative incidence."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firstevent import _core
+from firstevent._inputs.columns import (
+    as_floats,
+    as_groups,
+    as_outcome,
+    as_times,
+    optional_column,
+    some,
+)
+from firstevent._inputs.params import as_float, as_int
+from firstevent._model import Model
+from firstevent._state import saved
+from firstevent._typing import Column, Floats
+from firstevent._warn import warn
+
+_HELD = "keeps its last value"
+
+
+@saved
+@dataclass(frozen=True, eq=False)
+class CIFCurve:
+    """One cause's cumulative incidence in one group: a step function that starts at 0.
+
+    Attributes
+    ----------
+    times : ndarray
+        The times at which the curve rises.
+    cif, var : ndarray
+        Its value and variance from each of them on.
+    known_until : float
+        The end of the group's follow-up. It is infinite if nobody was left event-free, since the
+        curve can then rise no more.
+    """
+
+    times: Floats
+    cif: Floats
+    var: Floats
+    known_until: float = math.inf
+    # With `var`, this gives the covariance between any two times.
+    _decay: Floats | None = field(default=None, repr=False)
+
+    def evaluate(self, t: Any) -> tuple[Any, Any]:
+        """The incidence and its variance at `t`, each shaped like `t`.
+
+        Past follow-up they keep their last values, with a warning.
+        """
+        times = as_floats(t, "t")
+        cif, var = _core.evaluate_incidence(self._native(), times.ravel())
+        _warn_past_follow_up("the incidence", _HELD, times.ravel(), {None: self.known_until})
+        return cif.reshape(times.shape)[()], var.reshape(times.shape)[()]
+
+    def _native(self) -> tuple[Floats, Floats, Floats, Floats, float]:
+        decay = np.full(len(self.times), np.nan) if self._decay is None else self._decay
+        return self.times, self.cif, self.var, decay, self.known_until
+
+
+def _in_group(label: Any) -> str:
+    return "" if label is None else f" in group {label!r}"
+
+
+def _warn_past_follow_up(what: str, fate: str, times: Floats, ends: dict[Any, float]) -> None:
+    label = min(ends, key=ends.__getitem__)
+    beyond = times[times > ends[label]]
+    if beyond.size:
+        others = sum(end < beyond.max() for end in ends.values()) - 1
+        warn(
+            f"{what} {fate} at {some(beyond[:11].tolist())}{_in_group(label)}: that is past "
+            f"follow-up, which ends at {ends[label]:g}"
+            + (f". It also ends too early in {others} of the other groups" if others else "")
+        )
+
+
+def _as_cause_codes(codes: Any) -> list[int]:
+    if codes is None:
+        return []
+    if isinstance(codes, str) or not isinstance(codes, Iterable):
+        raise TypeError(f"cause_codes must be a list of event codes or None, got {codes!r}")
+    causes = [as_int(code, "each of cause_codes", 1) for code in codes]
+    if not causes:
+        raise ValueError("cause_codes is empty; pass None for every cause")
+    return causes
+
+
+@saved
+class CumulativeIncidence(Model):
+    """The Aalen-Johansen estimate of each cause's cumulative incidence, overall or by group.
+
+    The variance is Aalen's, with a correction for ties, and equals that of R's
+    ``cmprsk::cuminc``. An event precedes a censoring at the same time.
+
+    Parameters
+    ----------
+    cause_codes : list of int, optional
+        The causes that get a curve; by default all that occur. The others still compete. A code
+        that does not occur gets a curve of 0 and a warning, but at least one must occur.
+
+    Attributes
+    ----------
+    curves_ : dict
+        A `CIFCurve` for each ``(group, cause)``. The group is None in a fit without groups.
+    causes_ : ndarray
+        The causes, in ascending order.
+    groups_ : list
+        The sorted group labels, or ``[None]``. A categorical keeps its own order.
+
+    References
+    ----------
+    Aalen (1978). Nonparametric estimation of partial transition probabilities in multiple
+    decrement models. Annals of Statistics 6, 534-545.
+    """
+
+    def __init__(self, cause_codes: Sequence[int] | None = None) -> None:
+        self.cause_codes = cause_codes
+
+    def fit(
+        self,
+        time: Column = None,
+        event: Column = None,
+        *,
+        group: Column | None = None,
+        entry: Column | None = None,
+        sample_weight: Column | None = None,
+    ) -> "CumulativeIncidence":
+        """Estimate the curves.
+
+        Parameters
+        ----------
+        time, event : array-like of shape (n,)
+            The outcome. Event 0 is censored.
+        group : array-like of shape (n,), optional
+            Labels; each group gets its own curves.
+        entry : array-like of shape (n,), optional
+            Delayed entry: a row is at risk on ``(entry, time]``. The curves take it that no
+            event happens while nobody is at risk.
+        sample_weight : array-like of shape (n,), optional
+            Case weights: 2 counts as the row given twice, in the variance too. For sampling or
+            propensity weights the curves hold, but standard errors need a bootstrap.
+        """
+        outcome = as_outcome(time, event)
+        weight = optional_column(sample_weight, "sample_weight")
+        codes, labels = (None, [None]) if group is None else as_groups(group, "group")
+        causes, groups = _core.cumulative_incidence(
+            outcome,
+            (weight, optional_column(entry, "entry")),
+            codes,
+            _as_cause_codes(self.cause_codes),
+        )
+        if self.cause_codes is not None:
+            events = outcome[1] if weight is None else outcome[1][weight > 0]
+            if absent := [cause for cause in causes if cause not in events]:
+                warn(f"no row has the cause_codes {some(absent)}, so their incidence is 0")
+        curves, risk_sets = {}, {}
+        for code, parts, risk_set, exhausted_at in groups:
+            label = labels[code]
+            risk_sets[label] = risk_set
+            for cause, (times, cif, var, decay, known_until) in zip(causes, parts, strict=True):
+                curves[label, cause] = CIFCurve(times, cif, var, known_until, decay)
+            if exhausted_at is not None:
+                warn(
+                    f"everyone at risk{_in_group(label)} at time {exhausted_at:g} has an event, so "
+                    "the rows that enter later add nothing to the curves. Start at a later time: "
+                    "drop the rows that end by then"
+                )
+        self.curves_, self._risk_sets = curves, risk_sets
+        self.causes_, self.groups_ = np.array(causes), list(risk_sets)
+        return self
+
+    def timepoints(self, t: Any) -> tuple[Floats, Floats]:
+        """The incidence and its variance at the times `t`, each shaped (n_curves, n_times).
+
+        The rows go by ``(str(group), cause)``, so group 10 comes before group 2; `summary` labels
+        its rows. Past a group's follow-up the values are its last ones, with a warning.
+        """
+        self._check_fitted()
+        times = as_times(t, "t")
+        keys = sorted(self.curves_, key=lambda key: (str(key[0]), key[1]))
+        cif, var = np.empty((len(keys), len(times))), np.empty((len(keys), len(times)))
+        for row, key in enumerate(keys):
+            cif[row], var[row] = _core.evaluate_incidence(self.curves_[key]._native(), times)
+        _warn_past_follow_up("the incidence", _HELD, times, self._ends())
+        return cif, var
+
+    def n_at_risk(self, times: Any) -> Floats:
+        """The weighted number with ``entry < t <= time``, with a row for each of `groups_`."""
+        self._check_fitted()
+        times = as_times(times)
+        return np.array([_core.number_at_risk(each, times) for each in self._risk_sets.values()])
+
+    def summary(self, times: Any, *, confidence_level: float = 0.95) -> pd.DataFrame:
+        """The curves at `times`, with pointwise intervals on the log(-log) scale.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group, cause and time, with the columns ``group`` (if there are
+            groups), ``cause``, ``time``, ``n_at_risk``, ``cif``, ``se``, ``lower`` and ``upper``.
+            Past a group's follow-up the last four are NaN, with a warning.
+        """
+        times = as_times(times)
+        frame = self._table(_core.incidence_intervals, times, confidence_level, "time", "cif")
+        at_risk = np.repeat(self.n_at_risk(times), len(self.causes_), axis=0)
+        frame.insert(list(frame).index("cif"), "n_at_risk", at_risk.ravel())
+        return frame
+
+    def restricted_mean_time_lost(
+        self, tau: Any, *, confidence_level: float = 0.95
+    ) -> pd.DataFrame:
+        """The mean time lost to each cause by `tau`: the area under its curve from 0 to `tau`.
+
+        The standard error comes from the same covariance as the curve's own.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group, cause and `tau`, with the columns ``group`` (if there are
+            groups), ``cause``, ``tau``, ``rmtl``, ``se``, ``lower`` and ``upper``. The interval is
+            Wald's, held within ``[0, tau]``. Past a group's follow-up the last four are NaN, with
+            a warning.
+        """
+        times = as_times(tau, "tau")
+        return self._table(_core.restricted_mean_time_lost, times, confidence_level, "tau", "rmtl")
+
+    def _ends(self) -> dict[Any, float]:
+        return {label: curve.known_until for (label, _), curve in self.curves_.items()}
+
+    def _table(
+        self,
+        estimate: Callable[[Any, Floats, float], Floats],
+        times: Floats,
+        confidence_level: float,
+        time_name: str,
+        name: str,
+    ) -> pd.DataFrame:
+        self._check_fitted()
+        level = as_float(confidence_level, "confidence_level")
+        values = np.vstack([estimate(c._native(), times, level) for c in self.curves_.values()])
+        _warn_past_follow_up(name, "is NaN", times, self._ends())
+        keys = pd.DataFrame(list(self.curves_), columns=["group", "cause"])
+        frame = keys.loc[keys.index.repeat(len(times))].reset_index(drop=True)
+        frame[time_name] = np.tile(times, len(keys))
+        frame[[name, "se", "lower", "upper"]] = values[:, :4]
+        return frame.drop(columns="group") if self.groups_[0] is None else frame
