@@ -3,6 +3,8 @@
 from firstevent import _core, datasets
 from firstevent._censoring import CensoringModel, compute_uno_weights
 from firstevent._forest.estimator import CompetingRiskForest
+from firstevent._gray import GrayTestResult, gray_test
+from firstevent._incidence import CIFCurve, CumulativeIncidence
 from firstevent._inputs.outcome import Surv
 from firstevent._metrics.auc import AUCResult, ROCCurve, interval_auc, roc_curve, time_dependent_auc
 from firstevent._metrics.calibration import (
@@ -33,10 +35,13 @@ __version__ = _core.version
 
 __all__ = [
     "AUCResult",
+    "CIFCurve",
     "CensoringModel",
     "CompetingRiskForest",
     "ConcordanceDifference",
     "ConcordanceResult",
+    "CumulativeIncidence",
+    "GrayTestResult",
     "ROCCurve",
     "ScoreResult",
     "Surv",
@@ -53,6 +58,7 @@ __all__ = [
     "concordance_td",
     "datasets",
     "get_cindex",
+    "gray_test",
     "interval_auc",
     "interval_concordance",
     "make_scorer",

@@ -15,4 +15,6 @@
 #include "firstevent/metrics/score.hpp"
 #include "firstevent/metrics/uno_inference.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
+#include "firstevent/nonparametric/gray.hpp"
+#include "firstevent/nonparametric/incidence.hpp"
 #include "firstevent/nonparametric/pseudo_values.hpp"
