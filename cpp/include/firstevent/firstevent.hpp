@@ -15,6 +15,8 @@
 #include "firstevent/metrics/score.hpp"
 #include "firstevent/metrics/uno_inference.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
+#include "firstevent/nonparametric/gray.hpp"
+#include "firstevent/nonparametric/incidence.hpp"
 #include "firstevent/nonparametric/pseudo_values.hpp"
 #include "firstevent/regression/cox.hpp"
 #include "firstevent/regression/diagnostics.hpp"
