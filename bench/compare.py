@@ -6,15 +6,15 @@ python bench/compare.py forest     # some of them
 
 import argparse
 import os
+from importlib import import_module
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[variable] = "2"
 
-import forest_jobs  # noqa: E402
 import measure  # noqa: E402
-import metric_jobs  # noqa: E402
 
-JOBS = {job.__name__: job for module in (forest_jobs, metric_jobs) for job in module.JOBS}
+MODULES = ["forest", "explanation", "metric", "regression", "nonparametric"]
+JOBS = {job.__name__: job for name in MODULES for job in import_module(f"{name}_jobs").JOBS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

@@ -22,8 +22,15 @@ def regression():
     small, medium, large = (fe.datasets.gaussian(n) for n in (5_000, 100_000, 1_000_000))
     for title, model in MODELS.items():
         ours = fit_seconds(fe, *model, medium, 10)
-        row(f"{title}, `gaussian(100_000)`", ours, "comprisk", fit_seconds(comprisk, *model, medium))
-        row(f"{title}, a tenth of the rows", ours, "ours at 1,000,000", fit_seconds(fe, *model, large))
+        row(
+            f"{title}, `gaussian(100_000)`", ours, "comprisk", fit_seconds(comprisk, *model, medium)
+        )
+        row(
+            f"{title}, a tenth of the rows",
+            ours,
+            "ours at 1,000,000",
+            fit_seconds(fe, *model, large),
+        )
     lasso = "PenalizedFineGrayRegression", {"n_jobs": THREADS}, small
     ours, theirs = fit_seconds(fe, *lasso, 10), fit_seconds(comprisk, *lasso)
     row("Lasso path of 100 lambdas, `gaussian(5_000)`", ours, "comprisk", theirs)

@@ -113,6 +113,7 @@ void bind_nonparametric(py::module_& m);
 void bind_concordance(py::module_& m);
 void bind_scores(py::module_& m);
 void bind_forest(py::module_& m);
+void bind_explanation(py::module_& m);
 void bind_regression(py::module_& m);
 
 }  // namespace firstevent::bindings

@@ -8,6 +8,7 @@
 #include "firstevent/forest/predict.hpp"
 #include "firstevent/forest/save.hpp"
 #include "firstevent/forest/score.hpp"
+#include "firstevent/forest/tune.hpp"
 
 namespace firstevent::bindings {
 namespace {
@@ -20,6 +21,7 @@ void bind_options(py::module_& m) {
     py::enum_<Sampling>(m, "Sampling")
         .value("swor", Sampling::without_replacement)
         .value("swr", Sampling::with_replacement);
+    py::enum_<Draws>(m, "Draws").value("numpy", Draws::keyed).value("rfsrc_aligned", Draws::rfsrc);
     py::enum_<RiskKind>(m, "RiskKind")
         .value("integrated_chf", RiskKind::integrated_chf)
         .value("cif_last", RiskKind::cif_last)
@@ -40,7 +42,8 @@ void bind_options(py::module_& m) {
         .def_readwrite("cause", &ForestOptions::cause)
         .def_readwrite("cause_weights", &ForestOptions::cause_weights)
         .def_readwrite("n_split", &ForestOptions::n_split)
-        .def_readwrite("split_times", &ForestOptions::split_times);
+        .def_readwrite("split_times", &ForestOptions::split_times)
+        .def_readwrite("draws", &ForestOptions::draws);
 }
 
 using FeaturePairs = std::vector<std::pair<std::string, std::vector<std::string>>>;
@@ -59,18 +62,25 @@ struct ForestArrays {
 
 void bind_fitting(py::module_& m) {
     py::class_<ForestArrays>(m, "ForestData")
-        .def(
-            py::init([](const Matrix& x, const OutcomeArrays& y, const MaybeDoubles& weight, const FeaturePairs& pairs) {
-                ForestArrays arrays{x, y, weight, {}};
-                for (const auto& [name, levels] : pairs) arrays.features.push_back({name, levels});
-                return arrays;
-            }));
+        .def(py::init([](const Matrix& x, const OutcomeArrays& y, const MaybeDoubles& weight,
+                         const FeaturePairs& pairs) {
+            ForestArrays arrays{x, y, weight, {}};
+            for (const auto& [name, levels] : pairs) arrays.features.push_back({name, levels});
+            return arrays;
+        }));
     py::class_<Execution>(m, "Execution").def(py::init([](std::size_t threads, Progress progress) {
         return Execution{threads, std::move(progress)};
     }));
     m.def("fit_forest",
           [](const ForestArrays& arrays, const ForestOptions& options, const Execution& execution) {
               return released([&] { return fit_forest(arrays.data(), options, execution); });
+          });
+    m.def("tune_forest",
+          [](const ForestArrays& arrays, const ForestOptions& options, const Execution& execution) {
+              const TunedForest t =
+                  released([&] { return tune_forest(arrays.data(), options, execution); });
+              return py::make_tuple(t.forest, t.best, t.candidates, to_numpy(t.scores),
+                                    to_numpy(t.times));
           });
 }
 

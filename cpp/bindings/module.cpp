@@ -44,5 +44,6 @@ PYBIND11_MODULE(_core, m) {
     firstevent::bindings::bind_concordance(m);
     firstevent::bindings::bind_scores(m);
     firstevent::bindings::bind_forest(m);
-firstevent::bindings::bind_regression(m);
+    firstevent::bindings::bind_explanation(m);
+    firstevent::bindings::bind_regression(m);
 }

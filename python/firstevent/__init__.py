@@ -3,6 +3,7 @@
 from firstevent import _core, datasets
 from firstevent._censoring import CensoringModel, compute_uno_weights
 from firstevent._forest.estimator import CompetingRiskForest
+from firstevent._forest.tuned import TunedCompetingRiskForest
 from firstevent._gray import GrayTestResult, gray_test
 from firstevent._incidence import CIFCurve, CumulativeIncidence
 from firstevent._inputs.outcome import Surv
@@ -37,20 +38,21 @@ from firstevent._regression.penalized import PenalizedFineGrayRegression
 __version__ = _core.version
 
 __all__ = [
-    "PenalizedFineGrayRegression",
-    "FineGrayRegression",
-    "CauseSpecificCox",
     "AUCResult",
     "CIFCurve",
+    "CauseSpecificCox",
     "CensoringModel",
     "CompetingRiskForest",
     "ConcordanceDifference",
     "ConcordanceResult",
     "CumulativeIncidence",
+    "FineGrayRegression",
     "GrayTestResult",
+    "PenalizedFineGrayRegression",
     "ROCCurve",
     "ScoreResult",
     "Surv",
+    "TunedCompetingRiskForest",
     "calibration_cr",
     "calibration_curve",
     "calibration_summary",

@@ -46,7 +46,8 @@ TEST(Likelihood, DerivativesEqualFiniteDifferences) {
             const Vector residual_above = likelihood.residual();
             const double below = likelihood.move_to(eta - h * data.x.col(j));
             EXPECT_NEAR((above - below) / (2 * h), score[j], 1e-6);
-            const Vector slope = data.x.transpose() * (likelihood.residual() - residual_above) / (2 * h);
+            const Vector slope =
+                data.x.transpose() * (likelihood.residual() - residual_above) / (2 * h);
             EXPECT_TRUE(slope.isApprox(information.col(j), 1e-7));
         }
     }

@@ -8,7 +8,12 @@ from firstevent import CauseSpecificCox, FineGrayRegression, Surv
 def _figures(model, X, y, **rows):
     robust = model.set_params(robust_se=True).fit(X, y, **rows).se_
     model.set_params(robust_se=False).fit(X, y, **rows)
-    return {"coef": model.coef_, "se": model.se_, "se_robust": robust, "loglik": model.log_likelihood_}
+    return {
+        "coef": model.coef_,
+        "se": model.se_,
+        "se_robust": robust,
+        "loglik": model.log_likelihood_,
+    }
 
 
 def fit_like_r(name, cohort):
@@ -16,7 +21,10 @@ def fit_like_r(name, cohort):
     X, y = np.array(cohort["X"]), Surv.from_arrays(cohort["event"], cohort["time"])
     if name.startswith(("crr", "finegray")):
         model = FineGrayRegression(max_iter=50, gtol=1e-10)
-        rows = {"crr_cengroup": {"cengroup": cohort["group"]}, "finegray": {"entry": cohort["entry"]}}
+        rows = {
+            "crr_cengroup": {"cengroup": cohort["group"]},
+            "finegray": {"entry": cohort["entry"]},
+        }
         figures = _figures(model, X, y, **rows.get(name, {}))
         return figures | {"cif": model.predict_cumulative_incidence(X[:1])[0]}
     ties, _, full = name.partition("_")

@@ -115,6 +115,7 @@ def test_undefined_times_are_nan():
     with pytest.warns(UserWarning, match="NaN"):
         got = time_dependent_auc(c.time, c.event, c.risk, [0.5, 3, 8.5])
     assert np.isnan([got.auc, got.se, got.ci_low]).tolist() == [[True, False, True]] * 3
+    c.event[c.time == 8] = 1
     for times, options in [(8, {"controls": "event_free"}), (2.5, {"kind": "incident"})]:
         with pytest.warns(UserWarning, match="NaN"):
             assert np.isnan(time_dependent_auc(c.time, c.event, c.risk, times, **options).auc)

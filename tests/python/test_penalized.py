@@ -64,7 +64,9 @@ def test_more_columns_than_rows(penalty, alpha, p):
 
 def test_standard_errors_do_not_depend_on_which_side_is_solved():
     c = datasets.gaussian(40, p=40)
-    ridge = PenalizedFineGrayRegression(penalty="ridge", lambdas=[0.5], standardize=False, tol=1e-10)
+    ridge = PenalizedFineGrayRegression(
+        penalty="ridge", lambdas=[0.5], standardize=False, tol=1e-10
+    )
     square = ridge.fit(c.X, c.y).se_
     assert_allclose(ridge.fit(np.c_[c.X, 1e-7 * c.time], c.y).se_[:40], square, rtol=1e-5)
 
@@ -73,7 +75,9 @@ def test_standard_errors_do_not_depend_on_which_side_is_solved():
 def test_a_vanishing_penalty_gives_the_plain_fit(cohort, penalty, alpha):
     rows = {"cengroup": cohort.group, "sample_weight": cohort.r["weight"]}
     plain = FineGrayRegression(robust_se=True).fit(cohort.X, cohort.y, **rows)
-    model = PenalizedFineGrayRegression(penalty=penalty, l1_ratio=alpha, lambdas=[0, 1e-2], tol=1e-8)
+    model = PenalizedFineGrayRegression(
+        penalty=penalty, l1_ratio=alpha, lambdas=[0, 1e-2], tol=1e-8
+    )
     model.fit(cohort.X, cohort.y, **rows)
     assert_allclose(model.coef_at(lambda_value=1e-9), plain.coef_, rtol=1e-6, atol=1e-8)
     assert_allclose(model.se_path_[:, -1], plain.se_, rtol=1e-6)

@@ -22,7 +22,9 @@ def test_fine_gray_equals_crr(cohort, kind):
         model = FineGrayRegression(robust_se=robust).fit(cohort.X, cohort.y, cengroup=group)
         assert_allclose(model.se_, r[se], **CLOSE)
     assert_allclose(model.coef_, r["coef"], **CLOSE)
-    assert_allclose([model.log_likelihood_, model.log_likelihood_null_], [r["loglik"], r["loglik_null"]])
+    assert_allclose(
+        [model.log_likelihood_, model.log_likelihood_null_], [r["loglik"], r["loglik_null"]]
+    )
     cif = model.predict_cumulative_incidence(cohort.X[:3], cohort.r["times"])
     assert_allclose(cif, r["cif_first_3_rows"], **CLOSE)
 
@@ -83,7 +85,9 @@ def test_absolute_risk_is_the_product_limit_within_each_stratum():
         own, survival, curve = strata == strata[i], 1, []
         for t in range(8):
             events = [(own & (c.time == t) & (c.event == k)).sum() for k in (1, 2, 3)]
-            jumps = risks[:, i] * events / np.maximum(risks[:, own & (c.time >= t)].sum(axis=1), 1e-99)
+            jumps = (
+                risks[:, i] * events / np.maximum(risks[:, own & (c.time >= t)].sum(axis=1), 1e-99)
+            )
             jumps /= max(jumps.sum(), 1)
             curve.append(survival * jumps[1])
             survival *= 1 - jumps.sum()

@@ -1,7 +1,7 @@
 """Compare the regressions with R's cmprsk and survival on random cohorts.
 
-    python tests/r/compare_regression.py            # compare on 300 cohorts
-    python tests/r/compare_regression.py --write    # rewrite tests/data/regression_cases.json
+python tests/r/compare_regression.py            # compare on 300 cohorts
+python tests/r/compare_regression.py --write    # rewrite tests/data/regression_cases.json
 """
 
 import json
@@ -75,7 +75,9 @@ def compare(cases):
 if __name__ == "__main__":
     warnings.simplefilter("error")
     if "--write" in sys.argv:
-        lines = ",\n".join(json.dumps(case, separators=(",", ":")) for case in with_r(FIXTURE_SEEDS))
+        lines = ",\n".join(
+            json.dumps(case, separators=(",", ":")) for case in with_r(FIXTURE_SEEDS)
+        )
         (HERE.parent / "data" / "regression_cases.json").write_text(f"[\n{lines}\n]\n")
     else:
         sys.exit(not compare(with_r(range(300))))

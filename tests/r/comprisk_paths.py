@@ -11,7 +11,11 @@ DATA = Path(__file__).parents[1] / "data"
 frame = pd.read_csv(DATA / "mgus2.csv")
 paths = {}
 for penalty in ("lasso", "ridge", "elasticnet"):
-    model = comprisk.PenalizedFineGrayRegression(penalty=penalty, l1_ratio=0.5, n_lambda=12, tol=1e-12)
+    model = comprisk.PenalizedFineGrayRegression(
+        penalty=penalty, l1_ratio=0.5, n_lambda=12, tol=1e-12
+    )
     model.fit(frame.iloc[:, 3:].to_numpy(), time=frame["time"], event=frame["event"])
-    paths[penalty] = {k: getattr(model, f"{k}_").tolist() for k in ("lambdas", "coef_path", "bic_path")}
+    paths[penalty] = {
+        k: getattr(model, f"{k}_").tolist() for k in ("lambdas", "coef_path", "bic_path")
+    }
 (DATA / "comprisk_paths.json").write_text(json.dumps(paths) + "\n")

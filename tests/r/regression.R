@@ -18,7 +18,17 @@ crr_fit <- function(d, ...) attempt({
 finegray_fit <- function(d) attempt({
   frame <- data.frame(entry = d$entry, time = d$time, event = factor(d$event, 0:3),
                       id = seq_along(d$time))
-  long <- finegray(Surv(entry, time, event) ~ ., data = frame, id = id, etype = "1")
+  # Across a time after which nobody is under observation, finegray's weights are NaN, and coxph
+  # silently drops those rows. So the stretches between such times are expanded one by one.
+  gaps <- Filter(function(t) !any(d$entry < t & d$time > t), unique(d$time))
+  stretch <- findInterval(d$time, sort(gaps), left.open = TRUE)
+  long <- do.call(rbind, lapply(split(frame, stretch), function(part) {
+    if (nrow(part) == 1 || !any(part$event == 1)) {
+      return(with(part, data.frame(id, fgstart = entry, fgstop = time, fgstatus = event == 1, fgwt = 1)))
+    }
+    finegray(Surv(entry, time, event) ~ id, data = part, id = id, etype = "1")
+  }))
+  stopifnot(all(is.finite(long$fgwt)))
   fit <- coxph(Surv(fgstart, fgstop, fgstatus) ~ d$X[long$id, ], data = long, weights = fgwt,
                ties = "breslow", robust = FALSE, control = tight)
   list(coef = coef(fit), se = sqrt(diag(vcov(fit))), loglik = fit$loglik[2])

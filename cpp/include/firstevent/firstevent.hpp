@@ -2,9 +2,14 @@
 
 // The whole library. Everything outside namespace firstevent::detail is public.
 #include "firstevent/forest/fit.hpp"
+#include "firstevent/forest/importance.hpp"
+#include "firstevent/forest/minimal_depth.hpp"
+#include "firstevent/forest/partial_dependence.hpp"
 #include "firstevent/forest/predict.hpp"
 #include "firstevent/forest/save.hpp"
 #include "firstevent/forest/score.hpp"
+#include "firstevent/forest/shap.hpp"
+#include "firstevent/forest/tune.hpp"
 #include "firstevent/metrics/auc.hpp"
 #include "firstevent/metrics/calibration.hpp"
 #include "firstevent/metrics/calibration_summary.hpp"

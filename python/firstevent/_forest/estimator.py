@@ -5,14 +5,14 @@ from typing import Any, Literal
 
 from firstevent import _core
 from firstevent._forest import fitting
-from firstevent._forest.predictions import ForestPredictions
+from firstevent._forest.explanations import ForestExplanations
 from firstevent._inputs.outcome import resolve_positional_outcome
 from firstevent._state import saved
 from firstevent._typing import Column, Seed, Table
 
 
 @saved
-class CompetingRiskForest(ForestPredictions):
+class CompetingRiskForest(ForestExplanations):
     """A random forest for competing risks, or for ordinary survival data.
 
     Each tree is grown on a sample of the rows by log-rank splits. A leaf holds the Aalen-Johansen
@@ -30,8 +30,8 @@ class CompetingRiskForest(ForestPredictions):
     min_samples_leaf : int
         The fewest sampled rows in a leaf.
     max_features : {"sqrt", "log2"}, int, float or None
-        The features tried at a node: a function of their number or a share of it, rounded up, or
-        a count. None is all.
+        The features tried at a node: a function of their number, rounded up; a count; or a share,
+        rounded down. None is all.
     samptype : {"swor", "swr"}
         Draw a tree's rows without or with replacement.
     sampsize : int, float, callable or None
@@ -66,10 +66,13 @@ class CompetingRiskForest(ForestPredictions):
         or 0 in reference mode.
     split_ntime : int or None
         The time intervals in which splits are scored; None is one for each time of the grid.
-    rng_mode : {"numpy"}
-        The source of random draws.
-    equivalence : None
-        Reserved for presets.
+    rng_mode : {"numpy", "rfsrc_aligned"}
+        The source of random draws: the library's own counter-based streams, whatever the name
+        suggests, or randomForestSRC's.
+    equivalence : {None, "rfsrc"}
+        ``"rfsrc"`` grows the trees of randomForestSRC 3.6.1, with its draws and on exact values
+        and times. It takes numeric, complete data. ``random_state=s`` stands for ``seed=-s``, and
+        ``min_samples_split=2*K, min_samples_leaf=1, max_depth=None`` for ``nodesize=K``.
     device : {"auto", "cpu"}
         Where the trees are grown.
     use_uno : bool
@@ -164,11 +167,14 @@ class CompetingRiskForest(ForestPredictions):
         """
         params = self.get_params()
         job = fitting.prepare(params, X, resolve_positional_outcome(y, time, event), sample_weight)
-        with fitting.execution(params, job.options.n_trees) as execution:
-            forest = _core.fit_forest(job.data, job.options, execution)
-        return self._adopt(job, forest)
-
-    def _adopt(self, job: fitting.Job, forest: _core.Forest) -> "CompetingRiskForest":
-        fitting.warn_if_too_few_rows(forest.options)
-        self._layout, self._forest = job.layout, forest
+        self._grow(job, params)
         return self
+
+    def _grow(self, job: fitting.Job, params: dict[str, Any]) -> None:
+        with fitting.execution(params, "tree") as execution:
+            forest = _core.fit_forest(job.data, job.options, execution)
+        self._adopt(job, forest)
+
+    def _adopt(self, job: fitting.Job, forest: _core.Forest) -> None:
+        fitting.warn_if_too_few_rows(forest.options)
+        self._layout, self._forest, self._importance = job.layout, forest, None

@@ -1,7 +1,7 @@
 """The steps that every way of fitting a forest shares."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,14 +38,26 @@ def prepare(
 
 
 @contextlib.contextmanager
-def execution(params: dict[str, Any], total: int) -> Iterator[_core.Execution]:
-    """How the core is to run, with a progress bar over `total` trees if `verbose` asks for one."""
-    threads = thread_count(params["n_jobs"])
-    if not params["verbose"]:
-        yield _core.Execution(threads, None)
+def progress_bar(verbose: Any, unit: str) -> Iterator[Callable[[int, int], None] | None]:
+    """A function to tell how many are done of how many, if `verbose` asks for a bar."""
+    if not verbose:
+        yield None
         return
-    with tqdm(total=total, desc="Growing trees", unit="tree") as bar:
-        yield _core.Execution(threads, lambda done, _: bar.update(done - bar.n))
+    with tqdm(desc="Fitting", unit=unit) as bar:
+
+        def show(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield show
+
+
+@contextlib.contextmanager
+def execution(params: dict[str, Any], unit: str) -> Iterator[_core.Execution]:
+    """How the core is to run."""
+    threads = thread_count(params["n_jobs"])
+    with progress_bar(params["verbose"], unit) as show:
+        yield _core.Execution(threads, show)
 
 
 def warn_if_too_few_rows(options: _core.ForestOptions) -> None:

@@ -26,10 +26,9 @@ def feature_count(max_features: Any, n_features: int) -> int:
         return min(as_int(max_features, "max_features", 1), n_features)
     if isinstance(max_features, str) and max_features in ("sqrt", "log2"):
         count = math.sqrt(n_features) if max_features == "sqrt" else math.log2(n_features)
-    else:
-        expected = "'sqrt', 'log2', None, an integer or a share in (0, 1]"
-        count = _share(max_features, "max_features", expected) * n_features
-    return max(math.ceil(count - 1e-9), 1)
+        return max(math.ceil(count), 1)
+    expected = "'sqrt', 'log2', None, an integer or a share in (0, 1]"
+    return max(int(_share(max_features, "max_features", expected) * n_features), 1)
 
 
 def _sample_size(sampsize: Any, n_rows: int) -> int:
@@ -46,6 +45,21 @@ def _sample_size(sampsize: Any, n_rows: int) -> int:
 
 def _optional(value: Any, name: str, low: int, otherwise: int) -> int:
     return otherwise if value is None else as_int(value, name, low)
+
+
+def _draws(params: dict[str, Any], rfsrc: bool) -> _core.Draws:
+    mode = as_choice(params["rng_mode"], "rng_mode", _core.Draws.__members__)
+    if (rfsrc or mode == "rfsrc_aligned") and not is_int(params["random_state"]):
+        raise ValueError(
+            "equivalence='rfsrc' and rng_mode='rfsrc_aligned' need an integer random_state, "
+            f"which stands for randomForestSRC's seed=-random_state; got {params['random_state']!r}"
+        )
+    if rfsrc and params["split_ntime"] not in (10, None):
+        raise ValueError(
+            f"equivalence='rfsrc' splits on exact times, so it conflicts with "
+            f"split_ntime={params['split_ntime']}; leave that at its default"
+        )
+    return _core.Draws.__members__["rfsrc_aligned" if rfsrc else mode]
 
 
 def build_options(params: dict[str, Any], n_rows: int, n_features: int) -> _core.ForestOptions:
@@ -72,9 +86,9 @@ def build_options(params: dict[str, Any], n_rows: int, n_features: int) -> _core
     options.n_bins = as_int(params["n_bins"], "n_bins", 2, 256)
     options.time_grid = _optional(params["time_grid"], "time_grid", 1, 0)
     options.split_times = _optional(params["split_ntime"], "split_ntime", 1, 0)
-    as_choice(params["rng_mode"], "rng_mode", ("numpy",))
-    as_choice(params["equivalence"], "equivalence", (None,))
+    rfsrc = as_choice(params["equivalence"], "equivalence", (None, "rfsrc")) == "rfsrc"
+    options.draws = _draws(params, rfsrc)
     as_choice(params["device"], "device", ("auto", "cpu"))
-    if exact:
+    if exact or rfsrc:
         options.n_bins = options.time_grid = options.split_times = 0
     return options

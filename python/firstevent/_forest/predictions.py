@@ -16,7 +16,7 @@ from firstevent._typing import Column, Floats, Ints, Table
 from firstevent._warn import warn
 
 
-def _warn_never_out_of_bag(rows: int, consequence: str) -> None:
+def warn_never_out_of_bag(rows: int, consequence: str) -> None:
     if rows:
         warn(f"{rows} rows were never out of bag (OOB) and {consequence}; grow more trees")
 
@@ -147,7 +147,7 @@ class ForestPredictions(CovariateModel):
         A row that every tree saw gets NaN, with a warning.
         """
         cif = self._native.predict_oob_cif(self._times(times), self._threads)
-        _warn_never_out_of_bag(int(np.isnan(cif[:, 0, :1]).sum()), "are NaN")
+        warn_never_out_of_bag(int(np.isnan(cif[:, 0, :1]).sum()), "are NaN")
         return cif
 
     def predict_oob_risk(self, cause: int = 1, kind: str = "integrated_chf") -> Floats:
@@ -157,7 +157,7 @@ class ForestPredictions(CovariateModel):
         """
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
         risk = self._native.predict_oob_risk(which, self._threads)[:, axis]
-        _warn_never_out_of_bag(int(np.isnan(risk).sum()), "get a risk of 0")
+        warn_never_out_of_bag(int(np.isnan(risk).sum()), "get a risk of 0")
         return np.nan_to_num(risk)
 
     def score(
@@ -180,7 +180,7 @@ class ForestPredictions(CovariateModel):
         """`concordance_index_cr` of `predict_oob_risk`, over the rows that were out of bag."""
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
         scores, left_out = self._native.oob_concordance(which, self._threads)
-        _warn_never_out_of_bag(left_out, "are left out of the score")
+        warn_never_out_of_bag(left_out, "are left out of the score")
         return or_half(scores[axis], cause)
 
     def oob_error(self) -> Floats:
@@ -189,7 +189,7 @@ class ForestPredictions(CovariateModel):
         C is Uno's, weighted by `censoring_`, or unweighted if `use_uno` is False.
         """
         errors, left_out = self._native.oob_error(as_bool(self.use_uno, "use_uno"), self._threads)
-        _warn_never_out_of_bag(left_out, "are left out of the error")
+        warn_never_out_of_bag(left_out, "are left out of the error")
         return errors
 
     def prediction_error(

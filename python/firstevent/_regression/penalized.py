@@ -82,7 +82,8 @@ class PenalizedFineGrayRegression(SubdistributionModel):
     lambda_, lambda_index_ : float, int
         The selected lambda, and its place in `lambdas_`.
     coef_path_, se_path_ : ndarray of shape (n_coefficients, n_lambda)
-    lambdas_, deviance_path_, bic_path_, n_iter_path_, converged_path_ : ndarray of shape (n_lambda,)
+    lambdas_, n_iter_path_, converged_path_ : ndarray of shape (n_lambda,)
+    deviance_path_, bic_path_ : ndarray of shape (n_lambda,)
         BIC is the deviance plus ``log(n)`` for each nonzero coefficient.
     null_deviance_ : float
     cv_deviance_, cv_deviance_se_ : ndarray of shape (n_lambda,) or None
@@ -183,7 +184,9 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         self.lambda_1se_ = float(self.lambdas_[path["index_1se"]]) if validated else None
         return self
 
-    def coef_at(self, lambda_index: int | None = None, *, lambda_value: float | None = None) -> Floats:
+    def coef_at(
+        self, lambda_index: int | None = None, *, lambda_value: float | None = None
+    ) -> Floats:
         """The coefficients at a place in the path, or at the lambda nearest to `lambda_value`.
 
         With neither, they are those of the selected lambda.
@@ -195,7 +198,10 @@ class PenalizedFineGrayRegression(SubdistributionModel):
             if not params.as_float(lambda_value, "lambda_value") >= 0:
                 raise ValueError(f"lambda_value must be 0 or more, got {lambda_value}")
             lambda_index = int(np.abs(self.lambdas_ - min(lambda_value, self.lambdas_[0])).argmin())
-        index, size = self.lambda_index_ if lambda_index is None else lambda_index, len(self.lambdas_)
+        index, size = (
+            self.lambda_index_ if lambda_index is None else lambda_index,
+            len(self.lambdas_),
+        )
         return self.coef_path_[:, params.as_int(index, "lambda_index", -size, size - 1)].copy()
 
     def summary(self, confidence_level: float = 0.95) -> pd.DataFrame:

@@ -14,6 +14,7 @@
 #endif
 
 #include "firstevent/core/error.hpp"
+#include "firstevent/core/pages.hpp"
 
 namespace firstevent {
 
@@ -51,7 +52,7 @@ class MatrixView {
 
     /// A copy of one column.
     [[nodiscard]] std::vector<double> column(std::size_t col) const {
-        std::vector<double> values(rows_);
+        auto values = detail::large_vector<double>(rows_);
         for (std::size_t row = 0; row < rows_; ++row) values[row] = (*this)(row, col);
         return values;
     }
@@ -75,6 +76,7 @@ struct Array {
     explicit Array(const std::array<std::size_t, Rank>& extents, T fill = T{}) : shape(extents) {
         std::size_t size = 1;
         for (const std::size_t extent : shape) size *= extent;
+        detail::reserve_large(values, size);
         values.assign(size, fill);
     }
 

@@ -65,7 +65,7 @@ inline Estimate wald(double value, double se, double z,
 
 /// The Wald interval of a proportion's logit, carried back.
 inline Estimate logit_wald(double value, double se, double z) {
-    if (!(value > 0 && value < 1)) return wald(value, se, z, 0, 1);
+    if (value <= 0 || value >= 1) return wald(value, se, z, 0, 1);
     const double factor = std::exp(z * se / (value * (1 - value)));
     return {value, se, value / (value + (1 - value) * factor),
             value / (value + (1 - value) / factor)};

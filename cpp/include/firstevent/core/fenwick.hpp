@@ -1,11 +1,11 @@
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <vector>
 
 #include "firstevent/core/config.hpp"
+#include "firstevent/core/pages.hpp"
 
 namespace firstevent::detail {
 
@@ -24,7 +24,7 @@ class FenwickTree {
             starts_.push_back(size);
             size += n + 1;
         } while (n > 0);
-        groups_.resize(size);
+        at_least(groups_, size);
     }
 
     void add(std::size_t position, T amount) {
@@ -52,11 +52,6 @@ class FenwickTree {
     [[nodiscard]] T total() const { return total_; }
 
     void prefetch(std::size_t position) const { detail::prefetch(&groups_[position / radix]); }
-
-    void clear() {
-        std::ranges::fill(groups_, Group{});
-        total_ = T{};
-    }
 
   private:
     static constexpr std::size_t radix = 8;

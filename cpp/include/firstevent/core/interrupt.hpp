@@ -17,9 +17,10 @@ class InterruptScope {
     InterruptScope(InterruptScope&&) = delete;
     InterruptScope& operator=(InterruptScope&&) = delete;
 
-    /// Calls the innermost scope's `poll`, if there is one.
+    /// Calls the `poll` of each of this thread's scopes.
     static void poll() {
-        if (const InterruptScope* scope = current()) scope->poll_();
+        for (const InterruptScope* scope = current(); scope != nullptr; scope = scope->outer_)
+            scope->poll_();
     }
 
   private:

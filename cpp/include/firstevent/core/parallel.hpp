@@ -13,6 +13,9 @@
 #ifdef _OPENMP
 #include <omp.h>
 #endif
+#if __has_include(<pthread.h>)
+#include <pthread.h>
+#endif
 
 #include "firstevent/core/interrupt.hpp"
 
@@ -38,40 +41,36 @@ inline std::size_t thread_count([[maybe_unused]] std::size_t requested) {
 
 /// 1 where `operations` (of roughly a nanosecond each) would not repay starting threads.
 inline std::size_t threads_for(std::size_t requested, std::size_t operations) {
-    return operations < 1'000'000 ? 1 : thread_count(requested);
+    return operations < 300'000 ? 1 : thread_count(requested);
 }
+
+#if defined(_OPENMP) && __has_include(<pthread.h>)
+/// GNU OpenMP hangs in a forked child if the forking thread had a team, so it gives that up first.
+inline const int fork_handler =
+    pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+#endif
 
 /// Hands out items to the threads of one loop and carries its first exception back.
 class WorkQueue {
   public:
+    using Body = std::function<void(std::size_t item, std::size_t worker)>;
+
     explicit WorkQueue(std::size_t n) : n_(n) {}
 
-    /// Runs items until there are none left or the loop has failed.
-    void drain(const std::function<void(std::size_t, std::size_t)>& body) noexcept {
-        const std::size_t worker = workers_++;
+    /// Runs items until there are none left or the loop has failed. Worker 0 is the calling thread:
+    /// it also reports progress, and goes on polling for interrupts until the others are done.
+    void drain(const Body& body, std::size_t worker, const Progress& progress) noexcept {
         try {
             const InterruptScope scope([this] {
                 if (failed_) throw Cancelled{};
             });
-            for (std::size_t item = next_++; item < n_ && !failed_; item = next_++) {
+            for (std::size_t item = next_++; item < n_; item = next_++) {
+                InterruptScope::poll();
                 body(item, worker);
-                ++done_;
+                finish_item();
+                if (worker == 0 && progress) progress(done_, n_);
             }
-        } catch (...) {
-            fail();
-        }
-    }
-
-    void finish() {
-        const std::scoped_lock lock(mutex_);
-        finished_ = true;
-        wake_.notify_one();
-    }
-
-    /// Polls for interrupts and reports progress until `finish` is called or either throws.
-    void supervise(const Progress& progress) noexcept {
-        try {
-            while (!wait()) {
+            while (worker == 0 && !wait()) {
                 InterruptScope::poll();
                 if (progress) progress(done_, n_);
             }
@@ -87,34 +86,43 @@ class WorkQueue {
   private:
     struct Cancelled : std::exception {};
 
+    void finish_item() {
+        if (++done_ < n_) return;
+        const std::scoped_lock lock(mutex_);
+        wake_.notify_one();
+    }
+
+    /// Returns whether the loop is over. Most waits are shorter than a sleep would be.
     bool wait() {
+        using Clock = std::chrono::steady_clock;
+        const auto over = [this] { return done_ == n_ || failed_; };
+        const auto deadline = Clock::now() + std::chrono::milliseconds(1);
+        while (!over() && Clock::now() < deadline) std::this_thread::yield();
         std::unique_lock lock(mutex_);
-        return wake_.wait_for(lock, std::chrono::milliseconds(50), [this] { return finished_; });
+        return wake_.wait_for(lock, std::chrono::milliseconds(50), over);
     }
 
     void fail() {
         const std::scoped_lock lock(mutex_);
         if (!error_) error_ = std::current_exception();
         failed_ = true;
+        wake_.notify_one();
     }
 
     std::size_t n_;
     std::atomic<std::size_t> next_{0};
     std::atomic<std::size_t> done_{0};
-    std::atomic<std::size_t> workers_{0};
     std::atomic<bool> failed_{false};
     std::mutex mutex_;
     std::condition_variable wake_;
-    bool finished_ = false;
     std::exception_ptr error_;
 };
 
 /// Calls `body(item, worker)` for each of `n` items, with `worker < thread_count(threads)`.
 ///
-/// GNU OpenMP hangs in a forked child that opens a region on the forking thread, so the region is
-/// opened on a fresh thread. That also leaves the caller free to poll and report progress.
-inline void parallel_for(std::size_t n, std::size_t threads,
-                         const std::function<void(std::size_t, std::size_t)>& body,
+/// The calling thread leads the team. A fresh leader for each loop would need no fork handler, but
+/// its new team often starts on one core and stalls there for some 10 ms.
+inline void parallel_for(std::size_t n, std::size_t threads, const WorkQueue::Body& body,
                          const Progress& progress = {}) {
     const auto team = static_cast<int>(std::min(thread_count(threads), n));
     if (team <= 1) {
@@ -125,18 +133,13 @@ inline void parallel_for(std::size_t n, std::size_t threads,
         }
         return;
     }
-    WorkQueue queue(n);
-    std::thread leader([&] {
 #ifdef _OPENMP
+    WorkQueue queue(n);
 #pragma omp parallel num_threads(team)
-#endif
-        queue.drain(body);
-        queue.finish();
-    });
-    queue.supervise(progress);
-    leader.join();
+    queue.drain(body, static_cast<std::size_t>(omp_get_thread_num()), progress);
     queue.rethrow();
     if (progress) progress(n, n);
+#endif
 }
 
 /// Calls `body(begin, end, worker)` on consecutive blocks of `block` items.

@@ -8,6 +8,8 @@
 #include <span>
 #include <vector>
 
+#include "firstevent/core/pages.hpp"
+
 namespace firstevent::detail {
 
 #pragma pack(push, 4)
@@ -99,7 +101,7 @@ void radix_sort(Source source, std::span<Ranked> out, std::vector<Ranked>& scrat
 
 /// The values, none NaN, in ascending order with their rows; ties stay in row order.
 inline std::vector<Ranked> sort_values(std::span<const double> values) {
-    std::vector<Ranked> sorted(values.size());
+    auto sorted = large_vector<Ranked>(values.size());
     std::vector<Ranked> scratch;
     radix_sort([values](std::size_t i) { return Ranked(values[i], i); }, sorted, scratch);
     return sorted;
@@ -108,7 +110,7 @@ inline std::vector<Ranked> sort_values(std::span<const double> values) {
 /// The rows in stable ascending order of `values`.
 inline std::vector<std::uint32_t> sort_order(std::span<const double> values) {
     const std::vector<Ranked> sorted = sort_values(values);
-    std::vector<std::uint32_t> order(sorted.size());
+    auto order = large_vector<std::uint32_t>(sorted.size());
     std::ranges::transform(sorted, order.begin(), &Ranked::row);
     return order;
 }
@@ -116,7 +118,7 @@ inline std::vector<std::uint32_t> sort_order(std::span<const double> values) {
 /// `values[order[0]]`, `values[order[1]]`, ...; empty if `values` is.
 template <class T>
 std::vector<T> gather(std::span<const T> values, std::span<const std::uint32_t> order) {
-    std::vector<T> out(values.empty() ? 0 : order.size());
+    auto out = large_vector<T>(values.empty() ? 0 : order.size());
     for (std::size_t i = 0; i < out.size(); ++i) out[i] = values[order[i]];
     return out;
 }

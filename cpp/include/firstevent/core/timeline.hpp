@@ -21,10 +21,11 @@ struct Timeline {
     Timeline() = default;
 
     /// Times within `tolerance` of a step's first time join that step.
-    explicit Timeline(Outcome y, double tolerance = 0) : order(y.size()) {
+    explicit Timeline(Outcome y, double tolerance = 0)
+        : order(large_vector<std::uint32_t>(y.size())) {
         const std::vector<Ranked> sorted = sort_values(y.time);
-        times.reserve(sorted.size());
-        start.reserve(sorted.size() + 1);
+        reserve_large(times, sorted.size());
+        reserve_large(start, sorted.size() + 1);
         for (std::uint32_t i = 0; i < sorted.size(); ++i) {
             order[i] = sorted[i].row();
             if (i == 0 || sorted[i].value() - times.back() > tolerance) {

@@ -13,6 +13,7 @@
 #include "firstevent/core/features.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/sort.hpp"
+#include "firstevent/forest/options.hpp"
 
 namespace firstevent::detail {
 
@@ -46,8 +47,10 @@ inline double midpoint_below(double low, double high) {
 }
 
 /// Edges that give each distinct value a bin if `most` bins (0: any number) allow it, and otherwise
-/// share the rows out evenly; a frequent value does not use up the bins of the others.
-inline std::vector<double> find_edges(std::span<const double> values, std::size_t most) {
+/// share the rows out evenly; a frequent value does not use up the bins of the others. An edge lies
+/// `midway` between two values, or else on the lower one.
+inline std::vector<double> find_edges(std::span<const double> values, std::size_t most,
+                                      bool midway) {
     const std::vector<Ranked> sorted = sort_values(values);
     const std::size_t n = sorted.size();
     std::size_t gaps_left = 0;
@@ -58,7 +61,8 @@ inline std::vector<double> find_edges(std::span<const double> values, std::size_
     for (std::size_t i = 1; i < n && bins_left > 1; ++i) {
         if (sorted[i].key() == sorted[i - 1].key()) continue;
         if (gaps_left < bins_left || (i - bin_start) * bins_left >= n - bin_start) {
-            edges.push_back(midpoint_below(sorted[i - 1].value(), sorted[i].value()));
+            const double low = sorted[i - 1].value();
+            edges.push_back(midway ? midpoint_below(low, sorted[i].value()) : low);
             bin_start = i;
             --bins_left;
         }
@@ -68,15 +72,20 @@ inline std::vector<double> find_edges(std::span<const double> values, std::size_
 }
 
 inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Feature> features,
-                            std::size_t n_bins) {
+                            const ForestOptions& options) {
+    const std::size_t n_bins = options.n_bins;
+    const bool rfsrc = options.draws == Draws::rfsrc;
     std::vector<double> values = x.column(column);
     if (std::ranges::any_of(values, [](double v) { return std::isinf(v); })) {
         reject_infinity(x, column, features);
     }
     ColumnBins bins;
     bins.has_missing = std::erase_if(values, [](double v) { return std::isnan(v); }) > 0;
+    require(!rfsrc || !(bins.has_missing || features[column].categorical()),
+            "X has missing values or categories in ", column_label(features, column),
+            ", which equivalence='rfsrc' and rng_mode='rfsrc_aligned' do not support");
     if (!features[column].categorical()) {
-        bins.edges = find_edges(values, n_bins == 256 && bins.has_missing ? 255 : n_bins);
+        bins.edges = find_edges(values, n_bins == 256 && bins.has_missing ? 255 : n_bins, !rfsrc);
         bins.size = static_cast<std::uint32_t>(bins.edges.size() + 1);
         return bins;
     }
@@ -125,7 +134,7 @@ class BinMatrix {
             fields_.push_back({static_cast<std::uint32_t>(stride_), column.narrow() ? 0xFFU : ~0U});
             stride_ += column.narrow() ? 1 : 4;
         }
-        bytes_.resize(rows * stride_ + padding);
+        at_least(bytes_, rows * stride_ + padding);
     }
 
     [[nodiscard]] std::size_t stride() const { return stride_; }

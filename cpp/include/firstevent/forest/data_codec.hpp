@@ -26,6 +26,7 @@ inline void write_options(ByteWriter& out, const ForestOptions& options) {
     out.number(options.seed);
     out.number(static_cast<std::uint64_t>(options.sampling));
     out.number(static_cast<std::uint64_t>(options.split_rule));
+    out.number(static_cast<std::uint64_t>(options.draws));
     out.fixed<std::int32_t>(options.cause);
     out.array(options.cause_weights);
 }
@@ -41,6 +42,7 @@ inline ForestOptions read_options(ByteReader& in) {
     options.seed = in.number();
     options.sampling = in.at_most(Sampling::with_replacement);
     options.split_rule = in.at_most(SplitRule::omnibus);
+    options.draws = in.at_most(Draws::rfsrc);
     options.cause = in.fixed<std::int32_t>();
     options.cause_weights = in.array<double>();
     return options;

@@ -31,6 +31,13 @@ class QueryRows {
         return training_ != nullptr ? training_->line.order[i] : i;
     }
 
+    /// From now on, every new row has this value of one feature.
+    void fix(std::size_t feature, double value) {
+        require(!std::isinf(value), "a feature cannot be set to infinity");
+        fixed_feature_ = feature;
+        fixed_value_ = value;
+    }
+
     /// The bins of rows [begin, end), row-major, with `missing_value` for a missing one.
     void fill(std::size_t begin, std::size_t end, std::vector<std::uint32_t>& bins) const {
         bins.resize((end - begin) * n_features());
@@ -46,6 +53,7 @@ class QueryRows {
   private:
     [[nodiscard]] std::uint32_t bin(std::size_t i, std::size_t feature) const {
         if (training_ != nullptr) return training_->bins.get(i, feature);
+        if (feature == fixed_feature_) return schema_->columns[feature].bin(fixed_value_);
         if (std::isinf(x_(i, feature))) reject_infinity(x_, feature, schema_->features);
         return schema_->columns[feature].bin(x_(i, feature));
     }
@@ -54,6 +62,8 @@ class QueryRows {
     const TrainingSet* training_ = nullptr;
     MatrixView x_;
     std::size_t size_;
+    std::size_t fixed_feature_ = max_columns;
+    double fixed_value_ = 0;
 };
 
 /// The leaf that a row reaches from node `index`; `bin_of(feature)` gives its bins.

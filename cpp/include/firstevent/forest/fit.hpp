@@ -9,6 +9,7 @@
 #include "firstevent/forest/forest.hpp"
 #include "firstevent/forest/grow.hpp"
 #include "firstevent/forest/keyed_draws.hpp"
+#include "firstevent/forest/rfsrc_draws.hpp"
 
 namespace firstevent {
 
@@ -22,15 +23,15 @@ struct Execution {
 
 namespace detail {
 
-template <class Draws>
+template <class Source>
 std::vector<Tree> grow_with(const GrowthPlan& plan, std::size_t first, std::size_t count,
                             const Execution& execution) {
     const std::size_t threads =
         threads_for(execution.threads, 200 * plan.options.sample_size * count);
     std::vector<Tree> trees(count);
-    std::vector<std::unique_ptr<TreeGrower<Draws>>> growers(threads);
+    std::vector<std::unique_ptr<TreeGrower<Source>>> growers(threads);
     const auto grow = [&](std::size_t i, std::size_t worker) {
-        if (!growers[worker]) growers[worker] = std::make_unique<TreeGrower<Draws>>(plan);
+        if (!growers[worker]) growers[worker] = std::make_unique<TreeGrower<Source>>(plan);
         trees[i] = growers[worker]->grow(first + i);
     };
     parallel_for(count, threads, grow, execution.progress);
@@ -46,7 +47,9 @@ inline ForestOptions resolve_options(const ForestOptions& options, const Trainin
 inline std::vector<Tree> grow_trees(const TrainingSet& data, const ForestOptions& options,
                                     std::size_t first, std::size_t count,
                                     const Execution& execution) {
-    return grow_with<KeyedDraws>(GrowthPlan(data, options), first, count, execution);
+    const GrowthPlan plan(data, options);
+    if (options.draws == Draws::rfsrc) return grow_with<RfsrcDraws>(plan, first, count, execution);
+    return grow_with<KeyedDraws>(plan, first, count, execution);
 }
 
 inline Forest fit_prepared(std::shared_ptr<const TrainingSet> data, const ForestOptions& options,

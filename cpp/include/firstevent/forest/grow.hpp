@@ -14,11 +14,11 @@
 
 namespace firstevent::detail {
 
-/// Grows trees one after another, depth first, reusing its scratch. `Draws` is the source of each
-/// node's candidates and of the choice among them; see KeyedDraws.
+/// Grows trees one after another, depth first, reusing its scratch. `Source` gives each
+/// node's candidates and the choice among them; see KeyedDraws.
 ///
 /// A node is a range of positions. Partitions are stable, so its cells are consecutive ranges too.
-template <class Draws>
+template <class Source>
 class TreeGrower {
   public:
     explicit TreeGrower(const GrowthPlan& plan)
@@ -52,7 +52,7 @@ class TreeGrower {
         /// The cells of the pending nodes form a stack, like the nodes.
         std::size_t first_cell;
         std::uint32_t n_cells;
-        Draws::State state;
+        Source::State state;
     };
 
     std::span<std::uint32_t> rows(const Pending& node) {
@@ -74,9 +74,10 @@ class TreeGrower {
     bool split(Pending& node) {
         if (!plan_->may_split(tree_.nodes[node.index].rows, node.depth)) return false;
         at_least(cells_, node.first_cell + 2 * std::size_t{node.n_cells});
-        if (!table_.load(rows(node), cells(node))) return false;
+        table_.load(rows(node), cells(node));
         candidates_.clear();
         draws_.propose(table_, node.state, candidates_);
+        if (candidates_.size() == 0) return false;
         evaluator_.evaluate(table_, candidates_);
         const Choice choice = draws_.choose(table_, candidates_);
         if (choice.run == nullptr) return false;
@@ -87,9 +88,9 @@ class TreeGrower {
         const std::uint32_t left = record(node.index, *choice.run, cut, n_left);
         const auto [left_cells, right_cells] = partition_cells(node);
         pending_.push_back({left + 1, node.depth + 1, node.first_row + n_left, node.first_cell,
-                            right_cells, Draws::child(node.state, true)});
+                            right_cells, Source::child(node.state, true)});
         pending_.push_back({left, node.depth + 1, node.first_row, node.first_cell + node.n_cells,
-                            left_cells, Draws::child(node.state, false)});
+                            left_cells, Source::child(node.state, false)});
         return true;
     }
 
@@ -171,7 +172,7 @@ class TreeGrower {
 
     Evaluator evaluator_;
     const GrowthPlan* plan_;
-    Draws draws_;
+    Source draws_;
     NodeTable table_;
     TreeSample sample_;
     NodeValues values_;

@@ -40,6 +40,7 @@ class KeyedDraws {
 
     /// Lists cuts by feature, then threshold; missing values go right before they go left.
     void propose(const NodeTable& node, State key, Candidates& out) {
+        if (!node.informative()) return;
         RandomStream stream(features_key(key));
         draw_subset(stream, plan_->n_features(),
                     static_cast<std::uint32_t>(plan_->options.max_features), features_.data());

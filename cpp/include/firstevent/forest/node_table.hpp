@@ -10,27 +10,22 @@
 
 namespace firstevent::detail {
 
-/// Makes sure that scratch holds `size` items, without ever shrinking it.
-template <class T>
-T* at_least(std::vector<T>& scratch, std::size_t size) {
-    if (scratch.size() < size) scratch.resize(size);
-    return scratch.data();
-}
-
 /// The rows, cells and terms of the node in hand.
 class NodeTable {
   public:
     explicit NodeTable(const GrowthPlan& plan)
         : plan_(&plan), ranges_(plan.term_ranges()), terms_(plan.cells.size()) {}
 
-    /// Takes up a node, whose `rows` are positions in the order of its `cells`. Returns whether it
-    /// has an event that the split rule looks at.
-    bool load(std::span<const std::uint32_t> rows, std::span<const Cell> cells) {
+    /// Takes up a node, whose `rows` are positions in the order of its `cells`.
+    void load(std::span<const std::uint32_t> rows, std::span<const Cell> cells) {
         rows_ = rows;
         node_ = {cells.data(), terms_.data(), ranges_.data(),
                  static_cast<std::uint32_t>(cells.size()), static_cast<std::int32_t>(rows.size())};
-        return build_terms(plan_->scoring, node_);
+        informative_ = build_terms(plan_->scoring, node_);
     }
+
+    /// Whether it has an event that the split rule looks at.
+    [[nodiscard]] bool informative() const { return informative_; }
 
     [[nodiscard]] const GrowthPlan& plan() const { return *plan_; }
     [[nodiscard]] std::span<const std::uint32_t> rows() const { return rows_; }
@@ -40,6 +35,7 @@ class NodeTable {
     const GrowthPlan* plan_;
     std::span<const std::uint32_t> rows_;
     NodeTerms node_{};
+    bool informative_ = false;
     std::vector<TermRange> ranges_;
     std::vector<Term> terms_;
 };

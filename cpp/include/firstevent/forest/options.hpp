@@ -26,6 +26,16 @@ enum class SplitRule : std::uint8_t {
 
 enum class Sampling : std::uint8_t { without_replacement, with_replacement };
 
+/// Where a forest's random draws come from.
+enum class Draws : std::uint8_t {
+    /// A stream for each node, keyed by its path.
+    keyed,
+    /// randomForestSRC's. With `n_bins`, `time_grid` and `split_times` at 0 the trees are its
+    /// trees.
+    /// It takes numeric, complete data without sample weights.
+    rfsrc,
+};
+
 inline constexpr std::size_t unlimited_depth = std::numeric_limits<std::uint32_t>::max();
 
 /// What decides a forest, given its data.
@@ -53,6 +63,7 @@ struct ForestOptions {
     std::size_t n_split = 10;
     /// Time intervals in which splits are scored; 0 is one for each time of the grid.
     std::size_t split_times = 10;
+    Draws draws = Draws::keyed;
 
     bool operator==(const ForestOptions&) const = default;
 };

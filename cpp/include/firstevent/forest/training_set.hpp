@@ -123,6 +123,8 @@ inline std::shared_ptr<const TrainingSet> prepare_training_set(const ForestData&
     check_shape(data.x, data.y.size(), data.features);
     check_row_data(data.y, {.weight = data.sample_weight});
     resolve_options(options, data.y.size(), data.x.cols(), schema->causes);  // to fail early
+    require(options.draws != Draws::rfsrc || data.sample_weight.empty(),
+            "equivalence='rfsrc' and rng_mode='rfsrc_aligned' do not support sample_weight");
     schema->features.assign(data.features.begin(), data.features.end());
     schema->features.resize(data.x.cols());
     schema->columns.resize(data.x.cols());
@@ -131,7 +133,7 @@ inline std::shared_ptr<const TrainingSet> prepare_training_set(const ForestData&
     Timeline line;
     parallel_for(data.x.cols() + 1, threads, [&](std::size_t job, std::size_t) {
         if (job > 0) {
-            schema->columns[job - 1] = find_bins(data.x, job - 1, schema->features, options.n_bins);
+            schema->columns[job - 1] = find_bins(data.x, job - 1, schema->features, options);
             return;
         }
         line = Timeline(data.y);

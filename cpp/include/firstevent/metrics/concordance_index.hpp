@@ -185,8 +185,9 @@ inline double uno_concordance(Outcome y, std::span<const double> risk, int cause
 }
 
 /// `concordance_index_cr` on a sorted outcome; NaN without pairs.
-inline double strict_concordance(const Timeline& line, std::span<const double> risk, int cause) {
-    const std::vector<Rank> ranks = line.arrange<Rank>(rank_risks(risk));
+inline double strict_concordance(const Timeline& line, std::span<const double> risk, int cause,
+                                 double tolerance = 0) {
+    const std::vector<Rank> ranks = line.arrange<Rank>(rank_risks(risk, tolerance));
     PartnerSet<std::int32_t> later(line.size());
     Tally sum;
     for (std::size_t step = line.steps(); step-- > 0;) {

@@ -43,7 +43,11 @@ class FollowUp {
   public:
     /// `weight` goes by position.
     FollowUp(const Timeline& line, std::vector<double> weight, const HorizonOptions& options)
-        : line_(&line), options_(options), weight_(std::move(weight)), table_(line, weight_), last_step_(line.steps() - 1) {
+        : line_(&line),
+          options_(options),
+          weight_(std::move(weight)),
+          table_(line, weight_),
+          last_step_(line.steps() - 1) {
         check_cause_code(options.cause);
         require(options.ipcw || options.censoring == nullptr, "censoring= needs ipcw=True");
         inverse_ = estimates_censoring() ? table_.uncensored_before()
@@ -53,7 +57,7 @@ class FollowUp {
         }
         for (double& g : inverse_) g = g > 0 ? 1 / g : 0;
         while (last_step_ > 0 && table_.at_risk[last_step_] == 0) --last_step_;
-event_weight_.resize(line.size());
+        event_weight_.resize(line.size());
         for (std::size_t step = 0; step < line.steps(); ++step) {
             for (const std::uint32_t i : line.positions(step)) {
                 event_weight_[i] = line.event[i] == 0 ? 0 : weight_[i] * inverse_[step];
@@ -128,7 +132,7 @@ event_weight_.resize(line.size());
     HorizonOptions options_;
     std::vector<double> weight_;
     RiskTable table_;
-std::size_t last_step_;  ///< that has weight
+    std::size_t last_step_;             ///< that has weight
     std::vector<double> inverse_;       ///< 1 / G just before each step, and after the last
     std::vector<double> event_weight_;  ///< by position; 0 if censored
 };

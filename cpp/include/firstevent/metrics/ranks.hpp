@@ -22,7 +22,7 @@ struct Rank {
 inline std::vector<Rank> rank_risks(std::span<const double> risk, double tolerance = 0) {
     const std::vector<Ranked> sorted = sort_values(risk);
     const auto n = static_cast<std::uint32_t>(sorted.size());
-    std::vector<Rank> ranks(n);
+    auto ranks = large_vector<Rank>(n);
     std::uint32_t low = 0;
     std::uint32_t high = 0;
     for (std::uint32_t i = 0; i < n; ++i) {

@@ -18,7 +18,9 @@ struct RiskTable {
     /// `weight` and `entry_step` go by position, and either may be empty.
     explicit RiskTable(const Timeline& line, std::span<const double> weight = {},
                        std::span<const std::uint32_t> entry_step = {})
-        : at_risk(line.steps()), events(line.steps()), censored(line.steps()) {
+        : at_risk(large_vector<double>(line.steps())),
+          events(large_vector<double>(line.steps())),
+          censored(large_vector<double>(line.steps())) {
         std::vector<double> entering(entry_step.empty() ? 0 : line.steps());
         std::vector<std::int64_t> rows_entering(entering.size());
         double present = 0;

@@ -28,15 +28,19 @@ namespace detail {
 /// The model at which a likelihood stands; `coef` is on the caller's scale.
 inline HazardModel hazard_model(const Likelihood& likelihood, int cause, std::vector<double> coef) {
     const RiskSets& sets = likelihood.sets();
-    return {cause, std::move(coef), to_vector(sets.data().center), sets.times(),
+    return {cause,
+            std::move(coef),
+            to_vector(sets.data().center),
+            sets.times(),
             to_vector(likelihood.hazard().array().log() - likelihood.shift()),
             {sets.time_start().begin(), sets.time_start().end()}};
 }
 
 /// A model may have come from a file, so its parts are checked against one another.
 inline void check_model(const HazardModel& model) {
-    require(model.center.size() == model.coef.size() && model.log_jumps.size() == model.times.size() &&
-                model.stratum_start.size() >= 2 && std::ranges::is_sorted(model.stratum_start) &&
+    require(model.center.size() == model.coef.size() &&
+                model.log_jumps.size() == model.times.size() && model.stratum_start.size() >= 2 &&
+                std::ranges::is_sorted(model.stratum_start) &&
                 model.stratum_start.back() == model.times.size(),
             "the model is damaged: its parts do not fit together");
 }

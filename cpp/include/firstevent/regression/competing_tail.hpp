@@ -12,9 +12,10 @@
 
 namespace firstevent::detail {
 
-/// Fine and Gray keep a row in the risk set after its competing event, at weight A(t) / A(its time),
-/// where A(t) is proportional to the chance of being under observation just before t. This class
-/// holds those *tails* for one censoring group. Once nobody in it is under observation, A is 0.
+/// Fine and Gray keep a row in the risk set after its competing event, at weight A(t) / A(its
+/// time), where A(t) is proportional to the chance of being under observation just before t. This
+/// class holds those *tails* for one censoring group. Once nobody in it is under observation, A is
+/// 0.
 ///
 /// Without delayed entry A is the reverse Kaplan-Meier curve as cmprsk::crr has it: events at a
 /// censoring's time count as at risk of it, and at time 0 the curve is read after its step. With
@@ -32,28 +33,30 @@ class CompetingTail {
                               : std::vector<std::uint32_t>{}),
           table_(line_, weight_, entry_step_) {
         const std::vector<double> observed = delayed ? inverse_survival() : uncensored();
-        
+
+        reserve_large(earlier_, line_.steps() + 1);
+        reserve_large(times_, event_times.size());
         std::uint32_t e = 0;
         for (std::uint32_t step = 0; step < line_.steps(); ++step) {
             while (e < event_times.size() && event_times[e] < line_.times[step]) ++e;
-            const std::uint32_t on = e < event_times.size() && event_times[e] == line_.times[step] ? 1 : 0;
+            const std::uint32_t on =
+                e < event_times.size() && event_times[e] == line_.times[step] ? 1 : 0;
             earlier_.push_back({e, static_cast<std::uint32_t>(rows_.size()), on});
             const double a = observed[step] * (delayed ? table_.at_risk[step] : 1);
             for (const std::uint32_t i : line_.positions(step)) {
                 if (line_.event[i] == 0 || line_.event[i] == cause) continue;
                 rows_.push_back({members_[i], e + on, 1 / a});
-}
-}
-earlier_.push_back({e, static_cast<std::uint32_t>(rows_.size()), 0});
+            }
+        }
+        earlier_.push_back({e, static_cast<std::uint32_t>(rows_.size()), 0});
         place_event_times(event_times, observed, events_of(line_, cause, weight_));
-if (delayed) count_at_risk(data, event_times);
+        if (delayed) count_at_risk(data, event_times);
     }
 
     /// Adds to `sums`, by event time, the tails' weighted sums of `value(position)`.
     template <class T, class Value>
     void add_sums(Value value, T* sums, std::vector<T>& scratch) const {
-        scratch.resize(std::max(scratch.size(), rows_.size() + 1));
-        T* const running = scratch.data();
+        T* const running = at_least(scratch, rows_.size() + 1);
         T* next = running;
         T sum = *next = zero<T>();
         for (const Row& row : rows_) *++next = sum += row.inverse * value(row.position);
@@ -63,11 +66,11 @@ if (delayed) count_at_risk(data, event_times);
     /// The transpose: adds to `totals`, by position, each tail's weighted sum of `value(e)`.
     template <class T, class Value>
     void add_totals(Value value, T* totals, std::vector<T>& scratch) const {
-        scratch.resize(std::max(scratch.size(), times_.size() + 1));
-        T* const running = scratch.data();
+        T* const running = at_least(scratch, times_.size() + 1);
         const EventTime* times = times_.data();
         T sum = running[times_.size()] = zero<T>();
-        for (std::size_t e = times_.size(); e-- > 0;) running[e] = sum += times[e].observed * value(e);
+        for (std::size_t e = times_.size(); e-- > 0;)
+            running[e] = sum += times[e].observed * value(e);
         for (const Row& row : rows_) totals[row.position] += row.inverse * running[row.next_time];
     }
 
@@ -80,8 +83,8 @@ if (delayed) count_at_risk(data, event_times);
     };
 
     /// Adds to `influence`, by position, what each member does to the columns' scores through the
-    /// estimate of A, for each unit of its weight. The tails' part of a score is minus the sum, over
-    /// tails and event times, of tail weight * risk * (cases / risk sum) * (x - mean).
+    /// estimate of A, for each unit of its weight. The tails' part of a score is minus the sum,
+    /// over tails and event times, of tail weight * risk * (cases / risk sum) * (x - mean).
     void add_influence(const Fit& fit, const ReadColumns& x, Quad* influence) const {
         const Sensitivity s = sensitivity(fit, x);
         if (entry_step_.empty()) {
@@ -99,11 +102,11 @@ if (delayed) count_at_risk(data, event_times);
     };
 
     struct EventTime {
-        double observed;  ///< A
-        double at_risk;   ///< with delayed entry
-double own_cases;  ///< the weight of this group's
+        double observed;   ///< A
+        double at_risk;    ///< with delayed entry
+        double own_cases;  ///< the weight of this group's
         std::uint32_t rows_before;
-        };
+    };
 
     /// How many event times and tails come before a step.
     struct Earlier {
@@ -126,7 +129,7 @@ double own_cases;  ///< the weight of this group's
             g[s + 1] = g[s] * std::max(1 - table_.censored[s] / table_.at_risk[s], 0.0);
         }
         if (line_.times[0] == 0 && g[1] > 0) g[0] = g[1];
-g.back() = 0;
+        g.back() = 0;
         return g;
     }
 
@@ -147,7 +150,7 @@ g.back() = 0;
         }
     }
 
-void count_at_risk(const SortedData& data, std::span<const double> event_times) {
+    void count_at_risk(const SortedData& data, std::span<const double> event_times) {
         std::vector<double> change(times_.size() + 1);
         for (std::size_t i = 0; i < members_.size(); ++i) {
             spans_.emplace_back(count_at_most(event_times, data.entry[members_[i]]),
@@ -166,9 +169,9 @@ void count_at_risk(const SortedData& data, std::span<const double> event_times) 
 
     [[nodiscard]] Sensitivity sensitivity(const Fit& fit, const ReadColumns& x) const {
         const std::size_t longest = std::max(rows_.size(), times_.size()) + 1;
-        Sensitivity s{Quads(times_.size() + 1), Quads(rows_.size() + 1)};
+        Sensitivity s{large_vector<Quad>(times_.size() + 1), large_vector<Quad>(rows_.size() + 1)};
         std::vector<double> total(longest);
-        Quads moment(longest);
+        Quads moment = large_vector<Quad>(longest);
         std::vector<double> hazard(times_.size());
         s.by_time[0] = s.by_row[0] = moment[0] = Quad::Zero();
         for (std::size_t k = 0; k < rows_.size(); ++k) {
@@ -179,8 +182,10 @@ void count_at_risk(const SortedData& data, std::span<const double> event_times) 
         for (std::size_t e = 0; e < times_.size(); ++e) {
             const EventTime& time = times_[e];
             // cmprsk::crr counts only the group's own cases here.
-            hazard[e] = time.observed * (entry_step_.empty() ? time.own_cases : fit.cases[e]) / fit.risk_sum[e];
-            s.by_time[e + 1] = s.by_time[e] + hazard[e] * (total[time.rows_before] * fit.mean[e] - moment[time.rows_before]);
+            hazard[e] = time.observed * (entry_step_.empty() ? time.own_cases : fit.cases[e]) /
+                        fit.risk_sum[e];
+            s.by_time[e + 1] = s.by_time[e] + hazard[e] * (total[time.rows_before] * fit.mean[e] -
+                                                           moment[time.rows_before]);
         }
         total[times_.size()] = 0;
         moment[times_.size()] = Quad::Zero();
@@ -190,8 +195,9 @@ void count_at_risk(const SortedData& data, std::span<const double> event_times) 
         }
         for (std::size_t k = 0; k < rows_.size(); ++k) {
             const Row& row = rows_[k];
-            s.by_row[k + 1] = s.by_row[k] + row.inverse * fit.risk[row.position] *
-                                                (total[row.next_time] * x(row.position) - moment[row.next_time]);
+            s.by_row[k + 1] =
+                s.by_row[k] + row.inverse * fit.risk[row.position] *
+                                  (total[row.next_time] * x(row.position) - moment[row.next_time]);
         }
         return s;
     }
@@ -202,7 +208,8 @@ void count_at_risk(const SortedData& data, std::span<const double> event_times) 
         Quad compensator = Quad::Zero();
         for (std::size_t step = 0; step < line_.steps(); ++step) {
             const double each = 1 / table_.at_risk[step];
-            const Quad share = each * (s.by_time[earlier_[step].times] + s.by_row[earlier_[step].rows]);
+            const Quad share =
+                each * (s.by_time[earlier_[step].times] + s.by_row[earlier_[step].rows]);
             compensator += table_.censored[step] * each * share;
             for (const std::uint32_t i : line_.positions(step)) {
                 influence[members_[i]] += select(line_.event[i] == 0, 1, 0) * share - compensator;
@@ -223,8 +230,10 @@ void count_at_risk(const SortedData& data, std::span<const double> event_times) 
             const double hazard = table_.event_hazard(step);
             const Quad& through = s.by_row[earlier_[step + 1].rows];
             const std::size_t times = earlier_[step].times + earlier_[step].on_event_time;
-            const Quad own = (hazard < 1 ? 1 / (at_risk * (1 - hazard)) : 0) * (s.by_time[times] + through);
-            by_step[step + 1] = by_step[step] + (through - s.by_row[earlier_[step].rows]) / at_risk + hazard * own;
+            const Quad own =
+                (hazard < 1 ? 1 / (at_risk * (1 - hazard)) : 0) * (s.by_time[times] + through);
+            by_step[step + 1] =
+                by_step[step] + (through - s.by_row[earlier_[step].rows]) / at_risk + hazard * own;
             for (const std::uint32_t i : line_.positions(step)) {
                 influence[members_[i]] += by_step[step + 1] - by_step[entry_step_[i]] +
                                           by_time[spans_[i].second] - by_time[spans_[i].first] -

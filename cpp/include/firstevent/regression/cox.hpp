@@ -56,7 +56,8 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
     });
     for (std::size_t k = 0; k < problems.size(); ++k) {
         if (k == asked || problems[k].empty()) continue;
-        model.other_problems += detail::message("For cause ", sorted.causes[k], ", ", problems[k], ". ");
+        model.other_problems +=
+            detail::message("For cause ", sorted.causes[k], ", ", problems[k], ". ");
     }
     return model;
 }
@@ -72,7 +73,9 @@ struct JointBaseline {
 
     JointBaseline(std::span<const HazardModel> hazards, std::size_t stratum) {
         const auto own = [&](const HazardModel& model, const std::vector<double>& values) {
-            return std::span(values).first(model.stratum_start[stratum + 1]).subspan(model.stratum_start[stratum]);
+            return std::span(values)
+                .first(model.stratum_start[stratum + 1])
+                .subspan(model.stratum_start[stratum]);
         };
         for (const HazardModel& model : hazards) {
             check_query_times(own(model, model.times));
@@ -84,7 +87,8 @@ struct JointBaseline {
             const auto logs = own(hazards[k], hazards[k].log_jumps);
             top.push_back(logs.empty() ? 0 : std::ranges::max(logs));
             for (std::size_t e = 0; e < logs.size(); ++e) {
-                jumps(count_below(times, own(hazards[k], hazards[k].times)[e]), k) = std::exp(logs[e] - top[k]);
+                jumps(count_below(times, own(hazards[k], hazards[k].times)[e]), k) =
+                    std::exp(logs[e] - top[k]);
             }
         }
     }
@@ -141,24 +145,29 @@ inline Array<2> predict_cox(std::span<const HazardModel> hazards, int cause, Mat
     }
     const std::size_t axis = detail::cause_index(causes, cause);
     std::vector<std::vector<std::uint32_t>> members(hazards[0].stratum_start.size() - 1);
-    detail::require(!strata.empty() || members.size() == 1,
-                    "the model was fitted with strata, so prediction needs each row's: pass strata=");
+    detail::require(
+        !strata.empty() || members.size() == 1,
+        "the model was fitted with strata, so prediction needs each row's: pass strata=");
     detail::require(strata.empty() || strata.size() == x.rows(), "strata has ", strata.size(),
                     " rows but X has ", x.rows());
     detail::reject_rows(
-        strata.size(), [&](std::size_t i) { return static_cast<std::size_t>(strata[i]) >= members.size(); },
+        strata.size(),
+        [&](std::size_t i) { return static_cast<std::size_t>(strata[i]) >= members.size(); },
         "strata is none of the training data's", "such rows have no baseline hazard");
-    for (std::uint32_t i = 0; i < x.rows(); ++i) members[strata.empty() ? 0 : strata[i]].push_back(i);
+    for (std::uint32_t i = 0; i < x.rows(); ++i)
+        members[strata.empty() ? 0 : strata[i]].push_back(i);
     Array<2> out = detail::allocate_curves(x.rows(), times);
     const std::vector<detail::Ranked> ascending = detail::sort_values(times);
     for (std::size_t s = 0; s < members.size(); ++s) {
         if (members[s].empty()) continue;
         const detail::JointBaseline baseline(hazards, s);
         detail::parallel_blocks(
-            members[s].size(), 256, detail::threads_for(threads, members[s].size() * baseline.times.size()),
+            members[s].size(), 256,
+            detail::threads_for(threads, members[s].size() * baseline.times.size()),
             [&](std::size_t begin, std::size_t end, std::size_t) {
-                detail::product_limit(baseline, eta, std::span(members[s]).subspan(begin, end - begin),
-                                      axis, ascending, out);
+                detail::product_limit(baseline, eta,
+                                      std::span(members[s]).subspan(begin, end - begin), axis,
+                                      ascending, out);
             });
     }
     return out;

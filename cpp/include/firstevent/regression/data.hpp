@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "firstevent/core/array.hpp"
+#include "firstevent/core/config.hpp"
 #include "firstevent/core/features.hpp"
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/parallel.hpp"
@@ -43,8 +44,15 @@ inline Eigen::Map<const Vector> as_vector(std::span<const double> v) {
     return {v.data(), to_index(v.size())};
 }
 
+/// Uninitialized.
+inline Matrix large_matrix(Index rows, Index columns) {
+    Matrix matrix(rows, columns);
+    advise_huge_pages(matrix.data(), sizeof(double) * static_cast<std::size_t>(matrix.size()));
+    return matrix;
+}
+
 inline Matrix select_columns(const Matrix& x, std::span<const Index> columns) {
-    Matrix out(x.rows(), to_index(columns.size()));
+    Matrix out = large_matrix(x.rows(), to_index(columns.size()));
     for (Index k = 0; k < out.cols(); ++k) out.col(k) = x.col(columns[k]);
     return out;
 }
@@ -76,13 +84,14 @@ inline void check_groups(std::span<const int> group, std::size_t n, std::string_
         message(name, " is out of range"), "number the groups from 0");
 }
 
-/// The rows of positive weight, sorted by stratum and time, and their centred and scaled covariates.
+/// The rows of positive weight, sorted by stratum and time, and their centred and scaled
+/// covariates.
 struct SortedData {
     std::vector<std::uint32_t> order;  ///< the caller's row at each position
     std::vector<double> time;
     std::vector<int> event;
-    std::vector<int> group;      ///< empty if there are none
-    std::vector<double> entry;   ///< likewise
+    std::vector<int> group;     ///< empty if there are none
+    std::vector<double> entry;  ///< likewise
     Vector weight;
     /// Each stratum's first position, then the number of rows.
     std::vector<std::uint32_t> stratum_start;
@@ -91,9 +100,9 @@ struct SortedData {
     Matrix x;
     Vector center;
     Vector scale;
-/// Of the standardized columns.
-Vector range;
-std::vector<bool> constant;
+    /// Of the standardized columns.
+    Vector range;
+    std::vector<bool> constant;
 
     /// `stratified` says whether groups are strata.
     SortedData(const RegressionData& data, bool stratified, std::size_t threads) {
@@ -102,8 +111,8 @@ std::vector<bool> constant;
         check_shape(data.x, n, data.features);
         check_row_data(data.y, data.rows);
         check_groups(data.group, n, stratified ? "strata" : "cengroup");
-        check_fits_in_memory(std::array{std::size_t{2}, n, data.x.cols()}, "the working copies of X",
-                             "use fewer columns or levels");
+        check_fits_in_memory(std::array{std::size_t{2}, n, data.x.cols()},
+                             "the working copies of X", "use fewer columns or levels");
         sort_rows(data, stratified);
         time = gather(data.y.time, order);
         event = gather(data.y.event, order);
@@ -127,19 +136,27 @@ std::vector<bool> constant;
         if (!stratified || data.group.empty()) return;
         stratum_start.assign(std::ranges::max(data.group) + std::size_t{3}, 0);
         for (const std::uint32_t i : order) ++stratum_start[data.group[i] + 2];
-        for (std::size_t s = 1; s < stratum_start.size(); ++s) stratum_start[s] += stratum_start[s - 1];
-        for (const std::uint32_t i : std::vector(order)) order[stratum_start[data.group[i] + 1]++] = i;
+        for (std::size_t s = 1; s < stratum_start.size(); ++s)
+            stratum_start[s] += stratum_start[s - 1];
+        for (const std::uint32_t i : std::vector(order))
+            order[stratum_start[data.group[i] + 1]++] = i;
         stratum_start.pop_back();
     }
 
     void standardize(const RegressionData& data, std::size_t threads) {
         const Index p = to_index(data.x.cols());
-        x.resize(size(), p);
-        parallel_blocks(order.size(), 256, threads, [&](std::size_t begin, std::size_t end, std::size_t) {
-            for (Index j = 0; j < p; ++j) {
-                for (std::size_t i = begin; i < end; ++i) x(to_index(i), j) = data.x(order[i], j);
-            }
-        });
+        x = large_matrix(size(), p);
+        parallel_blocks(order.size(), 256, threads,
+                        [&](std::size_t begin, std::size_t end, std::size_t) {
+                            for (std::size_t i = begin; i < end; ++i) {
+                                for (Index j = 0; j < p; j += 8) prefetch(&data.x(order[i], j));
+                                prefetch(&data.x(order[i], p - 1));
+                            }
+                            for (Index j = 0; j < p; ++j) {
+                                for (std::size_t i = begin; i < end; ++i)
+                                    x(to_index(i), j) = data.x(order[i], j);
+                            }
+                        });
         center.resize(p);
         scale.resize(p);
         range.resize(p);

@@ -49,8 +49,9 @@ struct CoxAtFit {
           likelihood(sets, options.ties, options.threads) {
         cause_index(data.causes, options.cause);
         check_width(given.x, coef.size());
-        require(std::isfinite(likelihood.move_to(data.x * as_vector(coef).cwiseProduct(data.scale))),
-                "the coefficients are too large for these rows");
+        require(
+            std::isfinite(likelihood.move_to(data.x * as_vector(coef).cwiseProduct(data.scale))),
+            "the coefficients are too large for these rows");
     }
 };
 
@@ -59,16 +60,25 @@ inline Vector transform_times(const RiskSets& sets, int cause, TimeTransform tra
     const SortedData& data = sets.data();
     Timeline line({data.time, data.event});
     for (int& code : line.event) code = code == cause ? 1 : 0;
-    const std::vector<double> survival = RiskTable(line, {}, line.entry_steps(data.entry)).survival_before();
+    const std::vector<double> survival =
+        RiskTable(line, {}, line.entry_steps(data.entry)).survival_before();
     Vector g(sets.n_times());
     for (Index e = 0; e < g.size(); ++e) {
         const double t = sets.times()[e];
         const std::size_t step = count_below(line.times, t);
         switch (transform) {
-            case TimeTransform::km: g[e] = 1 - survival[step]; break;
-            case TimeTransform::rank: g[e] = line.start[step] + line.start[step + 1]; break;
-            case TimeTransform::identity: g[e] = t; break;
-            case TimeTransform::log: g[e] = std::log(t); break;
+            case TimeTransform::km:
+                g[e] = 1 - survival[step];
+                break;
+            case TimeTransform::rank:
+                g[e] = line.start[step] + line.start[step + 1];
+                break;
+            case TimeTransform::identity:
+                g[e] = t;
+                break;
+            case TimeTransform::log:
+                g[e] = std::log(t);
+                break;
         }
     }
     require(g.allFinite(), "transform='log' is undefined for an event at time 0");
@@ -78,7 +88,8 @@ inline Vector transform_times(const RiskSets& sets, int cause, TimeTransform tra
 
 }  // namespace detail
 
-inline SchoenfeldResiduals schoenfeld_residuals(const RegressionData& data, std::span<const double> coef,
+inline SchoenfeldResiduals schoenfeld_residuals(const RegressionData& data,
+                                                std::span<const double> coef,
                                                 const CoxOptions& options = {}) {
     const detail::CoxAtFit at(data, coef, options);
     SchoenfeldResiduals out;
@@ -86,16 +97,16 @@ inline SchoenfeldResiduals schoenfeld_residuals(const RegressionData& data, std:
         out.rows.push_back(at.data.order[i]);
         out.times.push_back(at.sets.times()[e]);
     }
-    out.values = detail::to_array(at.likelihood.schoenfeld_residuals(at.data.x) * at.data.scale.asDiagonal());
+    out.values = detail::to_array(at.likelihood.schoenfeld_residuals(at.data.x) *
+                                  at.data.scale.asDiagonal());
     return out;
 }
 
 /// The score test for adding x * g(t) to the model (Grambsch and Therneau 1994), with the exact
 /// information.
-inline ProportionalHazardsTest proportional_hazards_test(const RegressionData& data,
-                                                         std::span<const double> coef,
-                                                         TimeTransform transform = TimeTransform::km,
-                                                         const CoxOptions& options = {}) {
+inline ProportionalHazardsTest proportional_hazards_test(
+    const RegressionData& data, std::span<const double> coef,
+    TimeTransform transform = TimeTransform::km, const CoxOptions& options = {}) {
     using detail::Matrix;
     using detail::Vector;
     const detail::CoxAtFit at(data, coef, options);

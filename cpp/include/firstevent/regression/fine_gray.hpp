@@ -26,7 +26,8 @@ struct FineGrayModel {
 
 /// Fits the proportional subdistribution-hazards model, with Breslow's rule for ties. The groups of
 /// `data` each have their own censoring curve. Check `fit.converged()`.
-inline FineGrayModel fit_fine_gray(const RegressionData& data, const FineGrayOptions& options = {}) {
+inline FineGrayModel fit_fine_gray(const RegressionData& data,
+                                   const FineGrayOptions& options = {}) {
     const detail::SortedData sorted(data, false, options.threads);
     detail::cause_index(sorted.causes, options.cause);
     const detail::RiskSets sets(sorted, options.cause, detail::Hazard::subdistribution);
@@ -40,7 +41,8 @@ inline FineGrayModel fit_fine_gray(const RegressionData& data, const FineGrayOpt
 
 /// 1 - exp(-cumulative subdistribution hazard), shaped (rows, times), for the `hazard` of a
 /// Fine-Gray model, penalized or not.
-inline Array<2> predict_fine_gray(const HazardModel& model, MatrixView x, std::span<const double> times,
+inline Array<2> predict_fine_gray(const HazardModel& model, MatrixView x,
+                                  std::span<const double> times,
                                   std::span<const Feature> features = {}, std::size_t threads = 0) {
     detail::check_model(model);
     const std::vector<double> eta = detail::linear_predictor(x, model.coef, model.center, features);
@@ -52,11 +54,13 @@ inline Array<2> predict_fine_gray(const HazardModel& model, MatrixView x, std::s
         cumulative[e + 1] = cumulative[e] + std::exp(model.log_jumps[e] - top);
     }
     std::vector<double> at_times;
-    for (const double t : times) at_times.push_back(cumulative[detail::count_at_most(model.times, t)]);
+    for (const double t : times)
+        at_times.push_back(cumulative[detail::count_at_most(model.times, t)]);
     const auto fill = [&](std::size_t begin, std::size_t end, std::size_t) {
         for (std::size_t i = begin; i < end; ++i) {
             const double risk = std::exp(std::min(eta[i] + top, 700.0));
-            for (std::size_t t = 0; t < times.size(); ++t) out(i, t) = -std::expm1(-risk * at_times[t]);
+            for (std::size_t t = 0; t < times.size(); ++t)
+                out(i, t) = -std::expm1(-risk * at_times[t]);
         }
     };
     detail::parallel_blocks(x.rows(), 1 + 65536 / (1 + times.size()),

@@ -24,11 +24,13 @@ inline std::vector<std::size_t> stratified_folds(const SortedData& data, std::si
         if (key(a) != key(b)) return key(a) < key(b);
         const auto first = data.x.row(a);
         const auto second = data.x.row(b);
-        return std::lexicographical_compare(first.begin(), first.end(), second.begin(), second.end());
+        return std::lexicographical_compare(first.begin(), first.end(), second.begin(),
+                                            second.end());
     });
     RandomStream stream(mix(seed));
     for (auto begin = rows.begin(), end = begin; begin != rows.end(); begin = end) {
-        end = std::find_if(begin, rows.end(), [&](Index i) { return data.event[i] != data.event[*begin]; });
+        end = std::find_if(begin, rows.end(),
+                           [&](Index i) { return data.event[i] != data.event[*begin]; });
         shuffle(stream, std::span<Index>(begin, end));
     }
     std::vector<std::size_t> fold(n);

@@ -10,8 +10,8 @@
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/regression/data.hpp"
 
-// Eigen's rank update is tied to the instructions that the build allows, and spends much of its time
-// packing a tall, narrow matrix. This kernel is three to five times faster on such a matrix.
+// Eigen's rank update is tied to the instructions that the build allows, and spends much of its
+// time packing a tall, narrow matrix. This kernel is three to five times faster on such a matrix.
 namespace firstevent::detail {
 
 #ifdef __GNUC__
@@ -24,12 +24,13 @@ inline constexpr Index gram_width = sizeof(GramLanes) / sizeof(double);
 inline constexpr Index gram_tile = 3;
 
 /// Adds to a tile of `sum` the products of the columns `left` with the columns `right`, over a
-/// multiple of `gram_width` rows.
+/// multiple of `gram_width` rows. Meanwhile it fetches as many values from `ahead` into the cache.
 inline void add_gram_tile(const std::array<const double*, gram_tile>& left,
-                          const std::array<const double*, gram_tile>& right, Index rows, double* sum,
-                          Index stride) {
+                          const std::array<const double*, gram_tile>& right, Index rows,
+                          const double* ahead, double* sum, Index stride) {
     GramLanes total[gram_tile][gram_tile] = {};  // NOLINT(*-avoid-c-arrays): keeps the alignment
     for (Index i = 0; i < rows; i += gram_width) {
+        prefetch(ahead + i);
         for (Index a = 0; a < gram_tile; ++a) {
             GramLanes u;
             std::memcpy(&u, left[a] + i, sizeof u);
@@ -50,12 +51,15 @@ inline void add_gram_tile(const std::array<const double*, gram_tile>& left,
 }
 
 /// Adds rows [begin, end) to the lower triangle of `sum`, which is padded to whole tiles.
-inline void add_gram_rows(const Matrix& x, const Vector& weight, Index begin, Index end, Matrix& sum) {
-    constexpr Index block = 256;
+inline void add_gram_rows(const Matrix& x, const Vector& weight, Index begin, Index end,
+                          Matrix& sum) {
+    constexpr Index block = 512;
     const auto column = [&](Index j) { return x.data() + x.rows() * std::min(j, x.cols() - 1); };
     std::array<std::array<double, block>, gram_tile> weighted{};
     for (; end - begin >= gram_width; InterruptScope::poll()) {
         const Index rows = std::min(block, (end - begin) / gram_width * gram_width);
+        const Index next = std::min(begin + rows, end - rows);
+        Index fetched = 0;
         for (Index j = 0; j < x.cols(); j += gram_tile) {
             for (Index a = 0; a < gram_tile; ++a) {
                 const double* values = column(j + a) + begin;
@@ -64,15 +68,16 @@ inline void add_gram_rows(const Matrix& x, const Vector& weight, Index begin, In
             }
             for (Index k = j; k < x.cols(); k += gram_tile) {
                 add_gram_tile({weighted[0].data(), weighted[1].data(), weighted[2].data()},
-                              {column(k) + begin, column(k + 1) + begin, column(k + 2) + begin}, rows,
-                              &sum(k, j), sum.rows());
+                              {column(k) + begin, column(k + 1) + begin, column(k + 2) + begin},
+                              rows, column(fetched++) + next, &sum(k, j), sum.rows());
             }
         }
         begin += rows;
     }
     for (; begin < end; ++begin) {
         for (Index j = 0; j < x.cols(); ++j) {
-            for (Index k = j; k < x.cols(); ++k) sum(k, j) += weight[begin] * x(begin, j) * x(begin, k);
+            for (Index k = j; k < x.cols(); ++k)
+                sum(k, j) += weight[begin] * x(begin, j) * x(begin, k);
         }
     }
 }
@@ -83,10 +88,13 @@ inline Matrix weighted_gram(const Matrix& x, const Vector& weight, std::size_t t
     const Index p = x.cols();
     const Index parts = std::clamp<Index>(n / std::max<Index>(8192, 16 * p), 1, 16);
     std::vector<Matrix> sums(parts, Matrix::Zero(p + gram_tile, p + gram_tile));
-    parallel_for(sums.size(), threads_for(threads, n * p * p / 32), [&](std::size_t job, std::size_t) {
-        const Index part = to_index(job);
-        run_vectorized([&] { add_gram_rows(x, weight, n * part / parts, n * (part + 1) / parts, sums[job]); });
-    });
+    parallel_for(
+        sums.size(), threads_for(threads, n * p * p / 32), [&](std::size_t job, std::size_t) {
+            const Index part = to_index(job);
+            run_vectorized([&] {
+                add_gram_rows(x, weight, n * part / parts, n * (part + 1) / parts, sums[job]);
+            });
+        });
     for (std::size_t part = 1; part < sums.size(); ++part) sums[0] += sums[part];
     return sums[0].topLeftCorner(p, p).selfadjointView<Eigen::Lower>();
 }

@@ -20,8 +20,8 @@ namespace detail {
 /// The partial likelihood of some risk sets at one linear predictor, and its derivatives along any
 /// columns. It serves Cox, Fine-Gray and the penalized path.
 ///
-/// At an event time with risk sums S0 and S1 = sum of risk * x, of which the d cases hold D0 and D1,
-/// Efron's k-th case sees the mean (S1 - f D1) / (S0 - f D0), with f = k / d. Writing that as
+/// At an event time with risk sums S0 and S1 = sum of risk * x, of which the d cases hold D0 and
+/// D1, Efron's k-th case sees the mean (S1 - f D1) / (S0 - f D0), with f = k / d. Writing that as
 /// m + g_k * delta, with m = S1 / S0 and delta = (D0 m - D1) / S0, leaves a few sums over k that
 /// do not involve x. For Breslow's rule f and g are 0.
 class Likelihood {
@@ -32,7 +32,8 @@ class Likelihood {
           efron_(ties == Ties::efron && to_index(sets.cases().size()) > sets.n_times()),
           case_weight_(Vector::Zero(sets.data().size())),
           events_(Vector::Zero(sets.n_times())) {
-        for (const auto [i, e] : sets.cases()) events_[e] += case_weight_[i] = sets.data().weight[i];
+        for (const auto [i, e] : sets.cases())
+            events_[e] += case_weight_[i] = sets.data().weight[i];
     }
 
     /// Moves to the linear predictor `eta` and returns the log-likelihood, which is not finite if
@@ -41,7 +42,8 @@ class Likelihood {
         shift_ = eta.maxCoeff();
         risk_ = sets_->data().weight.array() * (eta.array() - shift_).exp();
         risk_sum_.resize(events_.size());
-        sets_->sum_rows([r = risk_.data()](std::size_t i) { return r[i]; }, risk_sum_.data(), scratch_);
+        sets_->sum_rows([r = risk_.data()](std::size_t i) { return r[i]; }, risk_sum_.data(),
+                        scratch_);
         hazard_ = events_.cwiseQuotient(risk_sum_);
         double value = case_weight_.dot(eta) - shift_ * events_.sum() -
                        (events_.array() * risk_sum_.array().log()).sum();
@@ -67,8 +69,9 @@ class Likelihood {
         const auto scaled = [&](const Vector& v) -> Vector {
             return weighted && v.size() > 0 ? Vector(v.cwiseProduct(time_weight)) : v;
         };
-        Matrix means(events_.size(), x.cols());
-        Matrix deltas(efron_ ? events_.size() : 0, x.cols());
+        Matrix& means = means_;
+        if (means.cols() != x.cols()) means = large_matrix(events_.size(), x.cols());
+        Matrix deltas = large_matrix(efron_ ? events_.size() : 0, x.cols());
         for_each_quad(x, [&](Index j, Work& work) {
             find_means({x, j}, work);
             const WriteColumns mean(means, j);
@@ -76,15 +79,17 @@ class Likelihood {
             for (Index e = 0; e < means.rows(); ++e) mean.set(e, seen_mean(work, e));
             for (Index e = 0; e < deltas.rows(); ++e) delta.set(e, work.delta[e]);
         });
-        const Vector expected = weighted ? expected_events(scaled(hazard_), scaled(own_hazard_)) : expected_;
-        Matrix result = weighted_gram(x, expected, threads_) - weighted_gram(means, scaled(events_), threads_);
+        const Vector expected =
+            weighted ? expected_events(scaled(hazard_), scaled(own_hazard_)) : expected_;
+        Matrix result =
+            weighted_gram(x, expected, threads_) - weighted_gram(means, scaled(events_), threads_);
         if (efron_) result -= weighted_gram(deltas, scaled(spread_), threads_);
         return result;
     }
 
     /// The matrix W, of which the information is x' W x, times the columns of `x`.
     [[nodiscard]] Matrix curvature_times(const Matrix& x) const {
-        Matrix result(x.rows(), x.cols());
+        Matrix result = large_matrix(x.rows(), x.cols());
         for_each_quad(x, [&](Index j, Work& work) {
             const ReadColumns in(x, j);
             const WriteColumns out(result, j);
@@ -96,7 +101,7 @@ class Likelihood {
 
     /// Each case's x less its risk set's mean, in the order of `sets().cases()`.
     [[nodiscard]] Matrix schoenfeld_residuals(const Matrix& x) const {
-        Matrix result(to_index(sets_->cases().size()), x.cols());
+        Matrix result = large_matrix(to_index(sets_->cases().size()), x.cols());
         for_each_quad(x, [&](Index j, Work& work) {
             const ReadColumns in(x, j);
             const WriteColumns out(result, j);
@@ -110,19 +115,21 @@ class Likelihood {
     /// Each row's weight times the derivative of the score by that weight, which for Fine-Gray
     /// includes the row's part in the censoring curve. Their Gram matrix is a sandwich's filling.
     [[nodiscard]] Matrix score_influence(const Matrix& x) const {
-        Matrix result(x.rows(), x.cols());
+        Matrix result = large_matrix(x.rows(), x.cols());
         for_each_quad(x, [&](Index j, Work& work) {
             const ReadColumns in(x, j);
             const WriteColumns out(result, j);
             find_moments(in, work);
-            work.own.assign(x.rows(), Quad::Zero());
+            std::fill_n(at_least(work.own, x.rows()), x.rows(), Quad::Zero());
             for (const auto [i, e] : sets_->cases()) work.own[i] = in(i) - seen_mean(work, e);
             for (const CompetingTail& tail : sets_->tails()) {
-                tail.add_influence({risk_.data(), events_.data(), risk_sum_.data(), work.mean.data()}, in,
-                                   work.own.data());
+                tail.add_influence(
+                    {risk_.data(), events_.data(), risk_sum_.data(), work.mean.data()}, in,
+                    work.own.data());
             }
             const Vector& weight = sets_->data().weight;
-            for (Index i = 0; i < x.rows(); ++i) out.set(i, weight[i] * work.own[i] - exposure(in, work, i));
+            for (Index i = 0; i < x.rows(); ++i)
+                out.set(i, weight[i] * work.own[i] - exposure(in, work, i));
         });
         return result;
     }
@@ -141,16 +148,17 @@ class Likelihood {
     template <class Body>
     void for_each_quad(const Matrix& x, Body body) const {
         const std::size_t threads = threads_for(threads_, static_cast<std::size_t>(x.size()));
-        std::vector<Work> work(threads);
-        parallel_for((x.cols() + 3) / 4, threads,
-                     [&](std::size_t job, std::size_t worker) { body(4 * to_index(job), work[worker]); });
+        Work* work = at_least(work_, threads);
+        parallel_for((x.cols() + 3) / 4, threads, [&](std::size_t job, std::size_t worker) {
+            body(4 * to_index(job), work[worker]);
+        });
     }
 
     /// Risk times the hazard over a row's risk sets, less `own` at a case's own time.
     [[nodiscard]] Vector expected_events(const Vector& hazard, const Vector& own) const {
         Vector total(risk_.size());
-        std::vector<double> scratch;
-        sets_->sum_times([h = hazard.data()](std::size_t e) { return h[e]; }, total.data(), scratch);
+        sets_->sum_times([h = hazard.data()](std::size_t e) { return h[e]; }, total.data(),
+                         scratch_);
         if (efron_) {
             for (const auto [i, e] : sets_->cases()) total[i] -= own[e];
         }
@@ -162,7 +170,7 @@ class Likelihood {
     double apply_efron() {
         const Index n = events_.size();
         Vector count = Vector::Zero(n);
-Vector case_risk = count;
+        Vector case_risk = count;
         own_hazard_ = drift_ = spread_ = pull_ = own_pull_ = count;
         for (const auto [i, e] : sets_->cases()) {
             case_risk[e] += risk_[i];
@@ -192,7 +200,7 @@ Vector case_risk = count;
 
     void find_means(const ReadColumns x, Work& work) const {
         const Index n = events_.size();
-        work.mean.resize(n);
+        at_least(work.mean, n);
         sets_->sum_rows([x, r = risk_.data()](std::size_t i) -> Quad { return r[i] * x(i); },
                         work.mean.data(), work.scratch);
         for (Index e = 0; e < n; ++e) work.mean[e] *= 1 / risk_sum_[e];
@@ -210,7 +218,7 @@ Vector case_risk = count;
 
     void find_moments(const ReadColumns& x, Work& work) const {
         find_means(x, work);
-        work.moment.resize(risk_.size());
+        at_least(work.moment, risk_.size());
         const auto moment = [&](Index e) -> Quad {
             if (!efron_) return hazard_[e] * work.mean[e];
             return hazard_[e] * work.mean[e] + pull_[e] * work.delta[e];
@@ -241,13 +249,16 @@ Vector case_risk = count;
     Vector hazard_;
     // By event time, for Efron's rule: the mean of g; the weighted sum of squares of g about
     // it; and the hazard's jumps summed with the factors f, g and f g.
-    
+
     Vector drift_;
     Vector spread_;
     Vector own_hazard_;
     Vector pull_;
     Vector own_pull_;
-    std::vector<double> scratch_;
+    // Kept between calls, since fresh memory is slow. So one thread at a time may use an instance.
+    mutable std::vector<double> scratch_;
+    mutable std::vector<Work> work_;
+    mutable Matrix means_;
 };
 
 }  // namespace detail

@@ -62,7 +62,8 @@ inline std::vector<std::size_t> dependent_columns(const Matrix& information, dou
     return columns;
 }
 
-inline std::string column_labels(std::span<const Feature> features, std::span<const std::size_t> columns) {
+inline std::string column_labels(std::span<const Feature> features,
+                                 std::span<const std::size_t> columns) {
     std::vector<std::string> labels;
     for (const std::size_t j : columns) labels.push_back(column_label(features, j));
     return listed(labels);
@@ -72,23 +73,28 @@ inline std::string column_labels(std::span<const Feature> features, std::span<co
 class NewtonSolver {
   public:
     NewtonSolver(Likelihood& likelihood, std::span<const Feature> features)
-        : likelihood_(&likelihood), x_(&likelihood.sets().data().x), features_(features),
+        : likelihood_(&likelihood),
+          x_(&likelihood.sets().data().x),
+          features_(features),
           beta_(Vector::Zero(x_->cols())) {
         const auto p = static_cast<std::size_t>(beta_.size());
-        check_fits_in_memory(std::array{std::size_t{6}, p, p},
-                             "the columns x columns matrices", "use fewer columns or levels");
-        fit_.log_likelihood = fit_.log_likelihood_null = likelihood.move_to(Vector::Zero(x_->rows()));
+        check_fits_in_memory(std::array{std::size_t{6}, p, p}, "the columns x columns matrices",
+                             "use fewer columns or levels");
+        fit_.log_likelihood = fit_.log_likelihood_null =
+            likelihood.move_to(Vector::Zero(x_->rows()));
         information_ = likelihood.information(*x_);
-        for (const auto& c : likelihood.sets().cases()) events_ += likelihood.sets().data().weight[c.position];
+        for (const auto& c : likelihood.sets().cases())
+            events_ += likelihood.sets().data().weight[c.position];
     }
 
     /// Why the coefficients cannot be estimated; empty if they can.
     [[nodiscard]] std::string collinearity() const {
         const std::vector<std::size_t> columns = dependent_columns(information_, events_);
         if (columns.empty()) return {};
-        return message("X is constant or collinear in ", column_labels(features_, columns),
-                       " among the rows at risk, so their coefficients cannot be told apart; drop a "
-                       "constant column, and one column of each collinear set");
+        return message(
+            "X is constant or collinear in ", column_labels(features_, columns),
+            " among the rows at risk, so their coefficients cannot be told apart; drop a "
+            "constant column, and one column of each collinear set");
     }
 
     /// Leaves the likelihood at the solution.
@@ -113,8 +119,9 @@ class NewtonSolver {
         }
         const Vector unscale = likelihood_->sets().data().scale.cwiseInverse();
         fit_.coef = to_vector(beta_.cwiseProduct(unscale));
-        fit_.covariance = to_array(unscale.asDiagonal() * ((covariance + covariance.transpose()) / 2) *
-                                   unscale.asDiagonal());
+        fit_.covariance =
+            to_array(unscale.asDiagonal() * ((covariance + covariance.transpose()) / 2) *
+                     unscale.asDiagonal());
         return fit_;
     }
 
@@ -149,7 +156,8 @@ class NewtonSolver {
     }
 
     /// Under separation the steps stay long while the information along them vanishes.
-    [[nodiscard]] std::string diagnose(const Vector& step, const Vector& inflation, bool flat) const {
+    [[nodiscard]] std::string diagnose(const Vector& step, const Vector& inflation,
+                                       bool flat) const {
         const Vector reach = step.cwiseAbs().cwiseProduct(likelihood_->sets().data().range);
         std::vector<std::size_t> separated;
         std::vector<std::size_t> moving;
@@ -159,9 +167,10 @@ class NewtonSolver {
             if (!(reach[j] < 0.1 * reach.maxCoeff())) moving.push_back(j);
         }
         if (!separated.empty()) {
-            return message("the likelihood has no maximum: ", column_labels(features_, separated),
-                           " separate(s) the events from the other rows at risk, so the coefficient "
-                           "may be infinite. Merge or drop such columns, or use a penalized fit");
+            return message(
+                "the likelihood has no maximum: ", column_labels(features_, separated),
+                " separate(s) the events from the other rows at risk, so the coefficient "
+                "may be infinite. Merge or drop such columns, or use a penalized fit");
         }
         if (flat) return {};
         return message("the fit did not converge in ", fit_.n_iter, " iterations, with ",

@@ -11,7 +11,8 @@
 
 namespace firstevent::detail {
 
-/// Minimizes -log-likelihood / n + penalty for one lambda after another, each from the last solution.
+/// Minimizes -log-likelihood / n + penalty for one lambda after another, each from the last
+/// solution.
 ///
 /// Each iteration takes the exact gradient, minimizes a quadratic model over the active columns by
 /// coordinate descent, and halves the step until the objective falls. The model's curvature is kept
@@ -39,10 +40,12 @@ class PathSolver {
 
     [[nodiscard]] const Vector& beta() const { return beta_; }
     [[nodiscard]] const Likelihood& likelihood() const { return likelihood_; }
-[[nodiscard]] double log_likelihood() const { return log_likelihood_; }
+    [[nodiscard]] double log_likelihood() const { return log_likelihood_; }
 
     /// Before the first solve: the least lambda at which a lasso keeps no column.
-    [[nodiscard]] double largest_gradient() const { return gradient_.cwiseProduct(unit_).cwiseAbs().maxCoeff(); }
+    [[nodiscard]] double largest_gradient() const {
+        return gradient_.cwiseProduct(unit_).cwiseAbs().maxCoeff();
+    }
 
     Result solve(double lambda, std::size_t max_iter, double tol) {
         lambda_ = lambda;
@@ -54,8 +57,10 @@ class PathSolver {
             if (admit_columns() || stale_) refresh();
             const Vector step = minimize_model(max_iter, tol, result);
             const double size = step.size() > 0 ? step.cwiseAbs().maxCoeff() : 0;
-            
-            if (result.converged && iteration > 0 && size <= tol * largest() / 2 && keeps_support(step)) break;
+
+            if (result.converged && iteration > 0 && size <= tol * largest() / 2 &&
+                keeps_support(step))
+                break;
             if (size > 0 && !advance(step)) {
                 result.converged = fresh_ && result.converged && size <= std::sqrt(tol) * largest();
                 if (fresh_) break;
@@ -82,7 +87,9 @@ class PathSolver {
         return penalty_.slope(std::abs(b) / unit_[j], lambda_) / unit_[j];
     }
 
-    [[nodiscard]] double ridge(Index j) const { return penalty_.ridge(lambda_) / (unit_[j] * unit_[j]); }
+    [[nodiscard]] double ridge(Index j) const {
+        return penalty_.ridge(lambda_) / (unit_[j] * unit_[j]);
+    }
 
     [[nodiscard]] bool violates(Index j, double margin) const {
         return !is_active_[j] && std::abs(gradient_[j]) > margin * slope(j, 0);
@@ -112,8 +119,11 @@ class PathSolver {
     [[nodiscard]] bool wide() const { return columns_.cols() > 2 * columns_.rows(); }
 
     void refresh() {
-        curvature_ = (wide() ? likelihood_.curvature_times(columns_) : likelihood_.information(columns_)) / n_;
-        diagonal_ = wide() ? Vector(columns_.cwiseProduct(curvature_).colwise().sum()) : Vector(curvature_.diagonal());
+        curvature_ =
+            (wide() ? likelihood_.curvature_times(columns_) : likelihood_.information(columns_)) /
+            n_;
+        diagonal_ = wide() ? Vector(columns_.cwiseProduct(curvature_).colwise().sum())
+                           : Vector(curvature_.diagonal());
         fresh_ = true;
         stale_ = false;
     }
@@ -124,7 +134,8 @@ class PathSolver {
         Vector b = start;
         Vector moved = Vector::Zero(curvature_.rows());  // curvature_ times the step
         result.converged = b.size() == 0;
-        for (std::size_t sweep = 1; sweep <= max_sweeps && !result.converged; ++sweep, ++result.n_iter) {
+        for (std::size_t sweep = 1; sweep <= max_sweeps && !result.converged;
+             ++sweep, ++result.n_iter) {
             double change = 0;
             for (Index k = 0; k < b.size(); ++k) {
                 const Index j = active_[k];
@@ -132,13 +143,15 @@ class PathSolver {
                 const double z = gradient_[j] + diagonal_[k] * b[k] -
                                  (wide() ? columns_.col(k).dot(moved) : moved[k]);
                 const double size = std::max(std::abs(z) - slope(j, b[k]), 0.0);
-                const double next = size > 0 ? std::copysign(size, z) / (diagonal_[k] + ridge(j)) : 0;
+                const double next =
+                    size > 0 ? std::copysign(size, z) / (diagonal_[k] + ridge(j)) : 0;
                 if (next == b[k]) continue;
                 moved += (next - b[k]) * curvature_.col(k);
                 change = std::max(change, std::abs(next - b[k]));
                 b[k] = next;
             }
-            const double enough = std::max(tol * b.cwiseAbs().maxCoeff(), (b - start).cwiseAbs().maxCoeff() / 10);
+            const double enough =
+                std::max(tol * b.cwiseAbs().maxCoeff(), (b - start).cwiseAbs().maxCoeff() / 10);
             result.converged = change <= enough / 100;
             if (sweep % 16 == 0 && !result.converged) {
                 InterruptScope::poll();
@@ -161,7 +174,8 @@ class PathSolver {
             const Index k = free[i];
             const Index j = active_[k];
             system(i, i) += ridge(j) + 1e-10 * diagonal_[k];
-            right[i] = gradient_[j] - moved[k] - ridge(j) * b[k] - std::copysign(slope(j, b[k]), b[k]);
+            right[i] =
+                gradient_[j] - moved[k] - ridge(j) * b[k] - std::copysign(slope(j, b[k]), b[k]);
         }
         const Vector direction = system.ldlt().solve(right);
         double length = direction.allFinite() ? 1 : 0;
@@ -192,7 +206,9 @@ class PathSolver {
         for (int halvings = 0; halvings < 20; ++halvings, length /= 2) {
             const double value = likelihood_.move_to(eta_ + length * direction);
             const Vector b = start + length * step;
-            if (!(std::isfinite(value) && objective(value, b) <= before + 1e-14 * (1 + std::abs(before)))) continue;
+            if (!(std::isfinite(value) &&
+                  objective(value, b) <= before + 1e-14 * (1 + std::abs(before))))
+                continue;
             beta_(active_) = b;
             eta_ += length * direction;
             log_likelihood_ = value;

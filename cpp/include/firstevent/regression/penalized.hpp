@@ -77,11 +77,13 @@ class PathFit {
           unit_(options.standardize ? Vector(Vector::Ones(data.x.cols())) : data.scale) {
         PathSolver solver(sets, penalty_, unit_, options.threads);
         null_log_likelihood = solver.log_likelihood();
-        if (options.lambdas.empty()) options.lambdas = make_lambdas(solver.largest_gradient(), options);
+        if (options.lambdas.empty())
+            options.lambdas = make_lambdas(solver.largest_gradient(), options);
         se = beta = Matrix::Zero(data.x.cols(), to_index(options.lambdas.size()));
         // The lambdas are solved in turn, under the lock, while other threads find standard errors.
         std::mutex turn;
-        const std::size_t threads = threads_for(with_se ? options.threads : 1, 5 * data.x.rows() * beta.size());
+        const std::size_t threads =
+            threads_for(with_se ? options.threads : 1, 5 * data.x.rows() * beta.size());
         parallel_for(options.lambdas.size(), threads, [&](std::size_t, std::size_t) {
             std::unique_lock lock(turn);
             const Index l = to_index(results.size());
@@ -107,7 +109,8 @@ class PathFit {
   private:
     /// The standard errors of standardized coefficients `b`: with D the penalty's local quadratic
     /// curvature, the norms of the rows' influences on the score, times (information + D)^-1.
-    [[nodiscard]] Vector standard_errors(const Likelihood& likelihood, const Vector& b, double lambda) const {
+    [[nodiscard]] Vector standard_errors(const Likelihood& likelihood, const Vector& b,
+                                         double lambda) const {
         std::vector<Index> kept;
         for (Index j = 0; j < b.size(); ++j) {
             if (b[j] != 0) kept.push_back(j);
@@ -115,8 +118,8 @@ class PathFit {
         Vector errors = Vector::Zero(b.size());
         if (kept.empty()) return errors;
         const bool all = to_index(kept.size()) == b.size();
-const Matrix some = all ? Matrix() : select_columns(data.x, kept);
-const Matrix& x = all ? data.x : some;
+        const Matrix some = all ? Matrix() : select_columns(data.x, kept);
+        const Matrix& x = all ? data.x : some;
         Vector d(x.cols());
         for (Index k = 0; k < d.size(); ++k) {
             const double unit = unit_[kept[k]];
@@ -126,23 +129,28 @@ const Matrix& x = all ? data.x : some;
         }
         if (x.cols() <= x.rows()) {
             const Matrix bread = (likelihood.information(x) + Matrix(d.asDiagonal()))
-                                     .ldlt().solve(Matrix::Identity(d.size(), d.size()));
+                                     .ldlt()
+                                     .solve(Matrix::Identity(d.size(), d.size()));
             const Matrix filling = gram(likelihood.score_influence(x), 1);
-            errors(kept) = (bread * filling).cwiseProduct(bread).rowwise().sum().cwiseMax(0).cwiseSqrt();
+            errors(kept) =
+                (bread * filling).cwiseProduct(bread).rowwise().sum().cwiseMax(0).cwiseSqrt();
             return errors;
         }
         // X (X' W X + D)^-1 = (I + X D^-1 X' W)^-1 X D^-1, which solves in the rows instead.
         const Matrix scaled = x * d.cwiseInverse().asDiagonal();
         const Matrix system = Matrix::Identity(x.rows(), x.rows()) +
                               likelihood.curvature_times(x * scaled.transpose()).transpose();
-        errors(kept) = likelihood.score_influence(system.partialPivLu().solve(scaled)).colwise().norm();
+        errors(kept) =
+            likelihood.score_influence(system.partialPivLu().solve(scaled)).colwise().norm();
         return errors;
     }
 
     /// Ridge never empties the model, so it starts where an l1_ratio of 0.001 would.
-    [[nodiscard]] std::vector<double> make_lambdas(double gradient, const PenalizedOptions& options) const {
+    [[nodiscard]] std::vector<double> make_lambdas(double gradient,
+                                                   const PenalizedOptions& options) const {
         require(gradient > 1e-300, "no column of X varies among the rows at risk");
-        const double top = gradient * (1 + 1e-12) / (penalty_.alpha() > 0 ? penalty_.alpha() : 1e-3);
+        const double top =
+            gradient * (1 + 1e-12) / (penalty_.alpha() > 0 ? penalty_.alpha() : 1e-3);
         const auto steps = static_cast<double>(std::max<std::size_t>(options.n_lambda - 1, 1));
         std::vector<double> lambdas(options.n_lambda);
         for (std::size_t k = 0; k < lambdas.size(); ++k) {
@@ -157,12 +165,14 @@ const Matrix& x = all ? data.x : some;
 
 inline void check_options(const PenalizedOptions& options, std::size_t columns) {
     require(options.n_lambda >= 1, "n_lambda must be at least 1, got 0");
-    check_fits_in_memory(std::array{std::size_t{4}, columns, std::max(options.n_lambda, options.lambdas.size())},
-                         "the path", "lower n_lambda");
+    check_fits_in_memory(
+        std::array{std::size_t{4}, columns, std::max(options.n_lambda, options.lambdas.size())},
+        "the path", "lower n_lambda");
     require(options.lambda_min_ratio > 0 && options.lambda_min_ratio < 1,
             "lambda_min_ratio must be between 0 and 1, got ", options.lambda_min_ratio);
-    require(std::ranges::all_of(options.lambdas, [](double v) { return std::isfinite(v) && v >= 0; }),
-            "lambdas must be finite and 0 or more");
+    require(
+        std::ranges::all_of(options.lambdas, [](double v) { return std::isfinite(v) && v >= 0; }),
+        "lambdas must be finite and 0 or more");
     require(options.cv != 1, "cv must be at least 2 folds, got 1");
     require(options.max_iter >= 1, "max_iter must be at least 1, got 0");
     require(options.tol > 0, "tol must be positive, got ", options.tol);
@@ -179,7 +189,8 @@ inline void cross_validate(const RegressionData& given, const PathFit& whole,
     require(options.cv <= n_cases, "cv is ", options.cv, " but cause ", options.cause, " has only ",
             n_cases, " events; every fold needs one");
     const std::size_t n = given.y.size();
-    const std::vector<std::size_t> fold = stratified_folds(whole.data, n, options.cv, options.cv_seed);
+    const std::vector<std::size_t> fold =
+        stratified_folds(whole.data, n, options.cv, options.cv_seed);
     Vector events = Vector::Zero(to_index(options.cv));
     for (const auto& c : whole.sets.cases()) {
         events[to_index(fold[whole.data.order[c.position]])] += whole.data.weight[c.position];
@@ -197,7 +208,8 @@ inline void cross_validate(const RegressionData& given, const PathFit& whole,
         const Vector rescale = whole.data.scale.cwiseQuotient(part.data.scale);
         for (Index l = 0; l < deviance.cols(); ++l) {
             const double value = all.move_to(whole.data.x * part.beta.col(l).cwiseProduct(rescale));
-            deviance(to_index(k), l) = std::isfinite(value) ? 2 * (part.log_likelihood[l] - value) : HUGE_VAL;
+            deviance(to_index(k), l) =
+                std::isfinite(value) ? 2 * (part.log_likelihood[l] - value) : HUGE_VAL;
         }
         results[k] = part.results;
     });
@@ -205,8 +217,9 @@ inline void cross_validate(const RegressionData& given, const PathFit& whole,
         const double total = deviance.col(l).sum();
         const Vector excess = deviance.col(l) - events * (total / events.sum());
         path.cv_deviance.push_back(total);
-        path.cv_deviance_se.push_back(std::sqrt(events.sum() * excess.cwiseAbs2().cwiseQuotient(events).sum() /
-                                                static_cast<double>(options.cv - 1)));
+        path.cv_deviance_se.push_back(
+            std::sqrt(events.sum() * excess.cwiseAbs2().cwiseQuotient(events).sum() /
+                      static_cast<double>(options.cv - 1)));
     }
     path.selected = least(path.cv_deviance);
     const double bound = path.cv_deviance[path.selected] + path.cv_deviance_se[path.selected];
@@ -218,7 +231,8 @@ inline void cross_validate(const RegressionData& given, const PathFit& whole,
 
 /// Fits Fine-Gray models that minimize -log-likelihood / n + penalty along a path of lambdas. There
 /// may be more columns than rows, and a constant column gets 0. `predict_fine_gray` predicts.
-inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data, PenalizedOptions options = {}) {
+inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data,
+                                             PenalizedOptions options = {}) {
     detail::check_options(options, data.x.cols());
     std::ranges::sort(options.lambdas, std::greater<>());
     const detail::PathFit fit(data, options, true);
@@ -226,7 +240,8 @@ inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data, Penaliz
     path.lambdas = options.lambdas;
     path.null_deviance = -2 * fit.null_log_likelihood;
     for (std::size_t l = 0; l < path.lambdas.size(); ++l) {
-        const auto nonzero = static_cast<double>((fit.beta.col(detail::to_index(l)).array() != 0).count());
+        const auto nonzero =
+            static_cast<double>((fit.beta.col(detail::to_index(l)).array() != 0).count());
         path.deviance.push_back(-2 * fit.log_likelihood[l]);
         path.bic.push_back(path.deviance[l] + nonzero * std::log(fit.data.weight.sum()));
         path.n_iter.push_back(fit.results[l].n_iter);
@@ -240,7 +255,8 @@ inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data, Penaliz
     path.se = detail::to_array(unscale.asDiagonal() * fit.se);
     detail::Likelihood likelihood(fit.sets, Ties::breslow, 1);
     likelihood.move_to(fit.data.x * fit.beta.col(detail::to_index(path.selected)));
-    path.hazard = detail::hazard_model(likelihood, options.cause, path.coef.view().column(path.selected));
+    path.hazard =
+        detail::hazard_model(likelihood, options.cause, path.coef.view().column(path.selected));
     return path;
 }
 

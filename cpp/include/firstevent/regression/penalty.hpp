@@ -21,7 +21,8 @@ class PenaltyShape {
         require(kind == Penalty::ridge || (l1_ratio > 0 && l1_ratio <= 1),
                 "l1_ratio must be in (0, 1], got ", l1_ratio);
         require(kind != Penalty::mcp || gamma_ > 1, "gamma must be above 1 for MCP, got ", gamma_);
-        require(kind != Penalty::scad || gamma_ > 2, "gamma must be above 2 for SCAD, got ", gamma_);
+        require(kind != Penalty::scad || gamma_ > 2, "gamma must be above 2 for SCAD, got ",
+                gamma_);
         if (kind != Penalty::lasso) alpha_ = kind == Penalty::ridge ? 0 : l1_ratio;
     }
 
@@ -44,7 +45,8 @@ class PenaltyShape {
             bend = kind_ == Penalty::mcp ? 0 : std::min(size, l1);
         }
         const double flat = std::max(bend, std::min(size, gamma_ * l1));
-        return l1 * bend + (flat - bend) * (l1 + slope(flat, lambda)) / 2 + ridge(lambda) * size * size / 2;
+        return l1 * bend + (flat - bend) * (l1 + slope(flat, lambda)) / 2 +
+               ridge(lambda) * size * size / 2;
     }
 
   private:

@@ -66,8 +66,7 @@ class RiskSets {
     /// Writes to `totals`, by position, the sum of `value(e)` over the row's risk sets.
     template <class T, class Value>
     void sum_times(Value value, T* totals, std::vector<T>& scratch) const {
-        scratch.resize(std::max(scratch.size(), times_.size() + 1));
-        T* running = scratch.data();
+        T* running = at_least(scratch, times_.size() + 1);
         const std::uint32_t* exit = exit_.data();
         for (std::size_t s = 0; s < data_->n_strata(); ++s) {
             T sum = running[time_start_[s]] = zero<T>();
@@ -84,14 +83,16 @@ class RiskSets {
     }
 
   private:
-using Groups = std::vector<std::vector<std::uint32_t>>;
+    using Groups = std::vector<std::vector<std::uint32_t>>;
 
-void find_event_times(std::size_t stratum, int cause) {
+    void find_event_times(std::size_t stratum, int cause) {
         const std::uint32_t end = data_->stratum_start[stratum + 1];
-        for (std::uint32_t begin = data_->stratum_start[stratum], i = begin; begin < end; begin = i) {
+        for (std::uint32_t begin = data_->stratum_start[stratum], i = begin; begin < end;
+             begin = i) {
             const std::size_t cases_before = cases_.size();
             for (; i < end && data_->time[i] == data_->time[begin]; ++i) {
-                if (data_->event[i] == cause) cases_.push_back({i, static_cast<std::uint32_t>(times_.size())});
+                if (data_->event[i] == cause)
+                    cases_.push_back({i, static_cast<std::uint32_t>(times_.size())});
             }
             if (cases_.size() > cases_before) {
                 times_.push_back(data_->time[begin]);
@@ -108,19 +109,22 @@ void find_event_times(std::size_t stratum, int cause) {
         for (std::size_t s = 0; s < data_->n_strata(); ++s) {
             const auto own = std::span(times_).first(time_start_[s + 1]).subspan(time_start_[s]);
             for (std::size_t i = data_->stratum_start[s]; i < data_->stratum_start[s + 1]; ++i) {
-                entry_[i] = time_start_[s] + static_cast<std::uint32_t>(count_at_most(own, data_->entry[i]));
+                entry_[i] = time_start_[s] +
+                            static_cast<std::uint32_t>(count_at_most(own, data_->entry[i]));
                 if (entry_[i] < exit_[i]) ++entrant_start_[entry_[i] + 2];
             }
         }
-        for (std::size_t e = 1; e < entrant_start_.size(); ++e) entrant_start_[e] += entrant_start_[e - 1];
+        for (std::size_t e = 1; e < entrant_start_.size(); ++e)
+            entrant_start_[e] += entrant_start_[e - 1];
         entrants_.resize(entrant_start_.back());
         for (std::uint32_t i = 0; i < entry_.size(); ++i) {
             if (entry_[i] < exit_[i]) entrants_[entrant_start_[entry_[i] + 1]++] = i;
         }
     }
 
-    /// Going back in time, rows join the sum at their exit and leave it at their entry. The rounding
-    /// error is carried along, so that a large risk that has left does not swamp the small ones.
+    /// Going back in time, rows join the sum at their exit and leave it at their entry. The
+    /// rounding error is carried along, so that a large risk that has left does not swamp the small
+    /// ones.
     template <class T, class Value>
     void sum_with_entry(std::size_t stratum, Value value, T* sums) const {
         T sum = zero<T>();
@@ -143,8 +147,8 @@ void find_event_times(std::size_t stratum, int cause) {
         }
     }
 
-    /// No weight carries across a time after which nobody is under observation, so the rows on either
-    /// side of it are groups of their own.
+    /// No weight carries across a time after which nobody is under observation, so the rows on
+    /// either side of it are groups of their own.
     [[nodiscard]] Groups split_at_gaps(const Groups& groups) const {
         Groups parts;
         for (const std::vector<std::uint32_t>& rows : groups) {
@@ -162,15 +166,17 @@ void find_event_times(std::size_t stratum, int cause) {
 
     void find_tails(int cause) {
         const SortedData& data = *data_;
-        Groups members(
-            data.group.empty() ? 1 : std::ranges::max(data.group) + 1);
+        Groups members(data.group.empty() ? 1 : std::ranges::max(data.group) + 1);
         for (std::uint32_t i = 0; i < exit_.size(); ++i) {
             members[data.group.empty() ? 0 : data.group[i]].push_back(i);
         }
         const bool delayed = !data.entry.empty() && std::ranges::max(data.entry) >= data.time[0];
         if (delayed) members = split_at_gaps(members);
-const auto competes = [&](std::uint32_t i) { return data.event[i] != 0 && data.event[i] != cause; };
-        std::erase_if(members, [&](const auto& group) { return std::ranges::none_of(group, competes); });
+        const auto competes = [&](std::uint32_t i) {
+            return data.event[i] != 0 && data.event[i] != cause;
+        };
+        std::erase_if(members,
+                      [&](const auto& group) { return std::ranges::none_of(group, competes); });
         check_fits_in_memory(std::array{std::size_t{4}, members.size(), times_.size()},
                              "the censoring groups x event times", "use fewer values in cengroup");
         for (std::vector<std::uint32_t>& group : members) {

@@ -1,0 +1,50 @@
+#include "convert.hpp"
+#include "firstevent/forest/importance.hpp"
+#include "firstevent/forest/minimal_depth.hpp"
+#include "firstevent/forest/partial_dependence.hpp"
+#include "firstevent/forest/shap.hpp"
+
+namespace firstevent::bindings {
+
+void bind_explanation(py::module_& m) {
+    py::enum_<TimeAggregate>(m, "TimeAggregate")
+        .value("none", TimeAggregate::none)
+        .value("sum", TimeAggregate::sum)
+        .value("trapezoid", TimeAggregate::trapezoid);
+    m.def("importance",
+          [](const Forest& forest, const std::optional<std::pair<Matrix, OutcomeArrays>>& held_out,
+             const std::vector<int>& causes, bool use_uno, std::size_t n_repeats,
+             std::uint64_t seed, std::size_t threads) {
+              const ImportanceOptions options{causes, use_uno, n_repeats, seed, threads};
+              const Importance r = released([&] {
+                  if (!held_out) return oob_importance(forest, options);
+                  return held_out_importance(forest, view(held_out->first), view(held_out->second),
+                                             options);
+              });
+              return py::make_tuple(r.causes, to_numpy(r.by_cause), to_numpy(r.composite),
+                                    r.rows_left_out);
+          });
+    m.def("minimal_depth", [](const Forest& forest) {
+        const MinimalDepth r = released([&] { return minimal_depth(forest); });
+        return py::dict("mean"_a = to_numpy(r.mean),
+                        "lower_quartile"_a = to_numpy(r.lower_quartile),
+                        "upper_quartile"_a = to_numpy(r.upper_quartile),
+                        "share_of_trees"_a = to_numpy(r.share_of_trees),
+                        "forest"_a = r.forest_threshold, "tree"_a = r.tree_threshold);
+    });
+    m.def("shap_values", [](const Forest& forest, const Matrix& x, const Doubles& times,
+                            TimeAggregate aggregate, std::size_t threads) {
+        ShapValues r =
+            released([&] { return shap_values(forest, view(x), view(times), aggregate, threads); });
+        return py::make_tuple(to_numpy(std::move(r.values)), to_numpy(std::move(r.base)));
+    });
+    m.def("partial_dependence", [](const Forest& forest, const Matrix& x, std::size_t feature,
+                                   const Doubles& values, const Doubles& times,
+                                   std::size_t threads) {
+        return to_numpy(released([&] {
+            return partial_dependence(forest, view(x), feature, view(values), view(times), threads);
+        }));
+    });
+}
+
+}  // namespace firstevent::bindings

@@ -1,0 +1,221 @@
+"""What a fitted forest makes of its features."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firstevent import _core
+from firstevent._forest.predictions import ForestPredictions, warn_never_out_of_bag
+from firstevent._inputs import params
+from firstevent._inputs.columns import to_series
+from firstevent._inputs.outcome import split_outcome
+from firstevent._typing import Column, Floats, Seed, Table
+from firstevent._warn import warn
+
+
+class ForestExplanations(ForestPredictions):
+    """Importance, minimal depth, SHAP values and partial dependence."""
+
+    _importance: pd.DataFrame | None
+
+    @property
+    def feature_importances_(self) -> pd.DataFrame:
+        """The result of the last call of `compute_importance`."""
+        self._check_fitted()
+        if self._importance is None:
+            raise AttributeError("feature_importances_ is set by compute_importance; call it first")
+        return self._importance
+
+    def compute_importance(
+        self,
+        X_eval: Table | None = None,
+        y_eval: Any = None,
+        *,
+        causes: Sequence[int] | None = None,
+        n_repeats: int = 5,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """The fall in concordance when a feature is permuted.
+
+        Without data it is out of bag: the feature is permuted within each tree's out-of-bag rows,
+        mortality is averaged over the trees, and the concordance is that of `oob_error`. With data
+        the feature is permuted among those rows, and the concordance is that of `score`.
+
+        Parameters
+        ----------
+        X_eval, y_eval : optional
+            Held-out covariates, and their outcome from `Surv`.
+        causes : sequence of int, optional
+            The event codes to score; by default all.
+        n_repeats : int
+            The permutations of each feature in held-out data.
+        random_state : int, NumPy generator or None
+            The seed of the permutations; by default the forest's.
+        n_jobs : int, optional
+            Threads; by default the forest's. They do not change the result.
+
+        Returns
+        -------
+        DataFrame
+            `feature`, `cause_{k}_vimp` for each cause, and `composite_vimp`: their mean, weighted
+            by `cause_weights`.
+        """
+        if (X_eval is None) != (y_eval is None):
+            raise ValueError("give both X_eval and y_eval, or neither for out-of-bag importance")
+        if causes is not None and len(causes) == 0:
+            raise ValueError("causes is empty; give event codes, or None for all")
+        scored, by_cause, composite, left_out = _core.importance(
+            self._native,
+            None if X_eval is None else (self._rows(X_eval), split_outcome(y_eval, "y_eval")),
+            [] if causes is None else [params.as_cause(cause) for cause in causes],
+            params.as_bool(self.use_uno, "use_uno"),
+            params.as_int(n_repeats, "n_repeats", 1),
+            self._native.options.seed if random_state is None else params.as_seed(random_state),
+            self._threads if n_jobs is None else params.thread_count(n_jobs),
+        )
+        warn_never_out_of_bag(left_out, "are left out of the importance")
+        table = pd.DataFrame({"feature": self._layout.labels})
+        for cause, column in zip(scored, by_cause.T, strict=True):
+            table[f"cause_{cause}_vimp"] = column
+            if np.isnan(column[0]):
+                warn(f"there is no comparable pair for cause {cause}, so its importance is NaN")
+        table["composite_vimp"] = composite
+        self._importance = table
+        return table
+
+    def minimal_depth(
+        self, threshold: str = "md", *, aggregation: str = "forest", return_extra: bool = False
+    ) -> pd.DataFrame:
+        """How close to the root each feature is first split on; closer is more important.
+
+        The root has depth 0, and a feature that a tree does not use gets that tree's depth.
+        Features with many values get more chances to split, and so come out shallower.
+
+        Parameters
+        ----------
+        threshold : {"md"}
+            A feature is selected if its mean is no more than that of a feature chosen at random.
+        aggregation : {"forest", "tree"}
+            Find that expectation for a tree of the forest's mean shape, or for each tree and then
+            average.
+        return_extra : bool
+            Add the columns `min_depth_q25`, `min_depth_q75` and `frac_trees_used`.
+
+        Returns
+        -------
+        DataFrame
+            `feature`, `mean_min_depth`, `threshold` and `selected`, the shallowest first.
+
+        References
+        ----------
+        Ishwaran, Kogalur, Gorodeski, Minn and Lauer (2010), JASA 105, 205-217.
+        """
+        depths = _core.minimal_depth(self._native)
+        params.as_choice(threshold, "threshold", ("md",))
+        limit = depths[params.as_choice(aggregation, "aggregation", ("forest", "tree"))]
+        columns = {
+            "feature": self._layout.labels,
+            "mean_min_depth": depths["mean"],
+            "threshold": limit,
+            "selected": (depths["mean"] <= limit) & (depths["share_of_trees"] > 0),
+        }
+        if return_extra:
+            columns["min_depth_q25"] = depths["lower_quartile"]
+            columns["min_depth_q75"] = depths["upper_quartile"]
+            columns["frac_trees_used"] = depths["share_of_trees"]
+        return pd.DataFrame(columns).sort_values("mean_min_depth", kind="stable", ignore_index=True)
+
+    def shap_values(
+        self,
+        X: Table,
+        *,
+        times: Any = None,
+        time_aggregate: str | None = None,
+        n_jobs: int | None = -1,
+    ) -> tuple[Floats, Floats]:
+        """Exact path-dependent TreeSHAP values of the cumulative incidence.
+
+        For each row, the base value plus the sum over the features is `predict_cif`.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+        times : float or array-like, optional
+            By default `unique_times_`.
+        time_aggregate : {None, "sum", "trapezoid"}
+            Explain the sum of the curve over `times`, or its trapezoidal integral. The results then
+            have no axis of times.
+        n_jobs : int or None
+            Threads. They do not change the result.
+
+        Returns
+        -------
+        values : ndarray of shape (n, n_features, n_times, n_causes)
+        base : ndarray of shape (n_times, n_causes)
+            The mean prediction over the trees' sampled rows.
+
+        References
+        ----------
+        Lundberg et al. (2020), Nature Machine Intelligence 2, 56-67.
+        """
+        how = params.as_choice(time_aggregate, "time_aggregate", (None, "sum", "trapezoid"))
+        values, base = _core.shap_values(
+            self._native,
+            self._rows(X),
+            self._times(times),
+            _core.TimeAggregate.__members__[how or "none"],
+            params.thread_count(n_jobs),
+        )
+        return (values, base) if how is None else (values[:, :, 0], base[0])
+
+    def partial_dependence(
+        self,
+        X: Table,
+        feature: str | int,
+        times: Any = None,
+        *,
+        values: Column | None = None,
+        n_values: int = 20,
+    ) -> pd.DataFrame:
+        """The mean cumulative incidence of the rows of X, were one feature set to a value in all.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+        feature : str or int
+            A column's name or position.
+        times : float or array-like, optional
+            By default `unique_times_`.
+        values : array-like, optional
+            By default a categorical feature's levels; or the feature's values in X if there are at
+            most `n_values`; or else that many of its quantiles from 2.5% to 97.5%.
+        n_values : int
+
+        Returns
+        -------
+        DataFrame
+            `feature`, `value`, `cause`, `time` and `cif`.
+        """
+        rows, j, at = self._rows(X), self._layout.position(feature), self._times(times)
+        if values is None:
+            values = self._layout.levels[j] or _typical(
+                rows[:, j], params.as_int(n_values, "n_values", 2)
+            )
+        series = to_series(values)
+        encoded = self._layout.encode_column(j, series, unseen_is_missing=False)
+        cif = _core.partial_dependence(self._native, rows, j, encoded, at, self._threads)
+        value, cause, time = np.indices(cif.shape).reshape(3, -1)
+        labels = {"feature": self._layout.labels[j], "value": series.to_numpy()[value]}
+        return pd.DataFrame(
+            labels | {"cause": self.causes_[cause], "time": at[time], "cif": cif.ravel()}
+        )
+
+
+def _typical(column: Floats, most: int) -> Floats:
+    present = column[~np.isnan(column)]
+    if len(np.unique(present)) > most:
+        present = np.quantile(present, np.linspace(0.025, 0.975, most))
+    return np.unique(present)
