@@ -16,7 +16,9 @@ crr_fit <- function(d, ...) attempt({
 })
 
 finegray_fit <- function(d) attempt({
-  frame <- data.frame(entry = d$entry, time = d$time, event = factor(d$event, 0:3),
+  # Times are whole, so half a unit changes no risk set. Without it, finegray takes entries at
+  # exactly the first time for no delay at all.
+  frame <- data.frame(entry = d$entry + 0.5, time = d$time, event = factor(d$event, 0:3),
                       id = seq_along(d$time))
   # Across a time after which nobody is under observation, finegray's weights are NaN, and coxph
   # silently drops those rows. So the stretches between such times are expanded one by one.

@@ -15,7 +15,7 @@ class TunedCompetingRiskForest(CompetingRiskForest):
     """A `CompetingRiskForest` that picks its split rule, leaf size and `max_features`.
 
     It takes the same arguments, fits up to 30 forests on data that are sorted and binned once, and
-    keeps the one of least out-of-bag integrated Brier score. The candidates are every combination of
+    keeps the one of least out-of-bag integrated Brier score. The candidates combine
 
     - the given `splitrule` and ``"omnibus"`` (or ``"logrankCR"``, if that is the given one);
     - the given `min_samples_leaf`, and up to four larger ones from 8, 20, 50, 125, ...;
