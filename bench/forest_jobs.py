@@ -1,5 +1,8 @@
 """The forest beside its peers."""
 
+import tempfile
+from pathlib import Path
+
 import comprisk
 import numpy as np
 
@@ -35,6 +38,10 @@ def forest():
             seconds(lambda: [model.predict_cif(x[None], TIMES) for x in test.X[:200]]) / 200
         )
         out["rmse"] = rmse(model, test)
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "forest")
+            out["save"] = seconds(lambda: model.save(path), 2)
+            out["size"] = path.stat().st_size / 1e6
         leaves = model.n_leaves_ if library is fe else [t.is_leaf_flags.sum() for t in model.trees_]
         out["leaves"] = np.mean(leaves)
         return out
@@ -47,6 +54,8 @@ def forest():
         ("memory", "Peak memory added by fit and predict", "MB"),
         ("rmse", "RMSE against `true_cif`", ""),
         ("leaves", "Leaves a tree", ""),
+        ("save", "`save`", "s"),
+        ("size", "The saved file", "MB"),
     ]:
         row(job, ours[key], "comprisk", theirs[key], unit)
 

@@ -7,6 +7,7 @@ from firstevent._forest.tuned import TunedCompetingRiskForest
 from firstevent._gray import GrayTestResult, gray_test
 from firstevent._incidence import CIFCurve, CumulativeIncidence
 from firstevent._inputs.outcome import Surv
+from firstevent._load import load
 from firstevent._metrics.auc import AUCResult, ROCCurve, interval_auc, roc_curve, time_dependent_auc
 from firstevent._metrics.calibration import (
     calibration_cr,
@@ -69,6 +70,7 @@ __all__ = [
     "gray_test",
     "interval_auc",
     "interval_concordance",
+    "load",
     "make_scorer",
     "net_benefit",
     "pseudo_values",

@@ -1,5 +1,8 @@
 """What every model shares: scikit-learn's parameter handling, and a versioned state."""
 
+import copyreg
+import inspect
+import os
 from typing import Any
 
 import numpy as np
@@ -8,7 +11,8 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from firstevent import _state
+from firstevent import _core, _files, _state
+from firstevent._inputs.params import as_bool
 from firstevent._inputs.table import Layout
 
 
@@ -32,6 +36,13 @@ class Model(BaseEstimator):  # type: ignore[misc]
                 foreign[name] = value
         return own, foreign
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle names its class as a file does, so that the class may move between modules."""
+        name = _state.saved_name(type(self))
+        if _state.saved_class(name) is not type(self):  # a user's subclass
+            return copyreg.__newobj__, (type(self),), self.__getstate__()  # type: ignore[attr-defined]
+        return _state.instantiate, (name, {}), self.__getstate__()
+
     def __getstate__(self) -> dict[str, Any]:
         own, foreign = self._split_attributes()
         return {"model": _state.encode(_state.saved_name(type(self)), own), "other": foreign}
@@ -39,12 +50,48 @@ class Model(BaseEstimator):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         match state:
             case {"model": bytes(content), "other": dict(foreign)}:
-                class_name, own = _state.decode(content)
+                class_name, own = _state.decode(_core.unpack_sections(content))
             case _:
                 raise ValueError("the saved model is damaged: this is not the state of a model")
         if class_name != _state.saved_name(type(self)):
             raise ValueError(f"the saved model is a {class_name}, not a {type(self).__name__}")
-        self.__dict__.update(own | foreign)
+        self._restore(own | foreign)
+
+    def _restore(self, attributes: dict[str, Any]) -> None:
+        """A parameter that is newer than the saved model gets its default."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        self.__dict__.update(defaults | attributes)
+
+    def _stand_in(self, name: str, value: Any) -> Any:
+        """What a file holds for a parameter that is code or a generator."""
+        if isinstance(value, np.random.RandomState | np.random.Generator):
+            return None
+        raise TypeError(
+            f"{name} holds a value that a model file cannot; use numbers or text, or pickle"
+        )
+
+    def save(self, path: str | os.PathLike[str], training_data: bool = True) -> None:
+        """Write the fitted model to one file, which `firstevent.load` opens.
+
+        The file is versioned and checksummed, and holds no code. If saving fails, an earlier file
+        at `path` stays whole.
+
+        Parameters
+        ----------
+        path : str or path
+        training_data : bool
+            False leaves out a forest's training rows, which only its out-of-bag methods need.
+            Other models hold none. The file is not anonymous even so.
+        """
+        self._check_fitted()
+        own, foreign = self._split_attributes()
+        for name, value in foreign.items():
+            if not name.startswith(("_metadata", "_skl", "_parent")):  # scikit-learn's wiring
+                own[name] = self._stand_in(name, value)
+        keep = as_bool(training_data, "training_data")
+        content = _state.encode(_state.saved_name(type(self)), own, training_data=keep)
+        _files.write_atomically(path, content)
 
 
 class CovariateModel(Model):

@@ -116,10 +116,15 @@ class _Decoder:
         raise ValueError(f"unknown kind of value {tag!r}")
 
 
+def saved_class(name: str) -> type:
+    if name not in _CLASSES:
+        raise ValueError(f"the saved model is a {name}, which this version does not have")
+    return _CLASSES[name]
+
+
 def instantiate(class_name: str, attributes: dict[str, Any]) -> Any:
-    if class_name not in _CLASSES:
-        raise ValueError(f"the saved model is a {class_name}, which this version does not have")
-    instance: Any = object.__new__(_CLASSES[class_name])
+    """Pickles call this function by its name and module."""
+    instance: Any = object.__new__(saved_class(class_name))
     vars(instance).update(attributes)
     return instance
 
@@ -141,9 +146,8 @@ def encode(class_name: str, attributes: dict[str, Any], *, training_data: bool =
     return _core.pack_sections({"model": json.dumps(model).encode(), **encoder.sections})
 
 
-def decode(content: bytes) -> tuple[str, dict[str, Any]]:
-    """The class name and the attributes in the bytes of a model file."""
-    sections = _core.unpack_sections(content)
+def decode(sections: dict[str, bytes]) -> tuple[str, dict[str, Any]]:
+    """The class name and the attributes in the sections of a model file."""
     try:
         model = json.loads(sections["model"])
         return str(model["class"]), _Decoder(sections).attributes(model["attributes"])

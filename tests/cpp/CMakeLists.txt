@@ -9,4 +9,6 @@ file(GLOB sources CONFIGURE_DEPENDS *_test.cpp)
 add_executable(firstevent_tests ${sources})
 firstevent_program(firstevent_tests)
 target_link_libraries(firstevent_tests PRIVATE GTest::gtest_main)
+target_compile_definitions(firstevent_tests PRIVATE
+  FIRSTEVENT_TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data")
 add_test(NAME firstevent_tests COMMAND firstevent_tests --gtest_brief=1)

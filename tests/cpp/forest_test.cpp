@@ -1,6 +1,8 @@
 #include <gtest/gtest.h>
 
 #include <cmath>
+#include <filesystem>
+#include <fstream>
 #include <string>
 #include <vector>
 
@@ -68,6 +70,31 @@ TEST(Forest, ComesBackWholeFromBytes) {
     const Forest shared = deserialize_forest(serialize_forest(forest, false));
     EXPECT_EQ(predict_risk(shared, c.x.view()).values, predict_risk(forest, c.x.view()).values);
     EXPECT_THROW(oob_error(shared), InputError);
+}
+
+TEST(Forest, PredictsFromAFileThatPythonSaved) {
+    const Forest forest = load_forest(FIRSTEVENT_TEST_DATA "/models/1/forest.model");
+    ASSERT_EQ(forest.features()[1].levels, (std::vector<std::string>{"f", "m"}));
+    const std::vector<double> row{60, 1, NAN};
+    std::ifstream expected(FIRSTEVENT_TEST_DATA "/models/1/forest_row.txt");
+    const Array<3> cif = predict_cif(forest, {row, 1, 3}, std::vector{1000.0, 3000.0});
+    for (const double risk : cif.values) {
+        double in_python = -1;
+        expected >> in_python;
+        EXPECT_EQ(risk, in_python);
+    }
+}
+
+TEST(Forest, AFailedSaveLeavesNothingBehind) {
+    const Cohort c({});
+    const Forest forest = fit_forest({c.x.view(), c.y()}, {.n_trees = 2});
+    const auto folder = std::filesystem::current_path() / "saved_forests";
+    std::filesystem::create_directories(folder / "taken" / "by a folder");
+    save_forest(forest, folder / "a.model");
+    EXPECT_THROW(save_forest(forest, folder / "taken"), std::system_error);
+    EXPECT_THROW(load_forest(folder / "absent"), std::system_error);
+    EXPECT_TRUE(load_forest(folder / "a.model").parts().trees == forest.parts().trees);
+    EXPECT_EQ(std::filesystem::remove_all(folder), 4U);
 }
 
 TEST(Forest, RanksNewRows) {

@@ -7,6 +7,7 @@ from firstevent import _core
 from firstevent._forest import fitting
 from firstevent._forest.explanations import ForestExplanations
 from firstevent._inputs.outcome import resolve_positional_outcome
+from firstevent._inputs.table import Layout
 from firstevent._state import saved
 from firstevent._typing import Column, Seed, Table
 
@@ -173,8 +174,15 @@ class CompetingRiskForest(ForestExplanations):
     def _grow(self, job: fitting.Job, params: dict[str, Any]) -> None:
         with fitting.execution(params, "tree") as execution:
             forest = _core.fit_forest(job.data, job.options, execution)
-        self._adopt(job, forest)
-
-    def _adopt(self, job: fitting.Job, forest: _core.Forest) -> None:
         fitting.warn_if_too_few_rows(forest.options)
-        self._layout, self._forest, self._importance = job.layout, forest, None
+        self._adopt(job.layout, forest)
+
+    def _adopt(self, layout: Layout, forest: _core.Forest) -> None:
+        self._layout, self._forest, self._importance = layout, forest, None
+
+    def _stand_in(self, name: str, value: Any) -> Any:
+        options = self._forest.options
+        drawn = {"sampsize": options.sample_size, "random_state": options.seed}
+        if name == "cause_weights":
+            return options.cause_weights
+        return drawn[name] if name in drawn else super()._stand_in(name, value)

@@ -92,3 +92,26 @@ def build_options(params: dict[str, Any], n_rows: int, n_features: int) -> _core
     if exact or rfsrc:
         options.n_bins = options.time_grid = options.split_times = 0
     return options
+
+
+def parameters_of(options: _core.ForestOptions) -> dict[str, Any]:
+    """The inverse of `build_options`, for a forest that C++ fitted."""
+    return {
+        "n_estimators": options.n_trees,
+        "max_depth": None if options.max_depth == _UNLIMITED_DEPTH else options.max_depth,
+        "min_samples_split": options.min_samples_split,
+        "min_samples_leaf": options.min_samples_leaf,
+        "max_features": options.max_features,
+        "samptype": options.sampling.name,
+        "sampsize": options.sample_size,
+        "random_state": options.seed,
+        "mode": "default" if options.n_bins else "reference",
+        "n_bins": options.n_bins or 256,
+        "time_grid": options.time_grid or None,
+        "splitrule": options.split_rule.name,
+        "cause": options.cause,
+        "cause_weights": options.cause_weights or None,
+        "nsplit": options.n_split,
+        "split_ntime": options.split_times or None,
+        "rng_mode": options.draws.name,
+    }

@@ -46,7 +46,8 @@ class TunedCompetingRiskForest(CompetingRiskForest):
             }
             for options in tried
         ]
-        self._adopt(job, forest)
+        fitting.warn_if_too_few_rows(forest.options)
+        self._adopt(job.layout, forest)
         self.best_params_ = candidates[best]
         self.results_ = pd.DataFrame(candidates).assign(oob_ibs=scores)
         self.score_times_ = times

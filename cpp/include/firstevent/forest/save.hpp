@@ -1,9 +1,11 @@
 #pragma once
 
+#include <filesystem>
 #include <string>
 #include <string_view>
 #include <utility>
 
+#include "firstevent/core/files.hpp"
 #include "firstevent/core/model_file.hpp"
 #include "firstevent/forest/data_codec.hpp"
 #include "firstevent/forest/forest.hpp"
@@ -32,7 +34,7 @@ inline ForestParts decode_forest(std::string_view bytes) {
         require_intact(resolve_options(parts.options, drawable, parts.schema->columns.size(),
                                        parts.schema->causes) == parts.options,
                        "the options do not fit the data");
-        parts.trees = read_trees(in, parts.options.sample_size, *parts.schema);
+        parts.trees = read_trees(in, parts.options, *parts.schema);
         in.finish();
         return parts;
     } catch (const FormatError&) {
@@ -63,6 +65,17 @@ inline Forest deserialize_forest(std::string_view bytes) {
     const auto section = sections.find("forest");
     if (section == sections.end()) throw FormatError("the saved model is not a fitted forest");
     return detail::decode_whole_forest(section->second);
+}
+
+/// Writes a model file. If that fails it throws std::system_error, and an earlier file stays whole.
+inline void save_forest(const Forest& forest, const std::filesystem::path& path,
+                        bool training_data = true) {
+    detail::write_atomically(path, serialize_forest(forest, training_data));
+}
+
+/// Opens a forest that C++ or Python saved. A damaged or newer file gives a FormatError.
+inline Forest load_forest(const std::filesystem::path& path) {
+    return deserialize_forest(detail::read_model_file(path));
 }
 
 }  // namespace firstevent

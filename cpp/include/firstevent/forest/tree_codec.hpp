@@ -99,11 +99,12 @@ inline void write_trees(ByteWriter& out, std::span<const Tree> trees, const Sche
     for (const Tree& tree : trees) write_tree(out, tree, schema);
 }
 
-inline std::vector<Tree> read_trees(ByteReader& in, std::size_t rows, const Schema& schema) {
+inline std::vector<Tree> read_trees(ByteReader& in, const ForestOptions& options,
+                                    const Schema& schema) {
     std::vector<Tree> trees;
     Tree scratch;
-    for (std::size_t n = in.count(); n > 0; --n) {
-        read_tree(in, rows, schema, scratch);
+    for (std::size_t n = in.at_most(options.n_trees); n > 0; --n) {
+        read_tree(in, options.sample_size, schema, scratch);
         trees.push_back(scratch);
     }
     return trees;
