@@ -1,0 +1,38 @@
+"""Figures of the library's results and fitted models. They need Matplotlib, the extra ``plot``.
+
+Each function draws on the axes ``ax``, or on a new figure, and returns the axes. Series differ in
+dashes, markers or hatching as well as in colour. Matplotlib's settings are read but never changed.
+"""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "firstevent.plot needs Matplotlib. Install it with `pip install matplotlib`, or with "
+        '`pip install ".[plot]"` in a checkout of firstevent',
+        name="matplotlib",
+    ) from error
+
+from firstevent.plot._censoring import censoring_weights
+from firstevent.plot._coefficients import hazard_ratios, penalized_path
+from firstevent.plot._explanations import importance, partial_dependence, shap_summary
+from firstevent.plot._incidence import cumulative_incidence, stacked_incidence
+from firstevent.plot._measures import auc, brier, calibration, decision_curve, roc
+from firstevent.plot._predictions import predicted_curves
+
+__all__ = [
+    "auc",
+    "brier",
+    "calibration",
+    "censoring_weights",
+    "cumulative_incidence",
+    "decision_curve",
+    "hazard_ratios",
+    "importance",
+    "partial_dependence",
+    "penalized_path",
+    "predicted_curves",
+    "roc",
+    "shap_summary",
+    "stacked_incidence",
+]

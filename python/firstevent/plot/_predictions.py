@@ -1,0 +1,110 @@
+"""The plot of patients' predicted curves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from firstevent._forest.predictions import ForestPredictions
+from firstevent._regression.cox import CauseSpecificCox
+from firstevent._regression.fine_gray import SubdistributionModel
+from firstevent._typing import Column, Floats, Table
+from firstevent.plot import _arguments, _style
+from firstevent.plot._arguments import Names
+
+_MOST_PATIENTS = 12
+
+_Predictor = ForestPredictions | CauseSpecificCox | SubdistributionModel
+
+
+def _causes_and_times(model: _Predictor) -> tuple[list[int], Floats]:
+    """The causes that the model predicts, its own first, and the times at which any steps."""
+    if not isinstance(model, _Predictor):
+        raise TypeError(f"model must be a fitted forest or regression, got {type(model).__name__}")
+    model._check_fitted()
+    if isinstance(model, SubdistributionModel):
+        return [model._codes[0]], model.unique_times_
+    if isinstance(model, CauseSpecificCox):
+        own, times = model._fitted_cause, np.concatenate([h["times"] for h in model._hazards])
+    else:
+        own, times = model.cause, model.unique_times_
+    return sorted(model.causes_.tolist(), key=lambda cause: cause != own), np.unique(times)
+
+
+def predicted_curves(
+    model: _Predictor,
+    X: Table,
+    *,
+    cause: int | None = None,
+    until: float | None = None,
+    labels: Sequence[str] | None = None,
+    cause_names: Names = None,
+    strata: Column | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Predicted cumulative incidence: of every cause for one patient, or of one cause for several.
+
+    The curves stop at the last event time that the model holds, or that of the patient's stratum.
+
+    Parameters
+    ----------
+    model : fitted forest or regression
+        A Fine-Gray model predicts its own cause only.
+    X : array-like or data frame of shape (n, n_features)
+        Up to 12 patients. For one, keep both axes, as in ``X.iloc[[0]]``.
+    cause : int, optional
+        The event code to draw. By default it is the model's own, or for one patient every one.
+    until : float, optional
+        Stop at this time, if it is earlier.
+    labels : sequence of str, optional
+        A name for each patient; by default they are numbered from 1.
+    cause_names : mapping, optional
+        What to print for each event code.
+    strata : array-like of shape (n,), optional
+        The patients' strata, for a Cox model that has them.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    known, steps = _causes_and_times(model)
+    if strata is not None and not isinstance(model, CauseSpecificCox):
+        raise ValueError(f"strata is for a stratified Cox model, not a {type(model).__name__}")
+    extra: dict[str, Any] = {} if strata is None else {"strata": strata}
+    chosen, limit = _arguments.pick_cause(cause, known), _arguments.as_until(until)
+    n = len(model.predict_cumulative_incidence(X, 0.0, chosen, **extra))
+    if not 1 <= n <= _MOST_PATIENTS:
+        raise ValueError(f"X has {n:,} rows; choose 1 to {_MOST_PATIENTS} patients to draw")
+    patients = [f"Patient {i + 1}" for i in range(n)] if labels is None else list(map(str, labels))
+    if isinstance(labels, str) or len(patients) != n:
+        raise ValueError(f"labels must be a list with a name for each of the {n} rows of X")
+    causes = sorted(known) if n == 1 and cause is None else [chosen]
+    cause_labels = _arguments.cause_labels(causes, cause_names)
+    times = np.unique(np.concatenate([[0, min(limit, steps[-1])], steps]))
+    risks = {
+        code: model.predict_cumulative_incidence(X, times, code, **extra)
+        for code in (causes if strata is None else known)
+    }
+    ends = np.full(n, times[-1])
+    if strata is not None:  # a stratum's last event is the last step of any cause
+        ends = times[np.max([risk.argmax(axis=1) for risk in risks.values()], axis=0)]
+    ends = np.minimum(ends, limit)
+
+    ax = _style.axes(ax)
+    names = cause_labels if len(causes) > 1 else patients
+    handles = []
+    for i, (row, code) in enumerate((row, code) for row in range(n) for code in causes):
+        shown = times <= ends[row]
+        handles += ax.step(
+            times[shown], risks[code][row, shown], where="post", label=names[i], **_style.line(i)
+        )
+    of = f" of {cause_labels[0]}" if len(causes) == 1 else ""
+    ax.set(xlabel="Time", ylabel=_style.wrap(f"Predicted cumulative incidence{of}", 36))
+    ax.set(xlim=(0, ends.max() or 1), ylim=(0, min(ax.get_ylim()[1], 1.02)))
+    if len(names) > 1 or labels is not None:
+        title = _style.wrap(patients[0], 30) if len(causes) > 1 and labels is not None else None
+        _style.legend(ax, handles, names, title=title)
+    return ax

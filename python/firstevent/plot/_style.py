@@ -1,0 +1,174 @@
+"""The look that the plots share."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+# Okabe and Ito's palette, less its yellow, which is faint on white. The three lengths are coprime,
+# so a combination is slow to recur.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = (
+    "-",
+    (0, (4, 1.5)),
+    (0, (1, 1.2)),
+    (0, (5, 1.3, 1, 1.3)),
+    (0, (9, 2)),
+    (0, (4, 1.2, 1, 1.2, 1, 1.2)),
+    (0, (2, 3)),
+    (0, (7, 1.2, 3, 1.2)),
+)
+_MARKERS = "os^Dv<>PX"
+_HATCHES = ("", "////", "...", "xxx", "\\\\\\\\", "---", "|||", "++")
+
+
+def guide(**changes: Any) -> dict[str, Any]:
+    """A line that data are read against, such as the diagonal."""
+    return {"color": "0.55", "linewidth": 0.8, "zorder": 1} | changes
+
+
+def colour(i: int) -> str:
+    return _COLOURS[i % len(_COLOURS)]
+
+
+def line(i: int, **changes: Any) -> dict[str, Any]:
+    return {"color": colour(i), "linestyle": _DASHES[i % len(_DASHES)], "linewidth": 1.6} | changes
+
+
+def points(i: int, **changes: Any) -> dict[str, Any]:
+    return {"color": colour(i), "marker": _MARKERS[i % len(_MARKERS)], "markersize": 4.5} | changes
+
+
+def band(i: int) -> dict[str, Any]:
+    return {"facecolor": colour(i), "alpha": 0.15, "linewidth": 0}
+
+
+def area(i: int) -> dict[str, Any]:
+    """An opaque tint, so that the hatching stays dark."""
+    tint = tuple(0.4 + 0.6 * part for part in mpl.colors.to_rgb(colour(i)))
+    hatch = _HATCHES[i % len(_HATCHES)]
+    return {"facecolor": tint, "edgecolor": "0.2", "linewidth": 0.6, "hatch": hatch}
+
+
+def offset(i: int, n: int, width: float) -> float:
+    """The shift of the i-th of n things that stand side by side in `width`."""
+    return (i - (n - 1) / 2) * width / n
+
+
+def small() -> float:
+    """The size of secondary text, in points."""
+    return FontProperties(size="small").get_size_in_points()
+
+
+def wrap(text: str, width: int = 26) -> str:
+    """A name, broken into lines unless it has its own, or holds mathematics."""
+    return text if "\n" in text or "$" in text else textwrap.fill(text, width)
+
+
+def two_lines(name: str) -> str:
+    """A row's name on one line, or if it is long on two: ``column[level]`` breaks at the level."""
+    if len(name) <= 22 or "\n" in name or "$" in name:
+        return name
+    if name.endswith("]") and "[" in name[1:]:
+        return "\n[".join(name.rsplit("[", 1))
+    spaces = [i for i, letter in enumerate(name) if letter == " "]
+    if not spaces:
+        return name
+    middle = min(spaces, key=lambda i: abs(2 * i - len(name)))
+    return f"{name[:middle]}\n{name[middle + 1 :]}"
+
+
+def _most_lines(names: Sequence[str]) -> int:
+    return max(two_lines(name).count("\n") + 1 for name in names)
+
+
+def axes(ax: Axes | None, width: float = 5.2, height: float = 3.8) -> Axes:
+    """The caller's axes, or those of a new figure of this size in inches."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=(width, height), layout="constrained").add_subplot()
+    elif not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one Matplotlib Axes or None, got {type(ax).__name__}")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], **options: Any) -> None:
+    defaults: dict[str, Any] = {
+        "loc": "best",
+        "fontsize": "small",
+        "title_fontsize": "small",
+        "alignment": "left",
+        "handlelength": 2.8,
+        "frameon": False,  # a frame could hide data
+    }
+    ax.legend(handles, [wrap(name, 30) for name in names], **(defaults | options))
+
+
+def legend_above(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """A legend in a strip at the top of axes whose rows leave no corner free."""
+    columns = 3 if sum(map(len, names)) <= 26 else 1
+    tight = {"handlelength": 1.8, "columnspacing": 1, "borderaxespad": 0}
+    legend(ax, handles, names, loc="upper left", ncols=columns, **tight)
+    box = ax.get_legend()
+    assert box is not None
+    share = min(box.get_window_extent().height / ax.get_window_extent().height * 1.15, 0.5)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, bottom + (top - bottom) / (1 - share))
+    ax.spines["left"].set_bounds(bottom, top)
+
+
+def rows(ax: Axes, names: Sequence[str]) -> None:
+    """Name the rows at y = 0, 1, ..., from the top down."""
+    ax.set_yticks(range(len(names)), [two_lines(name) for name in names])
+    if _most_lines(names) > 1:
+        ax.tick_params(axis="y", labelsize=small())
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+
+
+def row_height(names: Sequence[str], least: float) -> float:
+    """The inches that these rows need, at `least` inches each."""
+    return len(names) * max(least, 0.17 * _most_lines(names) + 0.08)
+
+
+def plain_log_ticks(axis: Any, low: float, high: float) -> None:
+    """Ticks such as 0.5, 1 and 2 on a logarithmic axis."""
+    if high / low < 4:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 150 else (1,), numticks=6))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def make_room(ax: Axes, *, left: bool = False, right: bool = False, below: float = 0) -> None:
+    """Shrink axes that no layout engine manages, so that what is beside them stays in their place.
+
+    `left` is for the names of rows, `right` for whatever stands there, and `below` is in points.
+    """
+    figure: Any = ax.figure
+    if figure.figure.get_layout_engine() is not None:
+        return
+    inner, outer, point = ax.get_window_extent(), ax.get_tightbbox(), figure.dpi / 72
+    assert outer is not None
+    usual_margin = 36 * point
+    cut_left = left * min(max(inner.x0 - outer.x0 - usual_margin, 0) / inner.width, 0.4)
+    cut_right = right * min(max(outer.x1 - inner.x1, 0) / inner.width, 0.4)
+    cut_below = min(below * point / inner.height, 0.6)
+    x, y, width, height = ax.get_position().bounds
+    managed = ax.get_in_layout()
+    ax.set_position(
+        (
+            x + cut_left * width,
+            y + cut_below * height,
+            width * (1 - cut_left - cut_right),
+            height * (1 - cut_below),
+        )
+    )
+    ax.set_in_layout(managed)  # so that a later tight_layout still arranges it
