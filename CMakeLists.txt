@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.22...4.0)
 project(firstevent VERSION 0.1.0 LANGUAGES CXX)
 
 option(FIRSTEVENT_OPENMP "Use OpenMP where the compiler has it" ON)
+option(FIRSTEVENT_CUDA "Build the GPU split search (needs nvcc)" OFF)
 option(FIRSTEVENT_PYTHON "Build the Python extension" OFF)
 option(FIRSTEVENT_TESTS "Build the C++ tests (needs GoogleTest)" OFF)
 option(FIRSTEVENT_BENCHMARKS "Build the C++ benchmarks (needs Google Benchmark)" OFF)
@@ -12,6 +13,13 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
 endif()
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+
+if(FIRSTEVENT_CUDA)
+  if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+    set(CMAKE_CUDA_ARCHITECTURES 75-virtual 80-real)  # any GPU from Turing on can compile the first
+  endif()
+  enable_language(CUDA)
+endif()
 
 include(GNUInstallDirs)
 include(third_party/dependencies.cmake)
@@ -44,6 +52,9 @@ function(firstevent_program target)
   endif()
 endfunction()
 
+if(FIRSTEVENT_CUDA)
+  add_subdirectory(cpp/cuda)
+endif()
 if(FIRSTEVENT_PYTHON)
   add_subdirectory(cpp/bindings)
 endif()

@@ -112,6 +112,7 @@ void bind_core(py::module_& m);
 void bind_nonparametric(py::module_& m);
 void bind_concordance(py::module_& m);
 void bind_scores(py::module_& m);
+void bind_fitting(py::module_& m);
 void bind_forest(py::module_& m);
 void bind_explanation(py::module_& m);
 void bind_regression(py::module_& m);

@@ -43,6 +43,7 @@ PYBIND11_MODULE(_core, m) {
     firstevent::bindings::bind_nonparametric(m);
     firstevent::bindings::bind_concordance(m);
     firstevent::bindings::bind_scores(m);
+    firstevent::bindings::bind_fitting(m);
     firstevent::bindings::bind_forest(m);
     firstevent::bindings::bind_explanation(m);
     firstevent::bindings::bind_regression(m);

@@ -1,6 +1,6 @@
 """Competing-risks survival analysis."""
 
-from firstevent import _core, datasets
+from firstevent import _core, datasets, distributed
 from firstevent._censoring import CensoringModel, compute_uno_weights
 from firstevent._forest.estimator import CompetingRiskForest
 from firstevent._forest.tuned import TunedCompetingRiskForest
@@ -66,6 +66,7 @@ __all__ = [
     "concordance_index_uno_cr",
     "concordance_td",
     "datasets",
+    "distributed",
     "get_cindex",
     "gray_test",
     "interval_auc",

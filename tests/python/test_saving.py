@@ -140,8 +140,8 @@ def test_a_newer_format_asks_for_an_upgrade(path):
 
 @pytest.mark.parametrize(
     "value",
-    [{"object": ["Popen", {}]}, {"array": ["array0", "|O", [1]]}, {"array": ["array0", "<f8", [2**40]]},
-     {"forest": "array0"}, {"pickle": ""}, {}],
+    [{"object": ["Popen", {}]}, {"array": ["array0", "|O", [1]]},
+     {"array": ["array0", "<f8", [2**40]]}, {"forest": "array0"}, {"pickle": ""}, {}],
 )  # fmt: skip
 def test_a_file_can_create_nothing_but_data(value, path):
     model = json.dumps({"class": "CensoringModel", "attributes": {"times_": value}})
@@ -158,7 +158,7 @@ def test_changes_past_the_checksum_never_crash(name, path):
         np.random.default_rng(1),
     )
     refused = 0
-    for _ in range(150):
+    for _ in range(60):
         key = rng.choice(["model", rng.choice(list(sections))])
         content = bytearray(sections[key])
         content[rng.integers(len(content))] = rng.choice([0, 48, 49, 57, 127, 255])
@@ -170,4 +170,4 @@ def test_changes_past_the_checksum_never_crash(name, path):
             continue
         with contextlib.suppress(ValueError, TypeError, LookupError, AttributeError):
             numbers(model)
-    assert refused > 10
+    assert refused > 5

@@ -1,6 +1,7 @@
 #pragma once
 
 // The whole library. Everything outside namespace firstevent::detail is public.
+#include "firstevent/forest/extend.hpp"
 #include "firstevent/forest/fit.hpp"
 #include "firstevent/forest/importance.hpp"
 #include "firstevent/forest/minimal_depth.hpp"

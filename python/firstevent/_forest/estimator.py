@@ -7,9 +7,11 @@ from firstevent import _core
 from firstevent._forest import fitting
 from firstevent._forest.explanations import ForestExplanations
 from firstevent._inputs.outcome import resolve_positional_outcome
+from firstevent._inputs.params import as_bool, is_int
 from firstevent._inputs.table import Layout
 from firstevent._state import saved
 from firstevent._typing import Column, Seed, Table
+from firstevent._warn import warn
 
 
 @saved
@@ -74,12 +76,17 @@ class CompetingRiskForest(ForestExplanations):
         ``"rfsrc"`` grows the trees of randomForestSRC 3.6.1, with its draws and on exact values
         and times. It takes numeric, complete data. ``random_state=s`` stands for ``seed=-s``, and
         ``min_samples_split=2*K, min_samples_leaf=1, max_depth=None`` for ``nodesize=K``.
-    device : {"auto", "cpu"}
-        Where the trees are grown.
+    device : {"auto", "cpu", "cuda"}
+        Where the trees are grown; they are the same either way. ``"auto"`` is the CPU. ``"cuda"``
+        needs a CUDA build, and supports neither reference mode nor randomForestSRC's draws. Its
+        kernels have so far run only in a simulation on the CPU.
     use_uno : bool
         Whether `oob_error` and `prediction_error` use Uno's weights.
     verbose : bool
         Show a progress bar.
+    warm_start : bool
+        Keep the trees of the last fit, and add more up to `n_estimators`. The data and the other
+        settings must be the same, and the result is the forest that one fit would have given.
 
     References
     ----------
@@ -120,6 +127,7 @@ class CompetingRiskForest(ForestExplanations):
         *,
         use_uno: bool = True,
         verbose: bool | int = False,
+        warm_start: bool = False,
     ) -> None:
         self.n_estimators = n_estimators
         self.max_depth = max_depth
@@ -143,6 +151,7 @@ class CompetingRiskForest(ForestExplanations):
         self.device = device
         self.use_uno = use_uno
         self.verbose = verbose
+        self.warm_start = warm_start
 
     def fit(
         self,
@@ -172,10 +181,22 @@ class CompetingRiskForest(ForestExplanations):
         return self
 
     def _grow(self, job: fitting.Job, params: dict[str, Any]) -> None:
+        planting = self._plant(job)
         with fitting.execution(params, "tree") as execution:
-            forest = _core.fit_forest(job.data, job.options, execution)
+            forest = planting.complete(execution)
         fitting.warn_if_too_few_rows(forest.options)
         self._adopt(job.layout, forest)
+
+    def _plant(self, job: fitting.Job) -> _core.Planting:
+        """The binned data, and under `warm_start` the trees that there are already."""
+        if not (as_bool(self.warm_start, "warm_start") and self.__sklearn_is_fitted__()):
+            return _core.Planting(job.data, job.options, None, self._threads)
+        if not is_int(self.random_state):
+            job.options.seed = self._forest.options.seed
+        planting = _core.Planting(job.data, job.options, self._forest, self._threads)
+        if planting.n_grown == job.options.n_trees:
+            warn("a warm start without a higher n_estimators grows no new trees")
+        return planting
 
     def _adopt(self, layout: Layout, forest: _core.Forest) -> None:
         self._layout, self._forest, self._importance = layout, forest, None

@@ -57,7 +57,7 @@ def execution(params: dict[str, Any], unit: str) -> Iterator[_core.Execution]:
     """How the core is to run."""
     threads = thread_count(params["n_jobs"])
     with progress_bar(params["verbose"], unit) as show:
-        yield _core.Execution(threads, show)
+        yield _core.Execution(threads, show, params["device"] == "cuda")
 
 
 def warn_if_too_few_rows(options: _core.ForestOptions) -> None:

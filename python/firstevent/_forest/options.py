@@ -88,7 +88,7 @@ def build_options(params: dict[str, Any], n_rows: int, n_features: int) -> _core
     options.split_times = _optional(params["split_ntime"], "split_ntime", 1, 0)
     rfsrc = as_choice(params["equivalence"], "equivalence", (None, "rfsrc")) == "rfsrc"
     options.draws = _draws(params, rfsrc)
-    as_choice(params["device"], "device", ("auto", "cpu"))
+    as_choice(params["device"], "device", ("auto", "cpu", "cuda"))
     if exact or rfsrc:
         options.n_bins = options.time_grid = options.split_times = 0
     return options

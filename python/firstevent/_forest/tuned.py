@@ -36,6 +36,10 @@ class TunedCompetingRiskForest(CompetingRiskForest):
     """
 
     def _grow(self, job: fitting.Job, params: dict[str, Any]) -> None:
+        if self.warm_start:
+            raise ValueError(
+                "a tuned forest has no warm_start; fit a plain one with its best_params_"
+            )
         with fitting.execution(params, "forest") as execution:
             forest, best, tried, scores, times = _core.tune_forest(job.data, job.options, execution)
         candidates = [

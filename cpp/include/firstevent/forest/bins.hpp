@@ -9,10 +9,10 @@
 #include <vector>
 
 #include "firstevent/core/array.hpp"
-#include "firstevent/core/config.hpp"
 #include "firstevent/core/features.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/sort.hpp"
+#include "firstevent/forest/cut.hpp"
 #include "firstevent/forest/options.hpp"
 
 namespace firstevent::detail {
@@ -103,20 +103,6 @@ inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Fe
         "use 0 for the first level, 1 for the second, and NaN for missing");
     return bins;
 }
-
-/// Where a column lies in a row of a BinMatrix, and how to read it.
-struct BinField {
-    std::uint32_t offset = 0;
-    std::uint32_t mask = 0;
-
-    [[nodiscard]] FIRSTEVENT_SHARED bool narrow() const { return mask == 0xFFU; }
-
-    [[nodiscard]] FIRSTEVENT_SHARED std::uint32_t read(const std::uint8_t* row) const {
-        std::uint32_t word = 0;
-        memcpy(&word, row + offset, sizeof word);
-        return word & mask;
-    }
-};
 
 /// The training data as bins, row-major: one byte for a narrow column and four for another.
 ///

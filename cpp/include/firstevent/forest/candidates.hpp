@@ -10,17 +10,6 @@
 
 namespace firstevent::detail {
 
-/// One way to split a node: a row goes left if its value is at most `limit` or equals `also`.
-struct Cut {
-    std::uint32_t limit;
-    /// The missing bin if missing values go left; else 0, which goes left anyway.
-    std::uint32_t also;
-
-    [[nodiscard]] FIRSTEVENT_SHARED bool sends_left(std::uint32_t value) const {
-        return (static_cast<unsigned>(value <= limit) | static_cast<unsigned>(value == also)) != 0;
-    }
-};
-
 /// The cuts of one feature. A row's value is its bin, or for a categorical feature its level's
 /// rank.
 struct CutRun {

@@ -1,25 +1,20 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
+#include <iterator>
 #include <memory>
 #include <utility>
 #include <vector>
 
 #include "firstevent/core/parallel.hpp"
+#include "firstevent/forest/execution.hpp"
 #include "firstevent/forest/forest.hpp"
 #include "firstevent/forest/grow.hpp"
 #include "firstevent/forest/keyed_draws.hpp"
 #include "firstevent/forest/rfsrc_draws.hpp"
 
 namespace firstevent {
-
-/// How a fit runs. None of it changes the trees.
-struct Execution {
-    /// 0 is OpenMP's default.
-    std::size_t threads = 0;
-    /// Told of the trees that are done.
-    Progress progress{};
-};
 
 namespace detail {
 
@@ -48,14 +43,33 @@ inline std::vector<Tree> grow_trees(const TrainingSet& data, const ForestOptions
                                     std::size_t first, std::size_t count,
                                     const Execution& execution) {
     const GrowthPlan plan(data, options);
+    if (execution.device == Device::cuda) {
+        check_options_for_cuda(options);
+        return grow_on_cuda(plan, first, count, execution);
+    }
     if (options.draws == Draws::rfsrc) return grow_with<RfsrcDraws>(plan, first, count, execution);
     return grow_with<KeyedDraws>(plan, first, count, execution);
 }
 
-inline Forest fit_prepared(std::shared_ptr<const TrainingSet> data, const ForestOptions& options,
-                           const Execution& execution) {
-    ForestParts parts{resolve_options(options, *data), data->schema, std::move(data), {}};
-    parts.trees = grow_trees(*parts.training, parts.options, 0, options.n_trees, execution);
+/// A forest that has its data and options, but no trees yet.
+inline ForestParts plant(std::shared_ptr<const TrainingSet> data, const ForestOptions& options) {
+    return {resolve_options(options, *data), data->schema, std::move(data), {}};
+}
+
+/// Adds the next range of trees. A tree depends on its number alone, so it does not matter where or
+/// when a range was grown.
+inline void join_trees(ForestParts& parts, std::vector<Tree> range) {
+    require(parts.trees.size() + range.size() <= parts.options.n_trees, "there are too many trees");
+    std::ranges::move(range, std::back_inserter(parts.trees));
+}
+
+/// Grows the trees that are still missing.
+inline Forest complete(ForestParts parts, const Execution& execution) {
+    const std::size_t done = parts.trees.size();
+    if (done < parts.options.n_trees) {
+        join_trees(parts, grow_trees(*parts.training, parts.options, done,
+                                     parts.options.n_trees - done, execution));
+    }
     return Forest(std::move(parts));
 }
 
@@ -65,8 +79,9 @@ inline Forest fit_prepared(std::shared_ptr<const TrainingSet> data, const Forest
 /// nor on the processor.
 inline Forest fit_forest(const ForestData& data, const ForestOptions& options = {},
                          const Execution& execution = {}) {
-    return detail::fit_prepared(detail::prepare_training_set(data, options, execution.threads),
-                                options, execution);
+    return detail::complete(
+        detail::plant(detail::prepare_training_set(data, options, execution.threads), options),
+        execution);
 }
 
 }  // namespace firstevent

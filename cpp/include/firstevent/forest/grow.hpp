@@ -149,9 +149,9 @@ class TreeGrower {
         return kept;
     }
 
-    /// Adds a split to the tree. Where the node has no missing value, they follow the larger child.
+    /// Adds a split to the tree, and returns its left child.
     std::uint32_t record(std::uint32_t index, const CutRun& run, Cut cut, std::uint32_t n_left) {
-        bool missing_left = 2 * n_left >= tree_.nodes[index].rows;
+        bool missing_left = left_is_larger(n_left, tree_.nodes[index].rows);
         if (run.has_missing) missing_left = cut.also != 0;
         listed_.clear();
         if (run.ranks != nullptr) {

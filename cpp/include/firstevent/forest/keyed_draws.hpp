@@ -13,13 +13,6 @@
 
 namespace firstevent::detail {
 
-/// Whether a cut leaves both children large enough and separates them beyond rounding error.
-FIRSTEVENT_SHARED bool acceptable(double statistic, std::int32_t left, std::int32_t rows,
-                                  std::int32_t min_leaf) {
-    return (static_cast<unsigned>(statistic > 1e-18) & static_cast<unsigned>(left >= min_leaf) &
-            static_cast<unsigned>(rows - left >= min_leaf)) != 0;
-}
-
 /// Proposes each node's candidates from the node's own random streams, and picks the best.
 ///
 /// A source of draws tells the tree builder: the `State` of the root and of a node's children,

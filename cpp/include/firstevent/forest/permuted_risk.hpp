@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <numeric>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "firstevent/forest/ensemble.hpp"
@@ -123,7 +124,9 @@ class PermutedRisk {
             out.tops.push_back({tree.nodes[index].feature, index, outermost_leaf(index, 0),
                                 outermost_leaf(index, 1) + 1});
         });
-        std::ranges::stable_sort(out.tops, {}, &Subtree::feature);
+        std::ranges::sort(out.tops, {}, [](const Subtree& top) {
+            return std::pair(top.feature, top.first_leaf);
+        });
         return out;
     }
 

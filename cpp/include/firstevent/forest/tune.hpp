@@ -124,7 +124,7 @@ inline TunedForest tune_forest(const ForestData& data, const ForestOptions& opti
     std::vector<double> scores;
     std::size_t best = 0;
     for (const ForestOptions& candidate : candidates) {
-        const Forest forest = detail::fit_prepared(training, candidate, quiet);
+        const Forest forest = detail::complete(detail::plant(training, candidate), quiet);
         scores.push_back(detail::oob_integrated_brier(forest, times, execution.threads));
         if (!kept || scores.back() < scores[best]) {
             kept = forest;

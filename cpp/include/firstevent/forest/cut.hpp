@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+
+#include "firstevent/core/config.hpp"
+
+// How a row is read and sent to a side. CPU and GPU share these rules.
+namespace firstevent::detail {
+
+/// Where a column lies in a row of a BinMatrix, and how to read it.
+struct BinField {
+    std::uint32_t offset = 0;
+    std::uint32_t mask = 0;
+
+    [[nodiscard]] FIRSTEVENT_SHARED bool narrow() const { return mask == 0xFFU; }
+
+    [[nodiscard]] FIRSTEVENT_SHARED std::uint32_t read(const std::uint8_t* row) const {
+        std::uint32_t word = 0;
+        memcpy(&word, row + offset, sizeof word);
+        return word & mask;
+    }
+};
+
+/// One way to split a node: a row goes left if its value is at most `limit` or equals `also`.
+struct Cut {
+    std::uint32_t limit;
+    /// The missing bin if missing values go left; else 0, which goes left anyway.
+    std::uint32_t also;
+
+    [[nodiscard]] FIRSTEVENT_SHARED bool sends_left(std::uint32_t value) const {
+        return (static_cast<unsigned>(value <= limit) | static_cast<unsigned>(value == also)) != 0;
+    }
+};
+
+/// Whether a cut leaves both children large enough and separates them beyond rounding error.
+FIRSTEVENT_SHARED bool acceptable(double statistic, std::int32_t left, std::int32_t rows,
+                                  std::int32_t min_leaf) {
+    return (static_cast<unsigned>(statistic > 1e-18) & static_cast<unsigned>(left >= min_leaf) &
+            static_cast<unsigned>(rows - left >= min_leaf)) != 0;
+}
+
+/// Where a node has no missing value in its feature, missing values follow the larger child.
+FIRSTEVENT_SHARED bool left_is_larger(std::uint32_t left, std::uint32_t rows) {
+    return 2 * left >= rows;
+}
+
+}  // namespace firstevent::detail
