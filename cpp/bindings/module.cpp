@@ -18,6 +18,9 @@ void bind_core(py::module_& m) {
     });
     m.def("check_outcome_values",
           [](const OutcomeArrays& y) { return detail::check_outcome_values(view(y)); });
+    m.attr("max_rows") = max_rows;
+    m.attr("max_columns") = max_columns;
+    m.def("check_fits_in_memory", &detail::check_fits_in_memory<2>);
     m.def("cause_index",
           [](const Ints& causes, int cause) { return detail::cause_index(view(causes), cause); });
     m.def("pack_sections", [](const detail::Sections& sections) {

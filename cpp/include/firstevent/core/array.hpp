@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <fstream>
 #include <iomanip>
 #include <span>
 #include <string_view>
@@ -106,10 +107,20 @@ struct Array {
 
 namespace detail {
 
+/// `bytes`, or the memory limit of the Linux container that this runs in, if that is less.
+inline double within_container(double bytes) {
+    for (const char* path :
+         {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
+        double limit = 0;
+        if (std::ifstream(path) >> limit && limit > 0 && limit < bytes) bytes = limit;
+    }
+    return bytes;
+}
+
 inline double physical_memory() {
 #ifdef _SC_PHYS_PAGES
-    static const double bytes =
-        static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+    static const double bytes = within_container(static_cast<double>(sysconf(_SC_PHYS_PAGES)) *
+                                                 static_cast<double>(sysconf(_SC_PAGESIZE)));
     if (bytes > 0) return bytes;
 #endif
     return 1e12;

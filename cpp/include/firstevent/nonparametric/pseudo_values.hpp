@@ -52,7 +52,8 @@ inline std::vector<double> jackknife_incidence(const Timeline& line, int cause, 
 /// n F(t) - (n - 1) F(t) without row i, for the Aalen-Johansen F of `cause`, shaped (rows, times).
 /// Past the last observed time they are NaN.
 inline Array<2> pseudo_values(Outcome y, std::span<const double> times, int cause = 1) {
-    detail::cause_index(detail::check_outcome(y), cause);
+    detail::check_outcome(y);
+    detail::check_cause_code(cause);
     detail::check_query_times(times);
     const std::array shape{y.size(), times.size()};
     detail::check_fits_in_memory(shape, "the rows x times result", "ask for fewer times");
