@@ -79,4 +79,5 @@ def test_get_cindex_leaves_out_rows_with_nan():
 def test_a_cause_above_every_code_is_an_error():
     with pytest.raises(ValueError, match="cause=3"):
         concordance_index_cr([1, 2], [1, 2], [1, 2], cause=3)
-    assert concordance_index_cr([1, 3], [1, 2], [1, 2], cause=2) == 0.5
+    with pytest.warns(UserWarning, match="cause=2 does not occur"):
+        assert concordance_index_cr([1, 3], [1, 2], [1, 2], cause=2) == 0.5

@@ -74,7 +74,7 @@ class ForestPredictions(CovariateModel):
 
     def _rows(self, X: Table) -> Floats:
         self._check_fitted()
-        return self._layout.read(X, unseen_is_missing=True)
+        return self._layout.read(X, unseen_is_missing=True, model=type(self).__name__)
 
     def _times(self, times: Any) -> Floats:
         return self._native.times if times is None else as_times(times)

@@ -1,7 +1,8 @@
 """Columns of any library as NumPy arrays. The core checks their values."""
 
-import datetime
-from collections.abc import Mapping
+import decimal
+import numbers
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import narwhals.stable.v1 as nw
@@ -13,6 +14,8 @@ from firstevent._typing import Codes, Column, Floats, Outcome
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _DATES = {"datetime64", "datetime", "date", "period", "time"}
+_DURATIONS = {"timedelta", "timedelta64"}
+_REAL = numbers.Real | decimal.Decimal | np.bool_
 
 
 def to_series(values: Column) -> pd.Series:
@@ -27,7 +30,19 @@ def to_series(values: Column) -> pd.Series:
     if series.dtype == nw.Enum:
         levels = series.cat.get_categories().to_list()
         return pd.Series(pd.Categorical(series.to_list(), categories=levels))
+    if series.dtype == nw.Categorical:
+        return pd.Series(series.to_list(), dtype="category")
     return pd.Series(series.to_numpy() if series.dtype.is_numeric() else series.to_list())
+
+
+def to_pandas(values: Any) -> Any:
+    """Another library's data frame as a pandas frame; anything else as it is."""
+    if isinstance(values, np.ndarray | pd.DataFrame) or not nw.dependencies.is_into_dataframe(
+        values
+    ):
+        return values
+    frame = nw.from_native(values, eager_only=True)
+    return pd.DataFrame({name: to_series(frame[name]) for name in frame.columns})
 
 
 def to_array(values: Any, name: str) -> NDArray[Any]:
@@ -35,11 +50,14 @@ def to_array(values: Any, name: str) -> NDArray[Any]:
     if values is None:
         raise TypeError(f"{name} is required, got None")
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload,no-any-return]
+        gap: Any = np.array("NaT", values.dtype) if values.dtype.kind in "mM" else None
+        return np.where(np.ma.getmaskarray(values), gap, values.data)
     if isinstance(values, np.ndarray):
-        return np.asarray(values)
+        native = values.dtype if values.dtype.isnative else values.dtype.newbyteorder("=")
+        return np.asarray(values, dtype=native)  # pandas takes no other byte order
     if nw.dependencies.is_into_series(values):
         return np.asarray(to_series(values))
+    values = to_pandas(values)
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -47,39 +65,73 @@ def to_array(values: Any, name: str) -> NDArray[Any]:
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 
 
-def holds_text(array: NDArray[Any]) -> bool:
+def _content(array: NDArray[Any], name: str) -> str:
+    """What the values are, gaps aside: booleans, numbers, durations, dates or text."""
+    kind = array.dtype.kind
+    if kind == "V":
+        raise TypeError(f"{name} must hold numbers, got a structured array; pass one of its fields")
+    if kind == "c":
+        raise ValueError(f"Complex data not supported: {name} must hold real numbers")
+    if kind != "O":
+        special = {"b": "booleans", "m": "durations", "M": "dates"}
+        return special.get(kind, "text" if kind in "UST" else "numbers")
+    present = array.ravel()[~pd.isna(array.ravel())]
+    inferred = pd.api.types.infer_dtype(present)
+    if inferred in _NUMBERS:
+        return "booleans" if inferred == "boolean" else "numbers"
+    if inferred in _DATES | _DURATIONS:
+        return "dates" if inferred in _DATES else "durations"
+    if inferred == "string":
+        return "text"
+    # A mixture, such as the True, False and 0 that fillna(0) leaves, may still be all numbers.
+    types = set(map(type, present))
+    for each in types:
+        if issubclass(each, complex | Collection) and not issubclass(each, str | bytes | tuple):
+            raise TypeError(
+                f"{name} holds a {each.__name__}, but each value of the argument must be a string "
+                "or a real number"
+            )
+    real = np.timedelta64 not in types and all(issubclass(each, _REAL) for each in types)
+    return "numbers" if real else "text"
+
+
+def holds_text(array: NDArray[Any], name: str) -> bool:
     """Whether the values are labels rather than numbers, durations or dates."""
-    if array.dtype.kind != "O":
-        return array.dtype.kind in "UST"
-    present = array[~pd.isna(array)]
-    return pd.api.types.infer_dtype(present) not in _NUMBERS | _DATES | {"timedelta", "timedelta64"}
+    return _content(array, name) == "text"
+
+
+def _days(durations: NDArray[Any], name: str) -> Floats:
+    try:
+        if durations.dtype.kind == "O":
+            durations = np.asarray(pd.to_timedelta(durations))
+        return np.asarray(durations / np.timedelta64(1, "D"), dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"{name} holds durations that cannot be read as days, as months and years have no "
+            "fixed length; pass numbers"
+        ) from error
 
 
 def as_floats(values: Any, name: str) -> Floats:
     """Numbers of any shape as float64, with NaN for gaps and durations in days."""
     array = to_array(values, name)
-    kind = array.dtype.kind
-    if kind in "fiub":
+    if array.dtype.kind in "fiub":
         converted = array.astype(np.float64, copy=False)
         return converted if converted.flags.aligned else converted.copy()
-    if kind == "m":
-        return np.asarray(array / np.timedelta64(1, "D"), dtype=np.float64)
-    if kind == "c":
-        raise ValueError(f"Complex data not supported: {name} must hold real numbers")
-    if kind == "V":
-        raise TypeError(f"{name} must hold numbers, got a structured array; pass one of its fields")
-    missing = pd.isna(array)
-    present = array[~missing]
-    if kind == "M" or pd.api.types.infer_dtype(present) in _DATES:
+    content = _content(array, name)
+    if content == "dates":
         raise TypeError(f"{name} holds dates; subtract the start of follow-up to get durations")
-    if holds_text(array):
-        example = next((v for v in present.tolist() if not isinstance(v, int | float)), present[0])
+    if array.dtype.kind == "m":
+        return _days(array, name)
+    flat = array.ravel()
+    known = ~pd.isna(flat)
+    present = flat[known]
+    if content == "text" and present.size:
+        example = next((v for v in present.tolist() if not isinstance(v, _REAL)), present[0])
         raise TypeError(f"{name} must hold numbers, got text such as {example!r}")
-    if present.size and isinstance(present[0], datetime.timedelta | np.timedelta64):
-        present = pd.to_timedelta(present) / pd.Timedelta(days=1)
-    result = np.full(array.shape, np.nan)
-    result[~missing] = present
-    return result
+    result = np.full(flat.shape, np.nan)
+    result[known] = _days(present, name) if content == "durations" else present
+    return result.reshape(array.shape)
 
 
 def _flat(array: NDArray[Any], name: str) -> NDArray[Any]:
@@ -127,10 +179,11 @@ def _map_labels(array: NDArray[Any], codes: Mapping[Any, int] | None, name: str)
     reject_rows(positions < 0, f"{name} is missing (NaN)", "correct or remove them")
     labels = sorted(found.tolist(), key=str)
     if codes is None:
-        example = {label: code for code, label in enumerate(labels[:10])}
+        # No codes are filled in: a guess at which label is censored would get pasted.
+        example = ", ".join(f"{label!r}: <code>" for label in labels[:10])
         raise ValueError(
             f"{name} holds the labels {some(labels)}. Give each a code, 0 for censored, as in "
-            f"Surv.from_arrays(event, time, codes={example})"
+            f"Surv.from_arrays(event, time, codes={{{example}}})"
         )
     unknown = [label for label in labels if label not in codes]
     if unknown:
@@ -141,10 +194,10 @@ def _map_labels(array: NDArray[Any], codes: Mapping[Any, int] | None, name: str)
 def as_events(values: Column, name: str = "event", codes: Mapping[Any, int] | None = None) -> Codes:
     """Event codes as int32."""
     array = _flat(to_array(values, name), name)
-    swapped = "are time and event swapped?"
-    if array.dtype.kind in "mM":
+    swapped, content = "are time and event swapped?", _content(array, name)
+    if content in ("durations", "dates"):
         raise TypeError(f"{name} holds durations or dates rather than codes; {swapped}")
-    if codes is not None or holds_text(array):
+    if codes is not None or content == "text":
         array = _map_labels(array, codes, name)
     if array.dtype.kind not in "iub":
         array = as_floats(array, name)
@@ -157,22 +210,29 @@ def as_events(values: Column, name: str = "event", codes: Mapping[Any, int] | No
     return np.ascontiguousarray(array, dtype=np.int32)
 
 
-def as_outcome(time: Column, event: Column, codes: Mapping[Any, int] | None = None) -> Outcome:
-    """Times and event codes from two columns."""
+def as_follow_up(time: Column) -> Floats:
+    """The times of an outcome."""
     times = to_array(time, "time")
-    if times.dtype.kind == "b" or (times.size and holds_text(times)):
+    if times.size and _content(times, "time") in ("booleans", "text"):
         example = f"such as {times.ravel()[:1].tolist()}"
         raise TypeError(
             f"time must hold numbers, got text or booleans {example}; are time and event swapped?"
         )
-    return as_column(times, "time"), as_events(event, codes=codes)
+    return as_column(times, "time")
+
+
+def as_outcome(time: Column, event: Column, codes: Mapping[Any, int] | None = None) -> Outcome:
+    """Times and event codes from two columns."""
+    return as_follow_up(time), as_events(event, codes=codes)
 
 
 def as_groups(values: Column, name: str) -> tuple[Codes, list[Any]]:
     """Each row's position among the sorted labels, and those labels."""
-    series = values if isinstance(values, pd.Series | pd.Categorical) else None
-    if series is None or not isinstance(series.dtype, pd.CategoricalDtype):
-        series = _flat(to_array(values, name), name)
+    if isinstance(values := to_pandas(values), pd.DataFrame):
+        values = values.squeeze(axis="columns")
+    series = to_series(values) if nw.dependencies.is_into_series(values) else values
+    if not isinstance(getattr(series, "dtype", None), pd.CategoricalDtype):
+        series = _flat(to_array(series, name), name)
     if len(series) == 0:
         raise ValueError(f"{name} is empty: there are no rows")
     positions, labels = pd.factorize(series, sort=True)

@@ -3,6 +3,7 @@
 import functools
 import os
 import secrets
+import threading
 from collections.abc import Collection
 from typing import Any
 
@@ -83,6 +84,9 @@ def thread_count(n_jobs: int | None = -1) -> int:
     free = min(_core.default_threads(), _cpu_quota())
     # joblib's process pools cap their workers through OMP_NUM_THREADS, which the core follows.
     # Its other pools do not, but they too leave a nested backend active in their workers.
-    if free > 1 and get_active_backend()[0].nesting_level and "OMP_NUM_THREADS" not in os.environ:
+    capped = (
+        "OMP_NUM_THREADS" in os.environ and threading.current_thread() is threading.main_thread()
+    )
+    if free > 1 and not capped and get_active_backend()[0].nesting_level:
         free = 1
     return max(free + 1 + int(n_jobs), 1)

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from firstevent._inputs.columns import as_floats, holds_text, some, to_array, to_series
+from firstevent import _core
+from firstevent._inputs.columns import as_floats, holds_text, some, to_array, to_pandas
 from firstevent._state import saved
 from firstevent._typing import Floats, Table
 from firstevent._warn import warn
 
 _NUMBER_AS_TEXT = re.compile(r"\s*[<>≤≥~]?=?\s*[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s*%?\s*")
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d*")
 _ID_NAME = re.compile(
     r"(?i:(.*[\W_])?(id|mrn|eid)|(pat|patient|subj|usubj|subject)id)|.*[a-z]I[Dd]"
 )
@@ -24,9 +26,9 @@ def _open(X: Table) -> tuple[Any, list[str] | None]:
     """X as a pandas frame or a numeric array, and its column names if it has any."""
     if sparse.issparse(X):
         raise TypeError("X is sparse, but dense data are required; convert it with X.toarray()")
-    if not isinstance(X, np.ndarray | pd.DataFrame) and nw.dependencies.is_into_dataframe(X):
-        frame = nw.from_native(X, eager_only=True)
-        X = pd.DataFrame({name: to_series(frame[name]) for name in frame.columns})
+    if nw.dependencies.is_polars_lazyframe(X):
+        raise TypeError("X is a lazy frame; pass X.collect()")
+    X = to_pandas(X)
     if isinstance(X, pd.DataFrame):
         return X, [str(name) for name in X.columns.tolist()]
     array = to_array(X, "X")
@@ -52,12 +54,12 @@ def _level_name(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
-def _find_levels(series: pd.Series) -> tuple[str, ...]:
+def _find_levels(series: pd.Series, name: str) -> tuple[str, ...]:
     """The levels in use: in their declared order, or else sorted. A numeric column has none."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         used = series.cat.remove_unused_categories().cat.categories.tolist()
         return tuple(dict.fromkeys(map(_level_name, used)))
-    if not holds_text(np.asarray(series)):
+    if not holds_text(np.asarray(series), name):
         return ()
     return tuple(sorted(set(map(_level_name, series.dropna().unique().tolist()))))
 
@@ -88,14 +90,14 @@ class Layout:
             raise ValueError(f"feature {feature!r} is none of the columns {some(self.labels)}")
         return self.labels.index(str(feature))
 
-    def read(self, X: Table, *, unseen_is_missing: bool) -> Floats:
+    def read(self, X: Table, *, unseen_is_missing: bool, model: str = "the model") -> Floats:
         """New data in this layout. Columns are matched by name if both sides have names."""
         data, names = _open(X)
         if names is not None and self.names is not None and tuple(names) != self.names:
             data = data.iloc[:, self._match(names, self.names)]
         if data.shape[1] != len(self.levels):
             raise ValueError(
-                f"X has {data.shape[1]} features, but the model is expecting "
+                f"X has {data.shape[1]} features, but {model} is expecting "
                 f"{len(self.levels)} features as input"
             )
         return self._encode(data, unseen_is_missing)
@@ -114,10 +116,10 @@ class Layout:
                 f"{some(unseen)}. Recode them as one of {some(list(self.levels[j]))}"
             )
         if unseen and len(unseen) == len(names) and pd.api.types.is_numeric_dtype(series.dtype):
-            raise ValueError(
-                f"X's {self.describe(j)} holds numbers, but in training it held the levels "
-                f"{some(list(self.levels[j]))}; pass those"
-            )
+            held = f"in training it held the levels {some(list(self.levels[j]))}"
+            if not all(map(_WHOLE_NUMBER.fullmatch, self.levels[j])):
+                raise ValueError(f"X's {self.describe(j)} holds numbers, but {held}; pass those")
+            warn(f"every value of X's {self.describe(j)} is new, and goes as missing: {held}")
         values: Floats = np.array([position.get(name, np.nan) for name in names] + [np.nan])[rows]
         return values
 
@@ -176,13 +178,19 @@ def learn_layout(X: Table) -> tuple[Layout, Floats]:
         raise ValueError(
             f"X has no columns: 0 feature(s) (shape={data.shape}) while a minimum of 1 is required."
         )
+    limits = {"rows": _core.max_rows, "columns": _core.max_columns}
+    for size, (what, limit) in zip(data.shape, limits.items(), strict=True):
+        if size > limit:
+            raise ValueError(f"X has {size} {what}; the limit is {limit}")
     _reject_repeats(names or [])
     matrix = _plain_numbers(data)
-    levels = tuple(
-        _find_levels(data.iloc[:, j]) if matrix is None else () for j in range(data.shape[1])
-    )
-    layout = Layout(None if names is None else tuple(names), levels)
+    layout = Layout(None if names is None else tuple(names), ((),) * data.shape[1])
     if matrix is None:
+        levels = tuple(
+            _find_levels(column, f"X's {layout.describe(j)}")
+            for j, (_, column) in enumerate(data.items())
+        )
+        layout = Layout(layout.names, levels)
         matrix = layout._encode(data, unseen_is_missing=False)
     _warn_of_suspects(layout, data, matrix)
     return layout, matrix

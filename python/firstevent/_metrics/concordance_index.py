@@ -4,8 +4,16 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
-from firstevent._inputs.columns import as_column, as_floats, as_outcome, optional_column, to_array
+from firstevent._inputs.columns import (
+    as_column,
+    as_floats,
+    as_follow_up,
+    as_outcome,
+    optional_column,
+    to_array,
+)
 from firstevent._inputs.params import as_bool, as_cause, thread_count
+from firstevent._metrics.common import warn_if_cause_absent
 from firstevent._typing import Column, Floats, Outcome, Table
 from firstevent._warn import warn
 
@@ -27,7 +35,9 @@ def concordance_index_cr(event: Column, time: Column, estimate: Column, cause: i
         The event code of interest. One above every code in `event` is an error.
     """
     outcome = as_outcome(time, event)
-    return _core.concordance_index_cr(outcome, as_column(estimate, "estimate"), as_cause(cause))
+    result = _core.concordance_index_cr(outcome, as_column(estimate, "estimate"), as_cause(cause))
+    warn_if_cause_absent(outcome, cause)
+    return result
 
 
 def harrell_score(outcome: Outcome, risk: Floats, cause: int) -> float:
@@ -72,13 +82,16 @@ def concordance_index_uno_cr(
     float
         The concordance, or NaN if there is no pair.
     """
-    return _core.concordance_index_uno_cr(
-        as_outcome(time, event),
+    outcome = as_outcome(time, event)
+    result = _core.concordance_index_uno_cr(
+        outcome,
         as_column(estimate, "estimate"),
         as_cause(cause),
         as_column(weights, "weights"),
         thread_count(),
     )
+    warn_if_cause_absent(outcome, cause)
+    return result
 
 
 def get_cindex(
@@ -110,9 +123,10 @@ def get_cindex(
     float or ndarray
         A float for one event type, else a value for each column of `predicted`.
     """
-    times, events = as_column(time, "time"), to_array(censoring, "censoring")
+    times, events = as_follow_up(time), to_array(censoring, "censoring")
     gaps = pd.isna(events)
-    outcome = as_outcome(np.nan_to_num(times, nan=0, posinf=np.inf), np.where(gaps, 0, events))
+    codes = np.where(gaps, 0, events) if events.dtype.kind in "fO" else events
+    outcome = as_outcome(np.nan_to_num(times, nan=0, posinf=np.inf), codes)
     causes = _core.check_outcome_values(outcome)
     risk = as_floats(predicted, "predicted")
     if risk.ndim not in (1, 2) or len(risk) != len(times):
@@ -129,4 +143,6 @@ def get_cindex(
         fast is not None and not as_bool(fast, "fast"),
         thread_count(),
     )
+    for cause in causes:
+        warn_if_cause_absent(outcome, cause)
     return float(errors[0]) if len(errors) == 1 else errors

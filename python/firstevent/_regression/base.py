@@ -33,7 +33,7 @@ class Regression(CovariateModel):
 
     def _columns(self, X: Table) -> tuple[Floats, list[str]]:
         self._check_fitted()
-        matrix = self._layout.read(X, unseen_is_missing=False)
+        matrix = self._layout.read(X, unseen_is_missing=False, model=type(self).__name__)
         return design.expand(self._layout, matrix), design.message_names(self._layout)
 
     def _recode(self, outcome: Outcome) -> tuple[Outcome, int]:

@@ -216,7 +216,8 @@ class CauseSpecificCox(Regression):
         Parameters
         ----------
         transform : {"km", "rank", "identity", "log"}
-            The function of time along which a coefficient may drift.
+            The function of time along which a coefficient may drift. ``"km"`` and ``"rank"``
+            count rows and not their weights.
 
         Returns
         -------

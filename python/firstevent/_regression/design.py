@@ -30,18 +30,22 @@ def message_names(layout: Layout) -> list[str]:
 def expand(layout: Layout, matrix: Floats) -> Floats:
     if not any(layout.levels):
         return matrix
+    many = [layout.labels[j] for j, levels in enumerate(layout.levels) if len(levels) > 100]
+    advice = f"drop or merge the levels of {some(many or layout.labels)}"
     if sum(map(len, layout.levels)) > _MOST_INDICATORS:
-        many = [layout.labels[j] for j, levels in enumerate(layout.levels) if len(levels) > 100]
         raise ValueError(
             f"X's levels would make more than the limit of {_MOST_INDICATORS:,} indicator "
-            f"columns; drop or merge the levels of {some(many or layout.labels)}"
+            f"columns; {advice}"
         )
-    blocks = []
+    shape = len(matrix), len(coefficient_names(layout))
+    _core.check_fits_in_memory(shape, "X with its levels as indicators", advice)
+    expanded, start = np.empty(shape), 0
     for column, levels in zip(matrix.T[:, :, None], layout.levels, strict=True):
-        if levels:
-            column = np.where(np.isnan(column), np.nan, column == _indicated(levels))
-        blocks.append(column)
-    return np.hstack(blocks)
+        block = expanded[:, start : start + (len(_indicated(levels)) if levels else 1)]
+        block[:] = column == _indicated(levels) if levels else column
+        block[np.isnan(column[:, 0])] = np.nan
+        start += block.shape[1]
+    return expanded
 
 
 def regression_data(
@@ -52,5 +56,7 @@ def regression_data(
     entry: Column | None,
     group: Codes | None,
 ) -> _core.RegressionData:
+    if len(matrix) == 1:
+        raise ValueError("X has only 1 sample (row); a regression compares rows, so it needs more")
     rows = optional_column(sample_weight, "sample_weight"), optional_column(entry, "entry")
     return _core.RegressionData(expand(layout, matrix), outcome, rows, group, message_names(layout))
