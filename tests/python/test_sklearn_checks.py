@@ -1,0 +1,70 @@
+"""scikit-learn's estimator checks, through subclasses that turn its targets into outcomes."""
+
+import numpy as np
+import pytest
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import firstevent as fe
+from firstevent._state import saved
+
+
+def outcome(y):
+    """An event for every row, at a time that follows its target."""
+    if y is None:
+        return None
+    values = np.asarray(y).real.astype(float).ravel()
+    return fe.Surv.from_arrays(np.ones(len(values), dtype=int), np.abs(values))
+
+
+class Adapter:
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(X, outcome(y), sample_weight=sample_weight)
+
+    def score(self, X, y):
+        return super().score(X, outcome(y))
+
+
+@saved
+class Forest(Adapter, fe.CompetingRiskForest):
+    pass
+
+
+@saved
+class TunedForest(Adapter, fe.TunedCompetingRiskForest):
+    pass
+
+
+@saved
+class Cox(Adapter, fe.CauseSpecificCox):
+    pass
+
+
+@saved
+class FineGray(Adapter, fe.FineGrayRegression):
+    pass
+
+
+@saved
+class Penalized(Adapter, fe.PenalizedFineGrayRegression):
+    pass
+
+
+def cannot_apply(estimator):
+    equivalence = "check_sample_weight_equivalence_on_dense_data"
+    if isinstance(estimator, Penalized):
+        return {equivalence: "it sets cv to a list of splits, but cv is a number of folds"}
+    if not isinstance(estimator, fe.CompetingRiskForest):
+        return {equivalence: "its data have more columns than rows, which needs a penalty"}
+    reasons = {equivalence: "a weight is a row's chance to be drawn, not a count of rows"}
+    if isinstance(estimator, TunedForest):
+        reasons["check_fit2d_1sample"] = "one row is refused in other words: none is out of bag"
+    return reasons
+
+
+@pytest.mark.filterwarnings("ignore:the likelihood has no maximum", "ignore:too few rows")
+@parametrize_with_checks(
+    [Forest(10), TunedForest(10), Cox(), FineGray(), Penalized(n_lambda=5)],
+    expected_failed_checks=cannot_apply,
+)
+def test_estimator_check(estimator, check):
+    check(estimator)
