@@ -1,5 +1,8 @@
 """Competing-risks survival analysis."""
 
+import importlib as _importlib
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from firstevent import _core, datasets, distributed
 from firstevent._censoring import CensoringModel, compute_uno_weights
 from firstevent._forest.estimator import CompetingRiskForest
@@ -8,6 +11,7 @@ from firstevent._gray import GrayTestResult, gray_test
 from firstevent._incidence import CIFCurve, CumulativeIncidence
 from firstevent._inputs.outcome import Surv
 from firstevent._load import load
+from firstevent._locations import get_cmake_dir, get_include
 from firstevent._metrics.auc import AUCResult, ROCCurve, interval_auc, roc_curve, time_dependent_auc
 from firstevent._metrics.calibration import (
     calibration_cr,
@@ -68,6 +72,8 @@ __all__ = [
     "datasets",
     "distributed",
     "get_cindex",
+    "get_cmake_dir",
+    "get_include",
     "gray_test",
     "interval_auc",
     "interval_concordance",
@@ -79,3 +85,13 @@ __all__ = [
     "score_cr",
     "time_dependent_auc",
 ]
+
+if _TYPE_CHECKING:
+    from firstevent import plot as plot
+else:
+
+    def __getattr__(name: str) -> object:
+        """`plot` is imported on first use, as Matplotlib is optional and slow to import."""
+        if name == "plot":
+            return _importlib.import_module("firstevent.plot")
+        raise AttributeError(f"module 'firstevent' has no attribute {name!r}")

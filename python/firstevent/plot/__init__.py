@@ -8,8 +8,8 @@ try:
     import matplotlib  # noqa: F401
 except ImportError as error:
     raise ImportError(
-        "firstevent.plot needs Matplotlib. Install it with `pip install matplotlib`, or with "
-        '`pip install ".[plot]"` in a checkout of firstevent',
+        "firstevent.plot needs Matplotlib, the extra 'plot'. Install it with "
+        '`pip install matplotlib`, or with `pip install ".[plot]"` in a checkout of firstevent',
         name="matplotlib",
     ) from error
 
