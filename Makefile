@@ -1,14 +1,15 @@
 # Each target sets up what it needs under .venv and build. It takes Python 3.10+ and a C++ compiler.
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
+SITE = $$($(BIN)/python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
 export PATH := $(BIN):$(PATH)
 
 SOURCES := CMakeLists.txt $(shell find cmake cpp python third_party -type f -not -name '*.pyc' 2>/dev/null)
 CXX_FILES := $(shell find bench cpp examples tests -name '*.[ch]pp' -o -name '*.cu' -o -name '*.cuh')
 
-.PHONY: demo test test-python test-cpp sanitize lint tidy format bench clean
+.PHONY: demo test test-python test-cpp sanitize lint tidy format docs bench bench-cpp clean
 
-demo: .venv/installed
+demo: .venv/installed .venv/group-demo
 	$(BIN)/python examples/demo.py
 
 test: test-python test-cpp
@@ -18,10 +19,13 @@ test-python: .venv/installed .venv/group-test
 
 # Configures build/$(1) with the options $(2).
 configure = $(BIN)/cmake -S . -B build/$(1) -G Ninja --log-level=WARNING $(2) \
-	-DCMAKE_PREFIX_PATH=$$($(BIN)/python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
+	-DCMAKE_PREFIX_PATH=$(SITE)
+
+# The C++ tests keep their assertions and build fast; pytest runs the optimized code.
+DEBUG := -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1
 
 test-cpp: .venv/group-build
-	$(call configure,tests,-DFIRSTEVENT_TESTS=ON)
+	$(call configure,tests,-DFIRSTEVENT_TESTS=ON $(DEBUG))
 	@if [ -f build/tests/tests/cpp/found-googletest ]; then \
 		$(BIN)/cmake --build build/tests && $(BIN)/ctest --test-dir build/tests --output-on-failure; \
 	else \
@@ -30,7 +34,7 @@ test-cpp: .venv/group-build
 
 # The C++ tests under AddressSanitizer and UndefinedBehaviorSanitizer.
 sanitize: .venv/group-build
-	$(call configure,sanitize,-DFIRSTEVENT_TESTS=ON -DFIRSTEVENT_SANITIZE=ON -DCMAKE_BUILD_TYPE=Debug)
+	$(call configure,sanitize,-DFIRSTEVENT_TESTS=ON -DFIRSTEVENT_SANITIZE=ON $(DEBUG))
 	$(BIN)/cmake --build build/sanitize
 	$(BIN)/ctest --test-dir build/sanitize --output-on-failure --no-tests=error
 
@@ -40,21 +44,33 @@ lint: .venv/installed .venv/group-lint
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 
-# Needs GoogleTest, Google Benchmark and Clang's omp.h (Debian: libomp-dev).
+# Checks every C++ file as one unit, since most of the time goes into the headers. It needs
+# GoogleTest, Google Benchmark and Clang's omp.h (Debian: libomp-dev).
 tidy: .venv/group-build .venv/group-lint
-	$(call configure,tidy,-DFIRSTEVENT_PYTHON=ON -DFIRSTEVENT_TESTS=ON -DFIRSTEVENT_BENCHMARKS=ON \
-		-DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DPython_EXECUTABLE=$(BIN)/python \
-		-Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir))
-	printf '%s\n' $(filter %.cpp,$(CXX_FILES)) | \
-		xargs -n 1 -P $$(getconf _NPROCESSORS_ONLN) $(BIN)/clang-tidy -p build/tidy --quiet \
-		--extra-arg=-idirafter$(dir $(firstword $(wildcard /usr/lib/llvm-*/lib/clang/*/include/omp.h)))
+	@mkdir -p build
+	@printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' $(filter %.cpp,$(CXX_FILES)) \
+		>build/all.cpp
+	$(BIN)/clang-tidy --quiet --config-file=.clang-tidy build/all.cpp -- -std=c++20 -fopenmp \
+		-Wall -Wextra -I. -Icpp/include -Icpp/cuda -Itests/cpp \
+		-isystem $(SITE)/cmeel.prefix/include/eigen3 \
+		$$($(BIN)/python -m pybind11 --includes | sed 's/\(^\| \)-I/ -isystem /g') \
+		-idirafter $(dir $(firstword $(wildcard /usr/lib/llvm-*/lib/clang/*/include/omp.h))) \
+		-DFIRSTEVENT_CUDA $(foreach name,VERSION TEST_DATA FUZZ_CORPUS,-DFIRSTEVENT_$(name)='""')
 
 format: .venv/group-lint
 	$(BIN)/ruff format
 	$(BIN)/clang-format -i $(CXX_FILES)
 
+docs: .venv/group-docs
+	$(BIN)/mkdocs build --strict
+
 bench: .venv/installed .venv/group-bench
 	$(BIN)/python bench/compare.py $(JOBS)
+
+# Builds the programs build/bench/bench/bench_*. It needs Google Benchmark.
+bench-cpp: .venv/group-build
+	$(call configure,bench,-DFIRSTEVENT_BENCHMARKS=ON)
+	$(BIN)/cmake --build build/bench
 
 clean:
 	rm -rf .venv build

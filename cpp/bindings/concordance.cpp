@@ -34,7 +34,7 @@ py::dict concordance_of(Job job) {
                     "tied_risk"_a = r.tied_risk, "tau"_a = r.tau, "gmin"_a = r.gmin);
 }
 
-void bind_options(py::module_& m) {
+void bind_concordance_options(py::module_& m) {
     py::enum_<Weighting>(m, "Weighting")
         .value("harrell", Weighting::harrell)
         .value("uno", Weighting::uno)
@@ -98,7 +98,7 @@ void bind_inference(py::module_& m) {
 }  // namespace
 
 void bind_concordance(py::module_& m) {
-    bind_options(m);
+    bind_concordance_options(m);
     bind_indices(m);
     bind_inference(m);
 }

@@ -11,7 +11,7 @@
 namespace firstevent::bindings {
 namespace {
 
-void bind_options(py::module_& m) {
+void bind_forest_options(py::module_& m) {
     py::enum_<SplitRule>(m, "SplitRule")
         .value("logrankCR", SplitRule::logrank_cr)
         .value("logrank", SplitRule::logrank)
@@ -137,7 +137,7 @@ void bind_planting(py::module_& m) {
 }  // namespace
 
 void bind_fitting(py::module_& m) {
-    bind_options(m);
+    bind_forest_options(m);
     bind_fit(m);
     bind_planting(m);
 }

@@ -99,7 +99,7 @@ class FeatureView {
 
     /// Draws the thresholds as KeyedDraws does. Returns their number, and then them in ascending
     /// order.
-    __device__ const std::uint32_t* draw_limits(RandomStream stream) const {
+    [[nodiscard]] __device__ const std::uint32_t* draw_limits(RandomStream stream) const {
         alone([&] {
             const bool missing_apart = has_missing() && !column_.categorical;
             const std::uint32_t values = n_present() - (missing_apart ? 1 : 0);

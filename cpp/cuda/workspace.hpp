@@ -129,6 +129,7 @@ class Workspace {
         const TrainingSet& data = *plan_->data;
         const ForestOptions& options = plan_->options;
         std::vector<Column> columns;
+        columns.reserve(plan_->n_features());
         for (std::size_t j = 0; j < plan_->n_features(); ++j) {
             columns.push_back(
                 {data.bins.fields()[j], plan_->column(j).size, plan_->column(j).categorical});

@@ -30,7 +30,8 @@ TEST(Sort, EqualsAStableComparisonSort) {
         for (const std::vector<double>& values : kinds) {
             std::vector<std::uint32_t> expected(n);
             std::iota(expected.begin(), expected.end(), 0U);
-            std::ranges::stable_sort(expected, {}, [&](std::uint32_t i) { return values[i]; });
+            std::ranges::sort(expected, {},
+                              [&](std::uint32_t i) { return std::pair(values[i], i); });
             EXPECT_EQ(sort_order(values), expected);
         }
     }

@@ -78,8 +78,8 @@ TEST(Importance, ASecondDescentEqualsPredictingThePermutedRows) {
         Array<2> reversed = c.x;
         for (std::size_t i = 0; i < 200; ++i) reversed(i, feature) = c.x(199 - i, feature);
         const Array<2> expected = predict_risk(forest, reversed.view(), RiskKind::mortality);
-        const Array<2> found =
-            risk.risks(feature, [](std::size_t, auto, std::uint32_t row) { return 199 - row; });
+        const Array<2> found = risk.risks(
+            feature, [](std::size_t, const auto&, std::uint32_t row) { return 199 - row; });
         for (std::size_t i = 0; i < 200; ++i) EXPECT_NEAR(found(1, i), expected(i, 1), 1e-12);
     }
     EXPECT_GT(oob_importance(forest).composite[0], 0);

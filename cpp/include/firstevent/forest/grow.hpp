@@ -59,7 +59,7 @@ class TreeGrower {
         return std::span(rows_).subspan(node.first_row, tree_.nodes[node.index].rows);
     }
 
-    std::span<const Cell> cells(const Pending& node) const {
+    [[nodiscard]] std::span<const Cell> cells(const Pending& node) const {
         return std::span(cells_).subspan(node.first_cell, node.n_cells);
     }
 

@@ -80,6 +80,7 @@ Importance measure_importance(const Forest& forest, const Array<2>& risks, std::
     out.causes = options.causes.empty() ? forest.causes() : distinct_causes(options.causes);
     const auto scores = [&](const Array<2>& of) {
         std::vector<double> values;
+        values.reserve(out.causes.size());
         for (const int cause : out.causes) {
             values.push_back(
                 score({&of(cause_index(forest.causes(), cause), 0), of.shape[1]}, cause));

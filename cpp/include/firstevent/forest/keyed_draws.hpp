@@ -59,7 +59,7 @@ class KeyedDraws {
             std::uint32_t cut = 0;
             for (std::uint32_t i = run.begin; i < run.end; ++i) {
                 const double statistic = candidates.statistics[i];
-                const std::uint64_t bits = select<std::uint64_t>(
+                const auto bits = select<std::uint64_t>(
                     acceptable(statistic, candidates.left_rows[i], node.terms().rows, min_leaf),
                     std::bit_cast<std::uint64_t>(statistic), 0);
                 cut = select(bits > top, i, cut);

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "firstevent/forest/options.hpp"
@@ -23,8 +24,8 @@ struct GrowthPlan {
     std::vector<Cell> cells;
 
     /// `resolved` comes from `resolve_options`.
-    GrowthPlan(const TrainingSet& training, const ForestOptions& resolved)
-        : data(&training), options(resolved), by_code(training.size()) {
+    GrowthPlan(const TrainingSet& training, ForestOptions resolved)
+        : data(&training), options(std::move(resolved)), by_code(training.size()) {
         set_scoring();
         set_codes();
     }

@@ -21,7 +21,8 @@ class SampleWeights {
         if (weights.empty() || std::ranges::min(weights) == std::ranges::max(weights)) return;
         values_ = std::move(weights);
         const double largest = std::ranges::max(values_);
-        const auto scale = static_cast<double>((std::uint64_t{1} << 62U) / values_.size());
+        const std::uint64_t most_tickets = (std::uint64_t{1} << 62U) / values_.size();
+        const auto scale = static_cast<double>(most_tickets);
         for (const double w : values_) {
             const auto tickets = static_cast<std::uint64_t>(w / largest * scale);
             tickets_.push_back(w > 0 ? std::max<std::uint64_t>(tickets, 1) : 0);

@@ -162,7 +162,8 @@ struct KeptRows {
     /// Keeps the rows whose risk is not NaN and whose weight, if there are weights, is positive.
     KeptRows(Outcome y, std::span<const double> risks, std::span<const double> weights) {
         for (std::size_t i = 0; i < y.size(); ++i) {
-            if (std::isnan(risks[i]) || !(weights.empty() || weights[i] > 0)) continue;
+            const bool counts = weights.empty() || weights[i] > 0;
+            if (!counts || std::isnan(risks[i])) continue;
             time.push_back(y.time[i]);
             event.push_back(y.event[i]);
             risk.push_back(risks[i]);

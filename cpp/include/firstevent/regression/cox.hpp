@@ -118,7 +118,7 @@ inline void product_limit(const JointBaseline& baseline, std::span<const std::ve
                 if (baseline.jumps(e, k) > 0) total += baseline.jumps(e, k) * risk.col(to_index(k));
             }
             if (const double jump = baseline.jumps(e, cause); jump > 0) {
-                incidence += survival * (jump * risk.col(to_index(cause)) / total.max(1));
+                incidence += survival * (jump * risk.col(to_index(cause)) / total.max(1.0));
             }
             // The floor keeps a vanishing survival out of the slow subnormal range.
             survival = (survival * (1 - total)).max(1e-200);

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "firstevent/core/array.hpp"
@@ -34,7 +35,7 @@ namespace detail {
 
 using Vector = Eigen::VectorXd;
 using Matrix = Eigen::MatrixXd;
-using Index = Eigen::Index;
+using Eigen::Index;
 
 inline Index to_index(std::size_t n) { return static_cast<Index>(n); }
 
@@ -80,7 +81,7 @@ inline void check_groups(std::span<const int> group, std::size_t n, std::string_
     if (group.empty()) return;
     check_length(group.size(), n, name);
     reject_rows(
-        n, [&](std::size_t i) { return group[i] < 0 || static_cast<std::size_t>(group[i]) >= n; },
+        n, [&](std::size_t i) { return group[i] < 0 || std::cmp_greater_equal(group[i], n); },
         message(name, " is out of range"), "number the groups from 0");
 }
 

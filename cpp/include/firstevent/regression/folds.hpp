@@ -22,10 +22,10 @@ inline std::vector<std::size_t> stratified_folds(const SortedData& data, std::si
     std::ranges::sort(rows, [&](Index a, Index b) {
         const auto key = [&](Index i) { return std::tuple(data.event[i], data.time[i]); };
         if (key(a) != key(b)) return key(a) < key(b);
-        const auto first = data.x.row(a);
-        const auto second = data.x.row(b);
-        return std::lexicographical_compare(first.begin(), first.end(), second.begin(),
-                                            second.end());
+        for (Index j = 0; j < data.x.cols(); ++j) {
+            if (data.x(a, j) != data.x(b, j)) return data.x(a, j) < data.x(b, j);
+        }
+        return false;
     });
     RandomStream stream(mix(seed));
     for (auto begin = rows.begin(), end = begin; begin != rows.end(); begin = end) {

@@ -146,7 +146,8 @@ class NewtonSolver {
         for (int halvings = 0; halvings < 40; ++halvings, step /= 2) {
             InterruptScope::poll();
             const double value = likelihood_->move_to(*x_ * (beta_ + step));
-            if (!(std::isfinite(value) && value >= fit_.log_likelihood - rounding)) continue;
+            const bool improved = std::isfinite(value) && value >= fit_.log_likelihood - rounding;
+            if (!improved) continue;
             beta_ += step;
             fit_.log_likelihood = value;
             return true;
@@ -162,7 +163,8 @@ class NewtonSolver {
         std::vector<std::size_t> separated;
         std::vector<std::size_t> moving;
         for (Index j = 0; j < step.size(); ++j) {
-            const bool vanished = !(inflation[j] > 0 && inflation[j] < 1e9);
+            const bool vanished =
+                std::isnan(inflation[j]) || inflation[j] <= 0 || inflation[j] >= 1e9;
             if (vanished || (inflation[j] > 100 && reach[j] > 0.05)) separated.push_back(j);
             if (!(reach[j] < 0.1 * reach.maxCoeff())) moving.push_back(j);
         }

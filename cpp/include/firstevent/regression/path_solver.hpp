@@ -206,9 +206,9 @@ class PathSolver {
         for (int halvings = 0; halvings < 20; ++halvings, length /= 2) {
             const double value = likelihood_.move_to(eta_ + length * direction);
             const Vector b = start + length * step;
-            if (!(std::isfinite(value) &&
-                  objective(value, b) <= before + 1e-14 * (1 + std::abs(before))))
-                continue;
+            const bool improved = std::isfinite(value) &&
+                                  objective(value, b) <= before + 1e-14 * (1 + std::abs(before));
+            if (!improved) continue;
             beta_(active_) = b;
             eta_ += length * direction;
             log_likelihood_ = value;

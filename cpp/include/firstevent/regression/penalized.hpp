@@ -133,7 +133,7 @@ class PathFit {
                                      .solve(Matrix::Identity(d.size(), d.size()));
             const Matrix filling = gram(likelihood.score_influence(x), 1);
             errors(kept) =
-                (bread * filling).cwiseProduct(bread).rowwise().sum().cwiseMax(0).cwiseSqrt();
+                (bread * filling).cwiseProduct(bread).rowwise().sum().cwiseMax(0.0).cwiseSqrt();
             return errors;
         }
         // X (X' W X + D)^-1 = (I + X D^-1 X' W)^-1 X D^-1, which solves in the rows instead.

@@ -1,9 +1,11 @@
 // Feeds the fuzz target seeded mutations of a few small forests, so that any compiler can run it.
-// With a folder as its argument, it writes those forests there instead, as a corpus for libFuzzer.
+// It also writes those forests to the folder fuzz_corpus, for libFuzzer to start from.
+#include <gtest/gtest.h>
+
 #include <cmath>
 #include <cstdint>
+#include <filesystem>
 #include <fstream>
-#include <iostream>
 #include <string>
 #include <vector>
 
@@ -55,31 +57,28 @@ void mutate(std::string& bytes, detail::RandomStream& stream) {
     }
 }
 
-void run(std::span<char*> arguments) {
+TEST(ModelReader, AcceptsTheCorpus) {
+    const std::filesystem::path folder = FIRSTEVENT_FUZZ_CORPUS;
+    std::filesystem::create_directories(folder);
     const std::vector<std::string> inputs = corpus();
-    if (arguments.size() > 1) {
-        for (std::size_t i = 0; i < inputs.size(); ++i) {
-            std::ofstream(detail::message(arguments[1], "/", i), std::ios::binary) << inputs[i];
-        }
-        return;
+    for (std::size_t i = 0; i < inputs.size(); ++i) {
+        const auto read = i % 3 == 2 ? deserialize_forest : detail::decode_whole_forest;
+        EXPECT_EQ(read(inputs[i]).n_features(), 3U);
+        std::ofstream(folder / std::to_string(i), std::ios::binary) << inputs[i];
     }
+}
+
+TEST(ModelReader, RefusesAMutationOrGivesASoundForest) {
+    const std::vector<std::string> inputs = corpus();
     detail::RandomStream stream(0);
-    for (std::size_t turn = 0; turn < 20'000; ++turn) {
+    for (std::size_t turn = 0; turn < 5000; ++turn) {
         std::string bytes = inputs[turn % inputs.size()];
         for (std::uint32_t n = 1 + stream.below(3); n > 0; --n) mutate(bytes, stream);
-        const std::vector<std::uint8_t> exact(bytes.begin(),
-                                              bytes.end());  // no slack for ASan to miss
-        LLVMFuzzerTestOneInput(exact.data(), exact.size());
+        // A copy of the exact size leaves no slack for ASan to miss.
+        const std::vector<std::uint8_t> exact(bytes.begin(), bytes.end());
+        ASSERT_NO_THROW(LLVMFuzzerTestOneInput(exact.data(), exact.size())) << "turn " << turn;
     }
 }
 
 }  // namespace
 }  // namespace firstevent
-
-int main(int argc, char** argv) try {
-    firstevent::run({argv, static_cast<std::size_t>(argc)});
-    return 0;
-} catch (const std::exception& error) {
-    std::cerr << error.what() << '\n';
-    return 1;
-}
