@@ -23,8 +23,6 @@ from firstevent._metrics.calibration import (
 from firstevent._metrics.concordance import (
     concordance,
     concordance_difference,
-    concordance_index_ci,
-    concordance_index_delta_ci,
     concordance_td,
     interval_concordance,
 )
@@ -33,12 +31,16 @@ from firstevent._metrics.concordance_index import (
     concordance_index_uno_cr,
     get_cindex,
 )
+from firstevent._metrics.concordance_inference import (
+    concordance_index_ci,
+    concordance_index_delta_ci,
+)
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult
 from firstevent._metrics.score import ScoreResult, score_cr
-from firstevent._metrics.scorer import make_scorer
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.fine_gray import FineGrayRegression
 from firstevent._regression.penalized import PenalizedFineGrayRegression
+from firstevent._scorer import make_scorer
 
 __version__ = _core.version
 

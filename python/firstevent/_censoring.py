@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from firstevent import _core
-from firstevent._inputs.columns import as_column, as_floats, as_outcome, as_times, optional_column
+from firstevent._inputs.columns import as_column, as_floats, as_times, optional_column
+from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_bool, as_choice, as_float
 from firstevent._model import Model
 from firstevent._state import saved
 from firstevent._typing import Column, Floats
 
+_EPS = 1e-12
 _EPS_KEEP = float(np.finfo(np.float64).eps)
 
 
@@ -72,7 +74,20 @@ class CensoringModel(Model):
     def fit(
         self, time: Column, event: Column, *, sample_weight: Column | None = None
     ) -> "CensoringModel":
-        """Estimate the curve and choose the gate. `sample_weight` holds case weights."""
+        """Estimate the curve and choose the gate.
+
+        Parameters
+        ----------
+        time, event : array-like of shape (n,)
+            The outcome.
+        sample_weight : array-like of shape (n,), optional
+            Case weights.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         return self._adopt(
             _core.CensoringModel.fit(
                 as_outcome(time, event),
@@ -85,13 +100,38 @@ class CensoringModel(Model):
         )
 
     def survival(self, t: Any) -> Any:
-        """G at `t`: a float for one time, else an array of the same shape."""
+        """G at `t`, after any censoring at that time.
+
+        Parameters
+        ----------
+        t : float or array-like
+            In any order.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped like `t`.
+        """
         times = as_floats(t, "t")
         return self._native().survival(times.ravel()).reshape(times.shape)[()]
 
     def weights(self, time: Column) -> Floats:
-        """Uno's gated weights at training or test times."""
-        return self._native().weights(as_times(time, "time"), 1e-12, _EPS_KEEP)
+        """Uno's weights ``G(time-)**-2``; beyond the gate, the machine epsilon.
+
+        Parameters
+        ----------
+        time : array-like of shape (n,)
+            The times of training or test rows.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        return self._native().weights(as_times(time, "time"), _EPS, _EPS_KEEP)
+
+    def _ungated_weights(self, times: Floats) -> Floats:
+        ungated = _core.CensoringModel(self.times_, self.survival_, 0, 0)
+        return ungated.weights(times, _EPS, _EPS_KEEP)
 
     def _adopt(self, native: _core.CensoringModel) -> "CensoringModel":
         self.times_, self.survival_ = native.times, native.values
@@ -120,13 +160,23 @@ def compute_uno_weights(
     ----------
     time, event : array-like of shape (n,)
         The outcome.
-    gmin, ess_frac, ess_min, competing_as_censored
+    gmin
+        As in `CensoringModel`.
+    ess_frac
+        As in `CensoringModel`.
+    ess_min
         As in `CensoringModel`.
     eps : float
         The floor under G.
     eps_keep : float, optional
         The weight beyond the gate; by default the machine epsilon. A row of weight 0 would leave
         a concordance altogether, while this one still serves as a partner for earlier cases.
+    competing_as_censored
+        As in `CensoringModel`.
+
+    Returns
+    -------
+    ndarray of shape (n,)
     """
     model = CensoringModel(gmin, ess_frac, ess_min, competing_as_censored).fit(time, event)
     keep = _EPS_KEEP if eps_keep is None else as_float(eps_keep, "eps_keep")

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from firstevent import _core
-from firstevent._inputs.columns import as_groups, as_outcome
+from firstevent._inputs.columns import as_groups
+from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_cause, as_float
 from firstevent._typing import Column, Floats
 from firstevent._warn import warn
@@ -21,13 +23,17 @@ class GrayTestResult:
     df : int
         Its degrees of freedom, K - 1.
     score : ndarray of shape (K - 1,)
-        Weighted observed minus expected cases, for the sorted groups without the last.
+        Weighted observed minus expected cases, for `groups` without the last.
     var : ndarray of shape (K - 1, K - 1)
         The covariance of those scores.
     n_groups : int
         K.
     rho : float
         As given to the test.
+    cause : int
+        The event code that was compared.
+    groups : list
+        The K labels, in the order of `score`.
     """
 
     stat: float
@@ -37,6 +43,8 @@ class GrayTestResult:
     var: Floats
     n_groups: int
     rho: float
+    cause: int | None = None
+    groups: list[Any] | None = None
 
 
 def gray_test(
@@ -75,13 +83,10 @@ def gray_test(
     Gray (1988). A class of K-sample tests for comparing the cumulative incidence of a competing
     risk. Annals of Statistics 16, 1141-1154.
     """
-    rho = as_float(rho, "rho")
+    y, cause, rho = as_outcome(time, event), as_cause(cause), as_float(rho, "rho")
+    codes, groups = as_groups(group, "group")
     stat, pvalue, score, var, pooled_reaches_one = _core.gray_test(
-        as_outcome(time, event),
-        as_groups(group, "group")[0],
-        None if strata is None else as_groups(strata, "strata")[0],
-        as_cause(cause),
-        rho,
+        y, codes, None if strata is None else as_groups(strata, "strata")[0], cause, rho
     )
     if pooled_reaches_one:
         warn(
@@ -95,4 +100,4 @@ def gray_test(
             f"definite. Each group must be at risk beside another when cause {cause} occurs"
             f"{'' if strata is None else ' in their stratum'}; merge or drop the smallest groups"
         )
-    return GrayTestResult(stat, pvalue, len(score), score, var, len(score) + 1, rho)
+    return GrayTestResult(stat, pvalue, len(score), score, var, len(groups), rho, cause, groups)

@@ -1,7 +1,7 @@
 """The Aalen-Johansen estimate of cumulative incidence."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,12 +12,12 @@ from firstevent import _core
 from firstevent._inputs.columns import (
     as_floats,
     as_groups,
-    as_outcome,
     as_times,
-    optional_column,
     some,
+    weights_and_entry,
 )
-from firstevent._inputs.params import as_float, as_int
+from firstevent._inputs.outcome import as_outcome
+from firstevent._inputs.params import as_causes, as_level
 from firstevent._model import Model
 from firstevent._state import saved
 from firstevent._typing import Column, Floats
@@ -53,11 +53,27 @@ class CIFCurve:
         """The incidence and its variance at `t`, each shaped like `t`.
 
         Past follow-up they keep their last values, with a warning.
+
+        Parameters
+        ----------
+        t : float or array-like
+            In any order.
+
+        Returns
+        -------
+        cif : float or ndarray
+        var : float or ndarray
         """
         times = as_floats(t, "t")
         cif, var = _core.evaluate_incidence(self._native(), times.ravel())
         _warn_past_follow_up("the incidence", _HELD, times.ravel(), {None: self.known_until})
         return cif.reshape(times.shape)[()], var.reshape(times.shape)[()]
+
+    def _intervals(self, times: Floats, level: float) -> Floats:
+        return _core.incidence_intervals(self._native(), times, level)
+
+    def _time_lost(self, tau: Floats, level: float) -> Floats:
+        return _core.restricted_mean_time_lost(self._native(), tau, level)
 
     def _native(self) -> tuple[Floats, Floats, Floats, Floats, float]:
         decay = np.full(len(self.times), np.nan) if self._decay is None else self._decay
@@ -78,17 +94,6 @@ def _warn_past_follow_up(what: str, fate: str, times: Floats, ends: dict[Any, fl
             f"follow-up, which ends at {ends[label]:g}"
             + (f". It also ends too early in {others} of the other groups" if others else "")
         )
-
-
-def _as_cause_codes(codes: Any) -> list[int]:
-    if codes is None:
-        return []
-    if isinstance(codes, str) or not isinstance(codes, Iterable):
-        raise TypeError(f"cause_codes must be a list of event codes or None, got {codes!r}")
-    causes = [as_int(code, "each of cause_codes", 1) for code in codes]
-    if not causes:
-        raise ValueError("cause_codes is empty; pass None for every cause")
-    return causes
 
 
 @saved
@@ -145,15 +150,17 @@ class CumulativeIncidence(Model):
         sample_weight : array-like of shape (n,), optional
             Case weights: 2 counts as the row given twice, in the variance too. For sampling or
             propensity weights the curves hold, but standard errors need a bootstrap.
+
+        Returns
+        -------
+        self
+            The fitted model.
         """
         outcome = as_outcome(time, event)
-        weight = optional_column(sample_weight, "sample_weight")
+        weight, start = weights_and_entry(sample_weight, entry)
         codes, labels = (None, [None]) if group is None else as_groups(group, "group")
         causes, groups = _core.cumulative_incidence(
-            outcome,
-            (weight, optional_column(entry, "entry")),
-            codes,
-            _as_cause_codes(self.cause_codes),
+            outcome, (weight, start), codes, as_causes(self.cause_codes, "cause_codes")
         )
         if self.cause_codes is not None:
             events = outcome[1] if weight is None else outcome[1][weight > 0]
@@ -176,10 +183,20 @@ class CumulativeIncidence(Model):
         return self
 
     def timepoints(self, t: Any) -> tuple[Floats, Floats]:
-        """The incidence and its variance at the times `t`, each shaped (n_curves, n_times).
+        """The incidence and its variance at the times `t`.
 
         The rows go by ``(str(group), cause)``, so group 10 comes before group 2; `summary` labels
         its rows. Past a group's follow-up the values are its last ones, with a warning.
+
+        Parameters
+        ----------
+        t : float or array-like
+            In any order.
+
+        Returns
+        -------
+        cif : ndarray of shape (n_curves, n_times)
+        var : ndarray of shape (n_curves, n_times)
         """
         self._check_fitted()
         times = as_times(t, "t")
@@ -191,13 +208,31 @@ class CumulativeIncidence(Model):
         return cif, var
 
     def n_at_risk(self, times: Any) -> Floats:
-        """The weighted number with ``entry < t <= time``, with a row for each of `groups_`."""
+        """The weighted number of rows with ``entry < t <= time``, at each time t.
+
+        Parameters
+        ----------
+        times : float or array-like
+            In any order.
+
+        Returns
+        -------
+        ndarray of shape (n_groups, n_times)
+            The rows go by `groups_`.
+        """
         self._check_fitted()
         times = as_times(times)
         return np.array([_core.number_at_risk(each, times) for each in self._risk_sets.values()])
 
     def summary(self, times: Any, *, confidence_level: float = 0.95) -> pd.DataFrame:
         """The curves at `times`, with pointwise intervals on the log(-log) scale.
+
+        Parameters
+        ----------
+        times : float or array-like
+            In any order.
+        confidence_level : float
+            Of the intervals.
 
         Returns
         -------
@@ -207,7 +242,7 @@ class CumulativeIncidence(Model):
             Past a group's follow-up the last four are NaN, with a warning.
         """
         times = as_times(times)
-        frame = self._table(_core.incidence_intervals, times, confidence_level, "time", "cif")
+        frame = self._table(CIFCurve._intervals, times, confidence_level, "time", "cif")
         at_risk = np.repeat(self.n_at_risk(times), len(self.causes_), axis=0)
         frame.insert(list(frame).index("cif"), "n_at_risk", at_risk.ravel())
         return frame
@@ -219,6 +254,13 @@ class CumulativeIncidence(Model):
 
         The standard error comes from the same covariance as the curve's own.
 
+        Parameters
+        ----------
+        tau : float or array-like
+            The times up to which the area is taken.
+        confidence_level : float
+            Of the intervals.
+
         Returns
         -------
         DataFrame
@@ -228,22 +270,27 @@ class CumulativeIncidence(Model):
             a warning.
         """
         times = as_times(tau, "tau")
-        return self._table(_core.restricted_mean_time_lost, times, confidence_level, "tau", "rmtl")
+        return self._table(CIFCurve._time_lost, times, confidence_level, "tau", "rmtl")
+
+    def _last_time(self, group: Any) -> float:
+        """The group's last observed time. `known_until` is infinite if that was an event's."""
+        times, _ = self._risk_sets[group]
+        return float(times[-1])
 
     def _ends(self) -> dict[Any, float]:
         return {label: curve.known_until for (label, _), curve in self.curves_.items()}
 
     def _table(
         self,
-        estimate: Callable[[Any, Floats, float], Floats],
+        estimate: Callable[[CIFCurve, Floats, float], Floats],
         times: Floats,
         confidence_level: float,
         time_name: str,
         name: str,
     ) -> pd.DataFrame:
         self._check_fitted()
-        level = as_float(confidence_level, "confidence_level")
-        values = np.vstack([estimate(c._native(), times, level) for c in self.curves_.values()])
+        level = as_level(confidence_level)
+        values = np.vstack([estimate(c, times, level) for c in self.curves_.values()])
         _warn_past_follow_up(name, "is NaN", times, self._ends())
         keys = pd.DataFrame(list(self.curves_), columns=["group", "cause"])
         frame = keys.loc[keys.index.repeat(len(times))].reset_index(drop=True)

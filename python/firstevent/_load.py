@@ -22,6 +22,16 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     The file holds no code, and nothing in it is run.
 
+    Parameters
+    ----------
+    path : str or path
+        The file to open.
+
+    Returns
+    -------
+    model
+        Fitted, and of the class that was saved.
+
     Raises
     ------
     ValueError

@@ -80,6 +80,7 @@ class Model(BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         path : str or path
+            The file to write or replace.
         training_data : bool
             False leaves out a forest's training rows, which only its out-of-bag methods need.
             Other models hold none. The file is not anonymous even so.

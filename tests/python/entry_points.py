@@ -103,8 +103,11 @@ def _scorer(X, time, event, horizon, cause):
 
 
 def _proportional_hazards(X, time, event, weight, entry):
-    model = _fitted("CauseSpecificCox")
     rows = {"time": time, "event": event, "sample_weight": weight, "entry": entry}
+    try:
+        model = fe.CauseSpecificCox().fit(X, **rows)
+    except (TypeError, ValueError):  # so that the refusal has to come from the test
+        model = _fitted("CauseSpecificCox")
     return model.proportional_hazards_test(X, transform="identity", **rows)["chisq"]
 
 

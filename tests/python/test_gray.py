@@ -108,3 +108,11 @@ def test_bad_input_is_refused(change, message):
     good = {"time": [1, 2, 3, 4], "event": [1, 2, 1, 0], "group": [0, 1, 0, 1]}
     with pytest.raises(ValueError, match=message):
         gray_test(**good | change)
+
+
+def test_the_result_names_its_cause_and_groups_in_the_order_of_its_scores():
+    c = tied(0)
+    group = pd.Categorical(np.where(c.event == 2, "z", "a"), ["z", "unused", "a"])
+    result = gray_test(c.time, c.event, group, cause=2)
+    assert (result.cause, result.groups) == (2, ["z", "a"])
+    assert result.score[0] > 0

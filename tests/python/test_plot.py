@@ -1,8 +1,6 @@
 """What is drawn equals the library's numbers."""
 
 import dataclasses
-import subprocess
-import sys
 from types import SimpleNamespace
 
 import matplotlib as mpl
@@ -23,6 +21,7 @@ TIMES = [24.0, 60.0, 120.0]
 
 @pytest.fixture(autouse=True)
 def close_figures():
+    plt.close("all")
     yield
     plt.close("all")
 
@@ -127,15 +126,6 @@ def test_wrong_types_are_refused_before_a_figure_opens(s, name):
     assert not plt.get_fignums()
 
 
-def test_matplotlib_is_optional():
-    code = (
-        "import sys, firstevent; assert 'matplotlib' not in sys.modules\n"
-        "sys.modules['matplotlib'] = None; import firstevent.plot"
-    )
-    error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
-    assert "ImportError: firstevent.plot needs Matplotlib" in error
-
-
 def test_incidence_by_group(s):
     ax = plot.cumulative_incidence(s.by_site, cause=5, confidence_level=0.8, group_names={"a": "A"})
     assert legend(ax) == ["A", "b", "c"]
@@ -168,6 +158,11 @@ def test_without_groups_every_cause_is_drawn(s):
 def test_grays_p_value(s, p, text):
     ax = plot.cumulative_incidence(s.by_site, test=dataclasses.replace(s.gray, pvalue=p))
     assert ax.get_legend().get_title().get_text() == f"Gray's test: {text}"
+
+
+def test_a_tests_cause_is_the_one_drawn(s):
+    test = fe.gray_test(s.time, s.event, s.X["site"], cause=5)
+    assert plot.cumulative_incidence(s.by_site, test=test).get_ylabel().endswith("cause 5")
 
 
 @pytest.mark.parametrize("layout", [None, "constrained", "tight"])
@@ -343,6 +338,10 @@ def test_censoring_weights(s):
 BAD = {
     "none of the causes 1, 2, 5": lambda s: plot.cumulative_incidence(s.by_site, cause=3),
     "compares 3 groups": lambda s: plot.cumulative_incidence(s.overall, test=s.gray),
+    "test is of cause 1": lambda s: plot.cumulative_incidence(s.by_site, cause=2, test=s.gray),
+    "compares the groups 0, 1, 2": lambda s: plot.cumulative_incidence(
+        s.by_site, test=fe.gray_test(s.time, s.event, np.arange(500) % 3)
+    ),
     "until must be a positive": lambda s: plot.cumulative_incidence(s.overall, until=0),
     "ticks must be": lambda s: plot.cumulative_incidence(s.overall, ticks=[-1]),
     "confidence_level": lambda s: plot.cumulative_incidence(s.overall, confidence_level=95),

@@ -134,3 +134,30 @@ def test_a_doubtful_fit_of_another_cause_is_reported_with_the_risks_that_use_it(
     model = CauseSpecificCox().fit(X, y)
     with pytest.warns(ConvergenceWarning, match="cause 2.*'flag'"):
         model.predict_cumulative_incidence(X, 60)
+
+
+def test_coxs_default_times_hold_every_step_of_every_cause():
+    c = datasets.gaussian(200, p=5)
+    model = CauseSpecificCox().fit(c.X, c.y)
+    assert model.unique_times_.tolist() == sorted(c.time[c.event > 0])
+    for cause in 1, 2:
+        curve = model.predict_cumulative_incidence(c.X[:1], cause=cause)[0]
+        steps = model.unique_times_[np.diff(curve, prepend=0) > 0]
+        assert steps.tolist() == sorted(c.time[c.event == cause])
+
+
+@pytest.mark.parametrize("method", ["schoenfeld_residuals", "proportional_hazards_test"])
+def test_coxs_diagnostics_take_the_training_data_only(method):
+    c = tied(5, n=120, p=2)
+    rows = {"sample_weight": c.rng.uniform(1, 3, 120), "entry": c.time // 2 - 1}
+    diagnose = getattr(CauseSpecificCox().fit(c.X, c.y, **rows).set_params(max_iter=1), method)
+    backwards = diagnose(c.X[::-1], c.y[::-1], **{key: v[::-1] for key, v in rows.items()})
+    assert_allclose((backwards**2).sum(), (diagnose(c.X, c.y, **rows) ** 2).sum())
+    for X, given in [
+        (c.X, rows | {"entry": None}),
+        (c.X, rows | {"sample_weight": None}),
+        (c.X[::-1], rows),
+        (2 * c.X, rows),
+    ]:
+        with pytest.raises(ValueError, match="not the data that the model was fitted on"):
+            diagnose(X, c.y, **given)

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import brute_metrics as brute
-from firstevent import CompetingRiskForest, concordance, datasets, make_scorer
+from firstevent import CompetingRiskForest, FineGrayRegression, concordance, datasets, make_scorer
 
 TIMES = np.array([300.0, 600, 1200])
 C = datasets.gaussian(300, p=5)
@@ -95,3 +95,17 @@ def test_a_search_over_forests_equals_a_loop_over_folds(options):
 def test_a_bad_argument_is_named_before_any_fit(options, name):
     with pytest.raises(ValueError, match=name):
         make_scorer(**options)
+
+
+@pytest.mark.parametrize(("codes", "cause", "cencode"), [([9, 1, 2], 1, 9), ([2, 0, 1], 0, 2)])
+@pytest.mark.parametrize("scorer", [make_scorer(), make_scorer("ibs", times=TIMES)])
+def test_a_models_own_code_for_censoring_is_heeded(scorer, codes, cause, cencode):
+    y = C.y
+    y["event"] = np.array(codes)[C.event]
+    model = FineGrayRegression(cause=cause, cencode=cencode).fit(C.X, y)
+    assert_allclose(scorer(model, C.X, y), scorer(FineGrayRegression().fit(C.X, C.y), C.X, C.y))
+
+
+def test_a_misspelt_option_is_refused_before_a_search_can_hide_it():
+    with pytest.raises(TypeError, match=r"no option 'weights'.*'weighting'"):
+        make_scorer(weights="uno")

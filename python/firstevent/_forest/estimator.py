@@ -174,6 +174,11 @@ class CompetingRiskForest(ForestExplanations):
             The outcome as two columns.
         sample_weight : array-like of shape (n,), optional
             Each row's relative chance to be drawn for a tree. It does not weight the leaves.
+
+        Returns
+        -------
+        self
+            The fitted model.
         """
         params = self.get_params()
         job = fitting.prepare(params, X, resolve_positional_outcome(y, time, event), sample_weight)
@@ -184,6 +189,9 @@ class CompetingRiskForest(ForestExplanations):
         planting = self._plant(job)
         with fitting.execution(params, "tree") as execution:
             forest = planting.complete(execution)
+        self._finish(job, forest)
+
+    def _finish(self, job: fitting.Job, forest: _core.Forest) -> None:
         fitting.warn_if_too_few_rows(forest.options)
         self._adopt(job.layout, forest)
 

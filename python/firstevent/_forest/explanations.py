@@ -65,12 +65,10 @@ class ForestExplanations(ForestPredictions):
         """
         if (X_eval is None) != (y_eval is None):
             raise ValueError("give both X_eval and y_eval, or neither for out-of-bag importance")
-        if causes is not None and len(causes) == 0:
-            raise ValueError("causes is empty; give event codes, or None for all")
         scored, by_cause, composite, left_out = _core.importance(
             self._native,
             None if X_eval is None else (self._rows(X_eval), split_outcome(y_eval, "y_eval")),
-            [] if causes is None else [params.as_cause(cause) for cause in causes],
+            params.as_causes(causes, "causes"),
             params.as_bool(self.use_uno, "use_uno"),
             params.as_int(n_repeats, "n_repeats", 1),
             self._native.options.seed if random_state is None else params.as_seed(random_state),
@@ -143,6 +141,7 @@ class ForestExplanations(ForestPredictions):
         Parameters
         ----------
         X : array-like or data frame of shape (n, n_features)
+            The rows to explain.
         times : float or array-like, optional
             By default `unique_times_`.
         time_aggregate : {None, "sum", "trapezoid"}
@@ -185,6 +184,7 @@ class ForestExplanations(ForestPredictions):
         Parameters
         ----------
         X : array-like or data frame of shape (n, n_features)
+            The rows to average over.
         feature : str or int
             A column's name or position.
         times : float or array-like, optional
@@ -193,6 +193,7 @@ class ForestExplanations(ForestPredictions):
             By default a categorical feature's levels; or the feature's values in X if there are at
             most `n_values`; or else that many of its quantiles from 2.5% to 97.5%.
         n_values : int
+            The most values of a numeric feature, unless `values` are given.
 
         Returns
         -------
@@ -205,6 +206,10 @@ class ForestExplanations(ForestPredictions):
                 rows[:, j], params.as_int(n_values, "n_values", 2)
             )
         series = to_series(values)
+        if series.empty:
+            raise ValueError(
+                f"there is no value to give X's {self._layout.describe(j)}; pass some as values="
+            )
         encoded = self._layout.encode_column(j, series, unseen_is_missing=False)
         cif = _core.partial_dependence(self._native, rows, j, encoded, at, self._threads)
         value, cause, time = np.indices(cif.shape).reshape(3, -1)

@@ -7,7 +7,15 @@ import numpy as np
 
 from firstevent import _core
 from firstevent._inputs.columns import as_column
-from firstevent._inputs.params import as_cause, as_choice, as_int, as_member, as_seed, is_int
+from firstevent._inputs.params import (
+    as_bool,
+    as_cause,
+    as_choice,
+    as_int,
+    as_member,
+    as_seed,
+    is_int,
+)
 
 _UNLIMITED_DEPTH = 2**32 - 1
 
@@ -18,7 +26,7 @@ def _share(value: Any, name: str, expected: str) -> float:
     return float(value)
 
 
-def feature_count(max_features: Any, n_features: int) -> int:
+def _feature_count(max_features: Any, n_features: int) -> int:
     """The number of features that a node tries."""
     if max_features is None:
         return n_features
@@ -69,7 +77,7 @@ def build_options(params: dict[str, Any], n_rows: int, n_features: int) -> _core
     options.max_depth = _optional(params["max_depth"], "max_depth", 0, _UNLIMITED_DEPTH)
     options.min_samples_split = as_int(params["min_samples_split"], "min_samples_split", 2)
     options.min_samples_leaf = as_int(params["min_samples_leaf"], "min_samples_leaf", 1)
-    options.max_features = feature_count(params["max_features"], n_features)
+    options.max_features = _feature_count(params["max_features"], n_features)
     options.sampling = as_member(params["samptype"], "samptype", _core.Sampling)
     options.sample_size = _sample_size(params["sampsize"], n_rows)
     options.seed = as_seed(params["random_state"])
@@ -89,6 +97,9 @@ def build_options(params: dict[str, Any], n_rows: int, n_features: int) -> _core
     rfsrc = as_choice(params["equivalence"], "equivalence", (None, "rfsrc")) == "rfsrc"
     options.draws = _draws(params, rfsrc)
     as_choice(params["device"], "device", ("auto", "cpu", "cuda"))
+    as_bool(params["use_uno"], "use_uno")
+    if not is_int(params["verbose"]):
+        as_bool(params["verbose"], "verbose")
     if exact or rfsrc:
         options.n_bins = options.time_grid = options.split_times = 0
     return options

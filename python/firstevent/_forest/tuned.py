@@ -25,6 +25,55 @@ class TunedCompetingRiskForest(CompetingRiskForest):
     the time by which 90% of the rows have had an event or been censored. The winner's out-of-bag
     scores are slightly optimistic, since it was chosen by one.
 
+    Parameters
+    ----------
+    n_estimators
+        As in `CompetingRiskForest`.
+    max_depth
+        As in `CompetingRiskForest`.
+    min_samples_split
+        As in `CompetingRiskForest`.
+    min_samples_leaf
+        The smallest candidate.
+    max_features
+        One of the candidates.
+    samptype
+        As in `CompetingRiskForest`.
+    sampsize
+        As in `CompetingRiskForest`. It must leave rows out of bag.
+    random_state
+        As in `CompetingRiskForest`.
+    mode
+        As in `CompetingRiskForest`.
+    n_bins
+        As in `CompetingRiskForest`.
+    time_grid
+        As in `CompetingRiskForest`.
+    n_jobs
+        As in `CompetingRiskForest`.
+    splitrule
+        One of the candidates.
+    cause
+        As in `CompetingRiskForest`.
+    cause_weights
+        As in `CompetingRiskForest`.
+    nsplit
+        As in `CompetingRiskForest`.
+    split_ntime
+        As in `CompetingRiskForest`.
+    rng_mode
+        As in `CompetingRiskForest`.
+    equivalence
+        As in `CompetingRiskForest`.
+    device
+        As in `CompetingRiskForest`.
+    use_uno
+        As in `CompetingRiskForest`.
+    verbose
+        As in `CompetingRiskForest`.
+    warm_start : bool
+        It must be False.
+
     Attributes
     ----------
     best_params_ : dict
@@ -50,8 +99,7 @@ class TunedCompetingRiskForest(CompetingRiskForest):
             }
             for options in tried
         ]
-        fitting.warn_if_too_few_rows(forest.options)
-        self._adopt(job.layout, forest)
+        self._finish(job, forest)
         self.best_params_ = candidates[best]
         self.results_ = pd.DataFrame(candidates).assign(oob_ibs=scores)
         self.score_times_ = times

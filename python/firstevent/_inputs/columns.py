@@ -2,7 +2,7 @@
 
 import decimal
 import numbers
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 import narwhals.stable.v1 as nw
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from firstevent._typing import Codes, Column, Floats, Outcome
+from firstevent._typing import Codes, Column, Floats
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _DATES = {"datetime64", "datetime", "date", "period", "time"}
@@ -65,7 +65,7 @@ def to_array(values: Any, name: str) -> NDArray[Any]:
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _content(array: NDArray[Any], name: str) -> str:
+def content_of(array: NDArray[Any], name: str) -> str:
     """What the values are, gaps aside: booleans, numbers, durations, dates or text."""
     kind = array.dtype.kind
     if kind == "V":
@@ -97,7 +97,7 @@ def _content(array: NDArray[Any], name: str) -> str:
 
 def holds_text(array: NDArray[Any], name: str) -> bool:
     """Whether the values are labels rather than numbers, durations or dates."""
-    return _content(array, name) == "text"
+    return content_of(array, name) == "text"
 
 
 def _days(durations: NDArray[Any], name: str) -> Floats:
@@ -118,7 +118,7 @@ def as_floats(values: Any, name: str) -> Floats:
     if array.dtype.kind in "fiub":
         converted = array.astype(np.float64, copy=False)
         return converted if converted.flags.aligned else converted.copy()
-    content = _content(array, name)
+    content = content_of(array, name)
     if content == "dates":
         raise TypeError(f"{name} holds dates; subtract the start of follow-up to get durations")
     if array.dtype.kind == "m":
@@ -134,7 +134,7 @@ def as_floats(values: Any, name: str) -> Floats:
     return result.reshape(array.shape)
 
 
-def _flat(array: NDArray[Any], name: str) -> NDArray[Any]:
+def one_dimensional(array: NDArray[Any], name: str) -> NDArray[Any]:
     if array.ndim == 2 and array.shape[1] == 1:
         return array[:, 0]
     if array.ndim != 1:
@@ -144,7 +144,7 @@ def _flat(array: NDArray[Any], name: str) -> NDArray[Any]:
 
 def as_column(values: Column, name: str) -> Floats:
     """One number a row."""
-    return np.ascontiguousarray(_flat(as_floats(values, name), name))
+    return np.ascontiguousarray(one_dimensional(as_floats(values, name), name))
 
 
 def optional_column(values: Column | None, name: str) -> Floats | None:
@@ -154,6 +154,13 @@ def optional_column(values: Column | None, name: str) -> Floats | None:
     if column.size == 0:
         raise ValueError(f"{name} is empty: there are no rows")
     return column
+
+
+def weights_and_entry(
+    sample_weight: Column | None, entry: Column | None
+) -> tuple[Floats | None, Floats | None]:
+    """Case weights and entry times, as the core takes them."""
+    return optional_column(sample_weight, "sample_weight"), optional_column(entry, "entry")
 
 
 def as_times(values: Any, name: str = "times") -> Floats:
@@ -174,65 +181,13 @@ def some(items: list[Any], most: int = 10) -> str:
     return ", ".join(map(repr, items[:most])) + (", ..." if len(items) > most else "")
 
 
-def _map_labels(array: NDArray[Any], codes: Mapping[Any, int] | None, name: str) -> NDArray[Any]:
-    positions, found = pd.factorize(array)
-    reject_rows(positions < 0, f"{name} is missing (NaN)", "correct or remove them")
-    labels = sorted(found.tolist(), key=str)
-    if codes is None:
-        # No codes are filled in: a guess at which label is censored would get pasted.
-        example = ", ".join(f"{label!r}: <code>" for label in labels[:10])
-        raise ValueError(
-            f"{name} holds the labels {some(labels)}. Give each a code, 0 for censored, as in "
-            f"Surv.from_arrays(event, time, codes={{{example}}})"
-        )
-    unknown = [label for label in labels if label not in codes]
-    if unknown:
-        raise ValueError(f"{name} holds labels that codes= does not have: {some(unknown)}")
-    return np.asarray(as_floats([codes[label] for label in found.tolist()], "codes")[positions])
-
-
-def as_events(values: Column, name: str = "event", codes: Mapping[Any, int] | None = None) -> Codes:
-    """Event codes as int32."""
-    array = _flat(to_array(values, name), name)
-    swapped, content = "are time and event swapped?", _content(array, name)
-    if content in ("durations", "dates"):
-        raise TypeError(f"{name} holds durations or dates rather than codes; {swapped}")
-    if codes is not None or content == "text":
-        array = _map_labels(array, codes, name)
-    if array.dtype.kind not in "iub":
-        array = as_floats(array, name)
-        reject_rows(np.isnan(array), f"{name} is missing (NaN)", "correct or remove them")
-        reject_rows(array != np.floor(array), f"{name} is not a whole number", swapped)
-    limit = np.iinfo(np.int32).max
-    if array.size and (array.max() > limit or array.min() < -limit):
-        too_large = np.abs(array.astype(np.float64)) > limit
-        reject_rows(too_large, f"{name} is too large for an event code", swapped)
-    return np.ascontiguousarray(array, dtype=np.int32)
-
-
-def as_follow_up(time: Column) -> Floats:
-    """The times of an outcome."""
-    times = to_array(time, "time")
-    if times.size and _content(times, "time") in ("booleans", "text"):
-        example = f"such as {times.ravel()[:1].tolist()}"
-        raise TypeError(
-            f"time must hold numbers, got text or booleans {example}; are time and event swapped?"
-        )
-    return as_column(times, "time")
-
-
-def as_outcome(time: Column, event: Column, codes: Mapping[Any, int] | None = None) -> Outcome:
-    """Times and event codes from two columns."""
-    return as_follow_up(time), as_events(event, codes=codes)
-
-
 def as_groups(values: Column, name: str) -> tuple[Codes, list[Any]]:
     """Each row's position among the sorted labels, and those labels."""
     if isinstance(values := to_pandas(values), pd.DataFrame):
         values = values.squeeze(axis="columns")
     series = to_series(values) if nw.dependencies.is_into_series(values) else values
     if not isinstance(getattr(series, "dtype", None), pd.CategoricalDtype):
-        series = _flat(to_array(series, name), name)
+        series = one_dimensional(to_array(series, name), name)
     if len(series) == 0:
         raise ValueError(f"{name} is empty: there are no rows")
     positions, labels = pd.factorize(series, sort=True)

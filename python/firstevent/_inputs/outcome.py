@@ -1,4 +1,4 @@
-"""The structured outcome `y`."""
+"""The outcome: times and event codes, as two columns or as the structured `y`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,8 +9,73 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firstevent import _core
-from firstevent._inputs.columns import as_outcome, some
-from firstevent._typing import Column, Outcome, Table
+from firstevent._inputs.columns import (
+    as_column,
+    as_floats,
+    content_of,
+    one_dimensional,
+    reject_rows,
+    some,
+    to_array,
+)
+from firstevent._typing import Codes, Column, Floats, Outcome, Table
+
+
+def _map_labels(array: NDArray[Any], codes: Mapping[Any, int] | None, name: str) -> NDArray[Any]:
+    if codes is not None and not isinstance(codes, Mapping | pd.Series):
+        raise TypeError(
+            "codes must map each label to its code, as in {'alive': 0, 'death': 1}; "
+            f"got {type(codes).__name__}"
+        )
+    positions, found = pd.factorize(array)
+    reject_rows(positions < 0, f"{name} is missing (NaN)", "correct or remove them")
+    labels = sorted(found.tolist(), key=str)
+    if codes is None:
+        # No codes are filled in: a guess at which label is censored would get pasted.
+        example = ", ".join(f"{label!r}: <code>" for label in labels[:10])
+        raise ValueError(
+            f"{name} holds the labels {some(labels)}. Give each a code, 0 for censored, as in "
+            f"Surv.from_arrays(event, time, codes={{{example}}})"
+        )
+    unknown = [label for label in labels if label not in codes]
+    if unknown:
+        raise ValueError(f"{name} holds labels that codes= does not have: {some(unknown)}")
+    return np.asarray(as_floats([codes[label] for label in found.tolist()], "codes")[positions])
+
+
+def _as_events(values: Column, name: str, codes: Mapping[Any, int] | None) -> Codes:
+    """Event codes as int32."""
+    array = one_dimensional(to_array(values, name), name)
+    swapped, content = "are time and event swapped?", content_of(array, name)
+    if content in ("durations", "dates"):
+        raise TypeError(f"{name} holds durations or dates rather than codes; {swapped}")
+    if codes is not None or content == "text":
+        array = _map_labels(array, codes, name)
+    if array.dtype.kind not in "iub":
+        array = as_floats(array, name)
+        reject_rows(np.isnan(array), f"{name} is missing (NaN)", "correct or remove them")
+        reject_rows(array != np.floor(array), f"{name} is not a whole number", swapped)
+    limit = np.iinfo(np.int32).max
+    if array.size and (array.max() > limit or array.min() < -limit):
+        too_large = np.abs(array.astype(np.float64)) > limit
+        reject_rows(too_large, f"{name} is too large for an event code", swapped)
+    return np.ascontiguousarray(array, dtype=np.int32)
+
+
+def as_follow_up(time: Column) -> Floats:
+    """The times of an outcome."""
+    times = to_array(time, "time")
+    if times.size and content_of(times, "time") in ("booleans", "text"):
+        example = f"such as {times.ravel()[:1].tolist()}"
+        raise TypeError(
+            f"time must hold numbers, got text or booleans {example}; are time and event swapped?"
+        )
+    return as_column(times, "time")
+
+
+def as_outcome(time: Column, event: Column, codes: Mapping[Any, int] | None = None) -> Outcome:
+    """Times and event codes from two columns."""
+    return as_follow_up(time), _as_events(event, "event", codes)
 
 
 def _frame_columns(data: Table) -> list[Any] | None:
@@ -55,8 +120,10 @@ class Surv:
             Event codes, booleans, or labels that `codes` maps.
         time : array-like of shape (n,)
             Time to the event or to censoring. Timedeltas become days.
-        name_event, name_time : str
-            The names of the fields.
+        name_event : str
+            The name of the event field.
+        name_time : str
+            The name of the time field.
         codes : mapping, optional
             The code of each label, such as ``{"alive": 0, "relapse": 1, "death": 2}``.
 
@@ -77,9 +144,21 @@ class Surv:
     def from_dataframe(
         event: str, time: str, data: Table, *, codes: Mapping[Any, int] | None = None
     ) -> NDArray[np.void]:
-        """Pack the columns named `event` and `time` of a pandas or Polars frame.
+        """Pack two columns of a data frame into an outcome.
 
-        The fields of the result are called ``event`` and ``time``. `codes` is as in `from_arrays`.
+        Parameters
+        ----------
+        event, time : str
+            The names of the columns.
+        data : data frame
+            From pandas or Polars.
+        codes : mapping, optional
+            As in `from_arrays`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Its fields are called ``event`` and ``time``, whatever the columns are called.
         """
         columns = _frame_columns(data)
         if columns is None:

@@ -4,7 +4,7 @@ import functools
 import os
 import secrets
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import joblib
@@ -44,6 +44,23 @@ def as_bool(value: Any, name: str) -> bool:
 
 def as_cause(value: Any) -> int:
     return as_int(value, "cause", 1)
+
+
+def as_causes(values: Any, name: str) -> list[int]:
+    """A list of event codes. None stands for all, which the core takes as an empty list."""
+    if values is None:
+        return []
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"{name} must be a list of event codes or None, got {values!r}")
+    causes = [as_int(code, f"each of {name}", 1) for code in values]
+    if not causes:
+        raise ValueError(f"{name} is empty; pass None for every cause")
+    return causes
+
+
+def as_level(confidence_level: Any) -> float:
+    """The core checks its range."""
+    return as_float(confidence_level, "confidence_level")
 
 
 def as_choice(value: Any, name: str, choices: Collection[Any]) -> Any:

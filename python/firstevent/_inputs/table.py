@@ -11,6 +11,7 @@ from scipy import sparse
 
 from firstevent import _core
 from firstevent._inputs.columns import as_floats, holds_text, some, to_array, to_pandas
+from firstevent._inputs.params import is_int
 from firstevent._state import saved
 from firstevent._typing import Floats, Table
 from firstevent._warn import warn
@@ -84,13 +85,13 @@ class Layout:
 
     def position(self, feature: str | int) -> int:
         """The position of a column that is given by name or position."""
-        if isinstance(feature, int | np.integer) and 0 <= feature < len(self.levels):
+        if is_int(feature) and 0 <= int(feature) < len(self.levels):
             return int(feature)
         if feature not in self.labels:
             raise ValueError(f"feature {feature!r} is none of the columns {some(self.labels)}")
         return self.labels.index(str(feature))
 
-    def read(self, X: Table, *, unseen_is_missing: bool, model: str = "the model") -> Floats:
+    def read(self, X: Table, *, unseen_is_missing: bool, model: str) -> Floats:
         """New data in this layout. Columns are matched by name if both sides have names."""
         data, names = _open(X)
         if names is not None and self.names is not None and tuple(names) != self.names:

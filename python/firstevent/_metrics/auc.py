@@ -8,8 +8,9 @@ import pandas as pd
 
 from firstevent import _core
 from firstevent._censoring import CensoringModel
-from firstevent._inputs.columns import as_column, as_outcome, as_times, optional_column
-from firstevent._inputs.params import as_bool, as_cause, as_float, as_member
+from firstevent._inputs.columns import as_column, as_times, optional_column
+from firstevent._inputs.outcome import as_outcome
+from firstevent._inputs.params import as_bool, as_cause, as_level, as_member
 from firstevent._metrics import common
 from firstevent._typing import Column, Floats, Table
 
@@ -20,10 +21,14 @@ class AUCResult:
 
     Attributes
     ----------
-    times, auc, se, ci_low, ci_high : ndarray of shape (n_times,)
+    times : ndarray of shape (n_times,)
+        In the order asked.
+    auc, se, ci_low, ci_high : ndarray of shape (n_times,)
+        The AUC at each time, its standard error, and its Wald interval.
     integrated, integrated_se : float
         The weighted average over `times`. A time average of one time is NaN.
     confidence_level : float
+        Of the intervals.
     choices : dict
         The choices, as text.
     """
@@ -39,7 +44,13 @@ class AUCResult:
     choices: dict[str, str]
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each time, with the columns times, AUC, se, lower and upper."""
+        """The result as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, with the columns `times`, `AUC`, `se`, `lower` and `upper`.
+        """
         columns = (self.times, self.auc, self.se, self.ci_low, self.ci_high)
         return pd.DataFrame(
             dict(zip(("times", "AUC", "se", "lower", "upper"), columns, strict=True))
@@ -55,7 +66,15 @@ class AUCResult:
 
 
 class ROCCurve(NamedTuple):
-    """True positive and true negative rates. A risk of at least the threshold is positive."""
+    """True positive and true negative rates. A risk of at least the threshold is positive.
+
+    Attributes
+    ----------
+    tpr, tnr : ndarray
+        The rates at each threshold.
+    thresholds : ndarray
+        They fall from infinity.
+    """
 
     tpr: Floats
     tnr: Floats
@@ -115,6 +134,7 @@ def time_dependent_auc(
     risk : array-like of shape (n,) or (n, n_times)
         Risk scores, for all times or for each.
     times : float or array-like
+        The times t, in any order.
     cause : int
         The event code of the cases.
     controls : {"not_case", "event_free"}
@@ -132,17 +152,18 @@ def time_dependent_auc(
     sample_weight : array-like of shape (n,), optional
         Case weights. The standard errors take them as sampling weights.
     confidence_level : float
+        Of the intervals.
+
+    Returns
+    -------
+    AUCResult
 
     References
     ----------
     Heagerty and Zheng (2005), Biometrics 61, 92-105. Blanche, Dartigues and Jacqmin-Gadda (2013),
     Statistics in Medicine 32, 5381-5397.
     """
-    y, at, level = (
-        as_outcome(time, event),
-        as_times(times),
-        as_float(confidence_level, "confidence_level"),
-    )
+    y, at, level = as_outcome(time, event), as_times(times), as_level(confidence_level)
     table = _core.time_dependent_auc(
         y,
         common.as_matrix(risk, "risk"),
@@ -176,9 +197,32 @@ def roc_curve(
     censoring: CensoringModel | None = None,
     sample_weight: Column | None = None,
 ) -> ROCCurve:
-    """The ROC curve at the time `horizon`, with thresholds that fall from infinity.
+    """The ROC curve at one time. The area under it is `time_dependent_auc`.
 
-    The area under it is `time_dependent_auc`, whose arguments it shares.
+    Parameters
+    ----------
+    time, event : array-like of shape (n,)
+        The outcome.
+    risk : array-like of shape (n,)
+        Risk scores; higher means an earlier event.
+    horizon : float
+        The time at which rows are cases or controls.
+    cause
+        As in `time_dependent_auc`.
+    controls
+        As in `time_dependent_auc`.
+    kind
+        As in `time_dependent_auc`.
+    ipcw
+        As in `time_dependent_auc`.
+    censoring
+        As in `time_dependent_auc`.
+    sample_weight
+        As in `time_dependent_auc`.
+
+    Returns
+    -------
+    ROCCurve
     """
     y, at = as_outcome(time, event), common.as_horizon(horizon)
     options = _horizon_options(cause, controls, kind, ipcw, censoring)
@@ -195,10 +239,24 @@ def interval_auc(
     """The cumulative AUC when each event is only known to lie in ``(left, right]``.
 
     At time t a row is a case if ``right <= t``, and otherwise a control if ``left >= t``. The rest
-    are left out, without weights. `left` and `right` are as in `interval_concordance`, and the
-    other arguments as in `time_dependent_auc`.
+    are left out, without weights.
+
+    Parameters
+    ----------
+    left, right : array-like of shape (n,)
+        As in `interval_concordance`.
+    risk
+        As in `time_dependent_auc`.
+    times
+        As in `time_dependent_auc`.
+    confidence_level
+        As in `time_dependent_auc`.
+
+    Returns
+    -------
+    AUCResult
     """
-    at, level = as_times(times), as_float(confidence_level, "confidence_level")
+    at, level = as_times(times), as_level(confidence_level)
     table = _core.interval_auc(
         as_column(left, "left"),
         as_column(right, "right"),

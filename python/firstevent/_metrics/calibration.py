@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
-from firstevent._inputs.columns import as_column, as_outcome, as_times
-from firstevent._inputs.params import as_cause, as_float, as_int
+from firstevent._inputs.columns import as_column, as_times
+from firstevent._inputs.outcome import as_outcome
+from firstevent._inputs.params import as_cause, as_float, as_int, as_level
 from firstevent._metrics import common
 from firstevent._metrics.common import HIGH, LOW, VALUE
 from firstevent._typing import Column, Floats, Outcome, Table
@@ -23,18 +24,6 @@ BIN_COLUMNS = [
     "upper_ci",
     "bin_n",
 ]
-
-
-def as_models(predictions: Mapping[str, Table]) -> list[tuple[str, Floats]]:
-    if not isinstance(predictions, Mapping):
-        raise TypeError(
-            "predictions must map each model's name to its risks, as in {'forest': risks}; "
-            f"got {type(predictions).__name__}"
-        )
-    return [
-        (str(name), common.as_matrix(risk, f"predictions[{name!r}]"))
-        for name, risk in predictions.items()
-    ]
 
 
 def _warn_of_gaps(y: Outcome, times: Any, cause: int, what: str) -> None:
@@ -68,8 +57,22 @@ def calibration_cr(
 ) -> pd.DataFrame:
     """Observed against predicted risk in quantile bins, for each model and time.
 
-    A risk on the edge of two bins belongs to the lower one, and empty bins are dropped. Arguments
-    are as in `score_cr`.
+    A risk on the edge of two bins belongs to the lower one, and empty bins are dropped.
+
+    Parameters
+    ----------
+    predictions
+        As in `score_cr`.
+    test_time, test_event
+        As in `score_cr`.
+    eval_times
+        As in `score_cr`.
+    cause
+        As in `score_cr`.
+    n_bins : int
+        The number of quantile bins.
+    confidence_level : float
+        Of the intervals.
 
     Returns
     -------
@@ -79,11 +82,8 @@ def calibration_cr(
         `bin_n` rows, so it is too narrow where many are censored; that of `calibration_curve`
         allows for censoring.
     """
-    y, models = as_outcome(test_time, test_event), as_models(predictions)
-    times, level = (
-        as_times(eval_times, "eval_times"),
-        as_float(confidence_level, "confidence_level"),
-    )
+    y, models = as_outcome(test_time, test_event), common.as_models(predictions)
+    times, level = as_times(eval_times, "eval_times"), as_level(confidence_level)
     _core.check_predictions(y, models, times)
     named = {name: risk for name, (_, risk) in zip(predictions, models, strict=True)}
     table = bin_table(y, named, times, as_int(n_bins, "n_bins", 1), as_cause(cause), level)
@@ -92,11 +92,24 @@ def calibration_cr(
 
 
 def pseudo_values(time: Column, event: Column, times: Any, *, cause: int = 1) -> Floats:
-    """Jackknife pseudo-values of the Aalen-Johansen incidence, of shape (n, n_times).
+    """Jackknife pseudo-values of the Aalen-Johansen incidence.
 
     Row i gets ``n * F(t) - (n - 1) * F_without_i(t)``, exactly, in O(n) a time. They stand in for
     "had the event by t" where censoring hides it, provided that censoring does not depend on the
     covariates.
+
+    Parameters
+    ----------
+    time, event : array-like of shape (n,)
+        The outcome.
+    times : float or array-like
+        The times t, in any order.
+    cause : int
+        The event code of interest.
+
+    Returns
+    -------
+    ndarray of shape (n, n_times)
     """
     y, at = as_outcome(time, event), as_times(times)
     values = _core.pseudo_values(y, at, as_cause(cause))
@@ -126,8 +139,11 @@ def calibration_summary(
     risk : array-like of shape (n,)
         The predicted cumulative incidence at `horizon`.
     horizon : float
+        The time at which risks are judged.
     cause : int
+        The event code of interest.
     confidence_level : float
+        Of the intervals.
 
     Returns
     -------
@@ -140,7 +156,7 @@ def calibration_summary(
     van Geloven et al. (2022), BMJ 377, e069249.
     """
     y, at = as_outcome(time, event), common.as_horizon(horizon)
-    level = as_float(confidence_level, "confidence_level")
+    level = as_level(confidence_level)
     table = _core.calibration_summary(y, as_column(risk, "risk"), at, as_cause(cause), level)
     _warn_of_gaps(y, at, cause, "calibration")
     if at <= y[0].max() and np.isnan(table[:, VALUE]).any():
@@ -165,14 +181,20 @@ def calibration_curve(
 ) -> pd.DataFrame:
     """A smooth calibration curve: a local linear regression of `pseudo_values` on `risk`.
 
-    Other arguments are as in `calibration_summary`.
-
     Parameters
     ----------
+    time, event, risk
+        As in `calibration_summary`.
+    horizon
+        As in `calibration_summary`.
+    cause
+        As in `calibration_summary`.
     span : float
         The share of the rows, nearest in risk, behind each point. They get tricube weights.
     n_points : int
         The curve is read at this many quantiles of risk, from the 1st to the 99th percentile.
+    confidence_level
+        As in `calibration_summary`.
 
     Returns
     -------
@@ -187,7 +209,7 @@ def calibration_curve(
         as_float(span, "span"),
         as_int(n_points, "n_points", 2),
         as_cause(cause),
-        as_float(confidence_level, "confidence_level"),
+        as_level(confidence_level),
     )
     _warn_of_gaps(y, at, cause, "calibration")
     value, low, high = observed[:, [VALUE, LOW, HIGH]].T
@@ -206,8 +228,18 @@ def net_benefit(
     """The decision curve: the net benefit of treating the rows whose risk reaches a threshold.
 
     At threshold p it is ``P(treated) * (F - (1 - F) * p / (1 - p))``, where F is the Aalen-Johansen
-    incidence among the treated. `thresholds` are by default 0.01 to 0.99; other arguments are as in
-    `calibration_summary`.
+    incidence among the treated.
+
+    Parameters
+    ----------
+    time, event, risk
+        As in `calibration_summary`.
+    horizon
+        As in `calibration_summary`.
+    thresholds : float or array-like, optional
+        In [0, 1); by default 0.01 to 0.99 in steps of 0.01.
+    cause
+        As in `calibration_summary`.
 
     Returns
     -------

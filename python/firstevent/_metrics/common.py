@@ -1,5 +1,6 @@
 """Conversions and warnings that the measures share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,17 @@ def as_matrix(values: Table, name: str) -> Floats:
         hint = "; select one cause, as in cif[:, 0]" if matrix.ndim == 3 else ""
         raise ValueError(f"{name} must have shape (n, n_times), got {matrix.shape}{hint}")
     return matrix[:, None] if matrix.ndim == 1 else matrix
+
+
+def as_models(predictions: Mapping[str, Table]) -> list[tuple[str, Floats]]:
+    if not isinstance(predictions, Mapping):
+        raise TypeError(
+            "predictions must map each model's name to its risks, as in {'forest': risks}; "
+            f"got {type(predictions).__name__}"
+        )
+    return [
+        (str(name), as_matrix(risk, f"predictions[{name!r}]")) for name, risk in predictions.items()
+    ]
 
 
 def as_horizon(horizon: Any, name: str = "horizon") -> float:

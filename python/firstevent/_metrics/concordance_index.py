@@ -4,14 +4,8 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
-from firstevent._inputs.columns import (
-    as_column,
-    as_floats,
-    as_follow_up,
-    as_outcome,
-    optional_column,
-    to_array,
-)
+from firstevent._inputs.columns import as_column, as_floats, optional_column, to_array
+from firstevent._inputs.outcome import as_follow_up, as_outcome
 from firstevent._inputs.params import as_bool, as_cause, thread_count
 from firstevent._metrics.common import warn_if_cause_absent
 from firstevent._typing import Column, Floats, Outcome, Table
@@ -33,6 +27,10 @@ def concordance_index_cr(event: Column, time: Column, estimate: Column, cause: i
         Risk scores; higher means an earlier event.
     cause : int
         The event code of interest. One above every code in `event` is an error.
+
+    Returns
+    -------
+    float
     """
     outcome = as_outcome(time, event)
     result = _core.concordance_index_cr(outcome, as_column(estimate, "estimate"), as_cause(cause))

@@ -36,11 +36,14 @@ class ConcordanceResult(_Interval):
 
     Attributes
     ----------
-    estimate, se, ci_low, ci_high, confidence_level : float
+    estimate, se, ci_low, ci_high : float
+        The concordance, its standard error, and its interval.
+    confidence_level : float
+        Of that interval.
     somers_d : float
         ``2 * estimate - 1``.
-    concordant, discordant, tied_risk, comparable : float
-        Weighted counts of pairs; the last is the sum of the others.
+    concordant, discordant, tied_risk : float
+        Weighted counts of pairs.
     n : int
         The number of rows.
     tau : float or None
@@ -56,6 +59,7 @@ class ConcordanceResult(_Interval):
 
     @property
     def comparable(self) -> float:
+        """The weighted count of all pairs: concordant, discordant and tied in risk."""
         return self.concordant + self.discordant + self.tied_risk
 
     def __repr__(self) -> str:
@@ -73,10 +77,11 @@ class ConcordanceDifference(_Interval):
 
     Attributes
     ----------
-    estimate, se, ci_low, ci_high, confidence_level : float
+    estimate, se, ci_low, ci_high : float
+        The difference, its standard error, and its interval.
     pvalue : float
         Of the two-sided Wald test that the difference is 0.
-    n, tau, choices
+    confidence_level, n, tau, choices
         As in `ConcordanceResult`.
     """
 

@@ -10,9 +10,10 @@ import pandas as pd
 from firstevent import _core
 from firstevent._censoring import CensoringModel
 from firstevent._inputs import params
-from firstevent._inputs.columns import as_outcome, as_times, some
+from firstevent._inputs.columns import as_times, some
+from firstevent._inputs.outcome import as_outcome
 from firstevent._metrics import common
-from firstevent._metrics.calibration import as_models, bin_table
+from firstevent._metrics.calibration import bin_table
 from firstevent._metrics.common import HIGH, LOW, PVALUE, SE, VALUE
 from firstevent._typing import Column, Floats, Seed, Table
 
@@ -110,13 +111,17 @@ def score_cr(
         Each model's cumulative incidence of `cause` at `eval_times`.
     test_time, test_event : array-like of shape (n,)
         The outcome.
-    eval_times : array-like of shape (n_times,)
+    eval_times : float or array-like of shape (n_times,)
+        The time of each column, in any order.
     cause : int
         The event code of interest.
-    metrics : sequence of {"auc", "brier", "ipa"}
+    metrics : sequence of str
+        Any of ``"auc"``, ``"brier"`` and ``"ipa"``. The first two bring their time averages.
     n_bootstrap : int
-        If positive, intervals are percentiles of this many resamples of the rows.
+        If positive, the scores' intervals are percentiles of this many resamples of the rows, with
+        or without `inference`.
     confidence_level : float
+        Of the intervals.
     n_jobs : int or None
         Threads. They do not change the result.
     random_state : int, NumPy generator or None
@@ -124,25 +129,32 @@ def score_cr(
     calibration_at : sequence of float, optional
         Those of `eval_times` at which to add `calibration_cr`.
     calibration_n_bins : int
+        The number of its bins.
     censoring : CensoringModel, optional
         The source of G, which is then taken as known; its gate is not used. By default G is
         estimated on these rows, and the intervals allow for that.
     inference : bool
         Add standard errors and intervals from influence functions, and the contrasts of models.
 
+    Returns
+    -------
+    ScoreResult
+
     References
     ----------
     Gerds and Schumacher (2006), Biometrical Journal 48, 1029-1040. Kattan and Gerds (2018),
     Diagnostic and Prognostic Research 2, 7.
     """
-    y, models = as_outcome(test_time, test_event), as_models(predictions)
+    y, models = as_outcome(test_time, test_event), common.as_models(predictions)
     times, names = as_times(eval_times, "eval_times"), list(predictions)
     wanted = [
         params.as_choice(metric, "metrics", ("auc", "brier", "ipa"))
         for metric in ([metrics] if isinstance(metrics, str) else metrics)
     ]
     calibrated = _columns_at(calibration_at, times)
-    level = params.as_float(confidence_level, "confidence_level")
+    if not wanted and not calibrated:
+        raise ValueError("metrics is empty; give any of 'auc', 'brier' and 'ipa'")
+    level = params.as_level(confidence_level)
     options = _core.ScoreOptions(
         params.as_cause(cause),
         "auc" in wanted,

@@ -1,5 +1,6 @@
 """Cause-specific Cox regression."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -68,11 +69,11 @@ class CauseSpecificCox(Regression):
         self.ties = ties
         self.robust_se = robust_se
 
-    def _options(self, cause: int, ties: str) -> _core.CoxOptions:
+    def _options(self, cause: int, ties: str, max_iter: int) -> _core.CoxOptions:
         return _core.CoxOptions(
             params.as_cause(cause),
             params.as_member(ties, "ties", _core.Ties),
-            params.as_int(self.max_iter, "max_iter", 0),
+            params.as_int(max_iter, "max_iter", 0),
             params.as_float(self.gtol, "gtol"),
             params.as_bool(self.robust_se, "robust_se"),
             params.thread_count(),
@@ -89,18 +90,34 @@ class CauseSpecificCox(Regression):
         entry: Column | None = None,
         strata: Column | None = None,
     ) -> "CauseSpecificCox":
-        """Fit the model. Other arguments are as in `FineGrayRegression.fit`.
+        """Fit the model, as ``fit(X, y)`` or ``fit(X, time=, event=)``.
 
         Parameters
         ----------
+        X
+            As in `FineGrayRegression.fit`.
+        y
+            As in `FineGrayRegression.fit`.
+        time, event
+            As in `FineGrayRegression.fit`.
+        sample_weight : array-like of shape (n,), optional
+            Case weights.
+        entry : array-like of shape (n,), optional
+            Delayed entry: a row is at risk on ``(entry, time]``.
         strata : array-like of shape (n,), optional
             Groups that each have their own baseline hazard.
+
+        Returns
+        -------
+        self
+            The fitted model.
         """
         outcome = resolve_outcome(y, time, event)
         layout, matrix = learn_layout(X)
         group, labels = (None, None) if strata is None else as_groups(strata, "strata")
         data = regression_data(layout, matrix, outcome, sample_weight, entry, group)
-        fit, hazards, other_problems = _core.fit_cox(data, self._options(self.cause, self.ties))
+        options = self._options(self.cause, self.ties, self.max_iter)
+        fit, hazards, other_problems = _core.fit_cox(data, options)
         self._adopt_newton_fit(fit)
         self._layout, self._hazards, self._other_problems = layout, hazards, other_problems
         self._fitted_cause, self._fitted_ties = int(self.cause), self.ties
@@ -108,14 +125,14 @@ class CauseSpecificCox(Regression):
         self.strata_ = labels
         return self
 
-    def _recode(self, outcome: Outcome) -> tuple[Outcome, int]:
-        return outcome, self._fitted_cause
+    def _own_cause(self) -> int:
+        return self._fitted_cause
 
     @property
     def unique_times_(self) -> Floats:
-        """The times of the fitted cause's events, at which its predicted curves step."""
+        """The times of the events of all causes. No predicted curve steps at any other time."""
         self._check_fitted()
-        return np.unique(self._hazards[self.causes_.tolist().index(self._fitted_cause)]["times"])
+        return np.unique(np.concatenate([hazard["times"] for hazard in self._hazards]))
 
     def _strata(self, strata: Column | None) -> Codes | None:
         if (strata is None) != (self.strata_ is None):
@@ -133,7 +150,7 @@ class CauseSpecificCox(Regression):
     def predict_cumulative_incidence(
         self, X: Table, times: Any = None, cause: int | None = None, *, strata: Column | None = None
     ) -> Floats:
-        """Absolute risk from every cause's hazard by the product limit, of shape (n, n_times).
+        """Absolute risk from every cause's hazard by the product limit.
 
         Where a row's hazards at one time add up to more than 1, they are scaled down to 1. The
         time taken grows with rows times event times.
@@ -141,12 +158,18 @@ class CauseSpecificCox(Regression):
         Parameters
         ----------
         X : array-like or data frame of shape (n, n_features)
+            The columns of the training data, matched by name if both have names.
         times : float or array-like, optional
-            By default `unique_times_`.
+            In any order. By default `unique_times_`, which is the same for every `cause`. The
+            curves are right-continuous steps, and level after the last event of a row's stratum.
         cause : int, optional
             Any of `causes_`; by default the fitted one.
-        strata : array-like of shape (n,)
+        strata : array-like of shape (n,), optional
             Needed if the fit had strata.
+
+        Returns
+        -------
+        ndarray of shape (n, n_times)
         """
         matrix, names = self._columns(X)
         risk = _core.predict_cox(
@@ -165,10 +188,18 @@ class CauseSpecificCox(Regression):
     def _revisit(
         self, X: Table, outcome: Outcome, weight: Column, entry: Column, strata: Column
     ) -> tuple[_core.RegressionData, _core.CoxOptions]:
-        self._check_fitted()
-        matrix = self._layout.read(X, unseen_is_missing=False)
+        """The training data, given again. They are known by giving the same fit."""
+        matrix = self._rows(X)
         data = regression_data(self._layout, matrix, outcome, weight, entry, self._strata(strata))
-        return data, self._options(self._fitted_cause, self._fitted_ties)
+        options = self._options(self._fitted_cause, self._fitted_ties, self.n_iter_)
+        again, _, _ = _core.fit_cox(data, options)
+        same_outcome = math.isclose(again["log_likelihood_null"], self.log_likelihood_null_)
+        if not same_outcome or (np.abs(again["coef"] - self.coef_) > 1e-3 * self.se_).any():
+            raise ValueError(
+                "these are not the data that the model was fitted on; give the same X, outcome, "
+                "sample_weight, entry and strata as in fit"
+            )
+        return data, options
 
     def schoenfeld_residuals(
         self,
@@ -183,7 +214,16 @@ class CauseSpecificCox(Regression):
     ) -> pd.DataFrame:
         """Each case's covariates less the mean of its risk set.
 
-        The model keeps no rows, so give it the arguments of `fit` again.
+        The model keeps no rows, so it needs the training data again, and refuses any other.
+
+        Parameters
+        ----------
+        X
+            As given to `fit`.
+        y
+            As given to `fit`.
+        time, event, sample_weight, entry, strata
+            As given to `fit`.
 
         Returns
         -------
@@ -211,10 +251,16 @@ class CauseSpecificCox(Regression):
     ) -> pd.DataFrame:
         """The score test that no coefficient drifts with time, as R's ``cox.zph(terms=FALSE)``.
 
-        The model keeps no rows, so give it the arguments of `fit` again.
+        The model keeps no rows, so it needs the training data again, and refuses any other.
 
         Parameters
         ----------
+        X
+            As given to `fit`.
+        y
+            As given to `fit`.
+        time, event, sample_weight, entry, strata
+            As given to `fit`.
         transform : {"km", "rank", "identity", "log"}
             The function of time along which a coefficient may drift. ``"km"`` and ``"rank"``
             count rows and not their weights.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from firstevent import _core
-from firstevent._inputs.columns import optional_column, some
+from firstevent._inputs.columns import some, weights_and_entry
 from firstevent._inputs.table import Layout
 from firstevent._typing import Codes, Column, Floats, Outcome
 
@@ -58,5 +58,5 @@ def regression_data(
 ) -> _core.RegressionData:
     if len(matrix) == 1:
         raise ValueError("X has only 1 sample (row); a regression compares rows, so it needs more")
-    rows = optional_column(sample_weight, "sample_weight"), optional_column(entry, "entry")
+    rows = weights_and_entry(sample_weight, entry)
     return _core.RegressionData(expand(layout, matrix), outcome, rows, group, message_names(layout))

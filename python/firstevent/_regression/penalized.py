@@ -11,7 +11,7 @@ from firstevent._inputs import params
 from firstevent._inputs.columns import as_times, some
 from firstevent._inputs.outcome import resolve_outcome
 from firstevent._regression.design import coefficient_names
-from firstevent._regression.fine_gray import SubdistributionModel
+from firstevent._regression.subdistribution import SubdistributionModel
 from firstevent._state import saved
 from firstevent._typing import Column, Floats, Seed, Table
 from firstevent._warn import warn
@@ -59,7 +59,9 @@ class PenalizedFineGrayRegression(SubdistributionModel):
     standardize : bool
         Penalize the coefficients of columns scaled to unit variance. Coefficients are reported on
         the original scale either way.
-    cause, cencode : int
+    cause : int
+        As in `FineGrayRegression`.
+    cencode : int
         As in `FineGrayRegression`.
     cv : int, optional
         Select lambda by the cross-validated deviance over this many folds, stratified by event,
@@ -82,10 +84,15 @@ class PenalizedFineGrayRegression(SubdistributionModel):
     lambda_, lambda_index_ : float, int
         The selected lambda, and its place in `lambdas_`.
     coef_path_, se_path_ : ndarray of shape (n_coefficients, n_lambda)
+        `coef_` and `se_` at every lambda.
     lambdas_, n_iter_path_, converged_path_ : ndarray of shape (n_lambda,)
+        The lambdas, falling; the iterations that each took; and whether it converged.
     deviance_path_, bic_path_ : ndarray of shape (n_lambda,)
-        BIC is the deviance plus ``log(n)`` for each nonzero coefficient.
+        ``-2 * log_likelihood``, and that plus ``log(n)`` for each nonzero coefficient.
     null_deviance_ : float
+        The deviance with every coefficient at 0.
+    causes_ : ndarray
+        The event codes in the training data.
     cv_deviance_, cv_deviance_se_ : ndarray of shape (n_lambda,) or None
         Verweij and van Houwelingen's deviance, summed over the folds, and its standard error.
     lambda_min_, lambda_1se_ : float or None
@@ -161,7 +168,22 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         sample_weight: Column | None = None,
         entry: Column | None = None,
     ) -> "PenalizedFineGrayRegression":
-        """Fit the path and select a lambda. Arguments are as in `FineGrayRegression.fit`."""
+        """Fit the path and select a lambda.
+
+        Parameters
+        ----------
+        X
+            As in `FineGrayRegression.fit`.
+        y
+            As in `FineGrayRegression.fit`.
+        time, event, cengroup, sample_weight, entry
+            As in `FineGrayRegression.fit`.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         job = self._prepare(X, resolve_outcome(y, time, event), cengroup, sample_weight, entry)
         path = _core.fit_penalized_fine_gray(job.data, self._options(job.cause))
         _warn_of_failures(path, coefficient_names(job.layout))
@@ -187,9 +209,18 @@ class PenalizedFineGrayRegression(SubdistributionModel):
     def coef_at(
         self, lambda_index: int | None = None, *, lambda_value: float | None = None
     ) -> Floats:
-        """The coefficients at a place in the path, or at the lambda nearest to `lambda_value`.
+        """The coefficients at one lambda of the path; by default the selected one.
 
-        With neither, they are those of the selected lambda.
+        Parameters
+        ----------
+        lambda_index : int, optional
+            A position in `lambdas_`.
+        lambda_value : float, optional
+            Take the nearest of `lambdas_` instead.
+
+        Returns
+        -------
+        ndarray of shape (n_coefficients,)
         """
         self._check_fitted()
         if lambda_value is not None:
@@ -209,6 +240,15 @@ class PenalizedFineGrayRegression(SubdistributionModel):
 
         The intervals and p-values ignore selection and shrinkage, so they are no basis for a test.
         They are NaN for a coefficient of 0.
+
+        Parameters
+        ----------
+        confidence_level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
         """
         table = super().summary(confidence_level)
         table.loc[self.coef_ == 0, ["lower", "upper", "pvalue"]] = np.nan

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firstevent._inputs.outcome import Surv
+from firstevent._inputs.params import as_bool
 
 _Dataset = tuple[pd.DataFrame, NDArray[np.void]]
 
@@ -17,7 +18,7 @@ def _read(name: str) -> pd.DataFrame:
 
 
 def _finish(X: pd.DataFrame, y: NDArray[np.void], complete: bool) -> _Dataset:
-    if not complete:
+    if not as_bool(complete, "complete"):
         return X, y
     kept = X.notna().all(axis=1).to_numpy()
     X = X.assign(sex=X["sex"].str.lower() == "f")[kept]
@@ -50,7 +51,18 @@ def load_mgus2(*, complete: bool = True) -> _Dataset:
     """Monoclonal gammopathy: 5 covariates; months to progression (1) or death without it (2).
 
     The data are from the Mayo Clinic, courtesy of Robert Kyle, by way of R's `survival` package
-    (Terry Therneau, LGPL-2 or later). `complete` is as in `load_pbc`: 1,338 rows of 1,384.
+    (Terry Therneau, LGPL-2 or later).
+
+    Parameters
+    ----------
+    complete : bool
+        True gives the 1,338 complete rows as numbers, with `sex` 1 for female. False gives all
+        1,384 rows, with their gaps and with `sex` as text.
+
+    Returns
+    -------
+    X : DataFrame
+    y : structured array
     """
     data = _read("mgus2")
     progressed = data["pstat"] == 1
@@ -65,7 +77,18 @@ def load_lung(*, complete: bool = True) -> _Dataset:
     """Advanced lung cancer: 5 covariates; days to death (1), the only event type.
 
     The data are from the North Central Cancer Treatment Group, by way of R's `survival` package
-    (Terry Therneau, LGPL-2 or later). `complete` is as in `load_pbc`: 213 rows of 228.
+    (Terry Therneau, LGPL-2 or later).
+
+    Parameters
+    ----------
+    complete : bool
+        True gives the 213 complete rows as numbers, with `sex` 1 for female. False gives all 228
+        rows, with their gaps and with `sex` as text.
+
+    Returns
+    -------
+    X : DataFrame
+    y : structured array
     """
     data = _read("lung")
     data["sex"] = data["sex"].map({1: "m", 2: "f"})

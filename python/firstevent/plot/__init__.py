@@ -5,7 +5,7 @@ dashes, markers or hatching as well as in colour. Matplotlib's settings are read
 """
 
 try:
-    import matplotlib  # noqa: F401
+    import matplotlib as _matplotlib  # noqa: F401
 except ImportError as error:
     raise ImportError(
         "firstevent.plot needs Matplotlib, the extra 'plot'. Install it with "

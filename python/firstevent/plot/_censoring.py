@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from firstevent import _core
 from firstevent._censoring import CensoringModel
 from firstevent.plot import _arguments, _style
 
@@ -30,8 +29,7 @@ def censoring_weights(model: CensoringModel, *, ax: Axes | None = None) -> Axes:
     if not (model.times_ > 0).any():
         raise ValueError("no row was censored after time 0, so the weights do not change with time")
     times = np.union1d([0], model.times_)
-    ungated = CensoringModel()._adopt(_core.CensoringModel(model.times_, model.survival_, 0, 0))
-    weights = ungated.weights(times)
+    weights = model._ungated_weights(times)
     inside = int((model.weights(times) == weights).sum())
 
     ax = _style.axes(ax)

@@ -59,6 +59,7 @@ def hazard_ratios(
         Fit a Fine-Gray model with ``robust_se=True``. A penalized model gets no intervals, since
         they would ignore its selection and shrinkage.
     confidence_level : float
+        Of the intervals.
     numbers : bool
         Print each ratio and interval on the right.
     feature_names : mapping, optional

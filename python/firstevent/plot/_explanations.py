@@ -132,7 +132,7 @@ def partial_dependence(
             f"{_MOST_TIMES}, as in times=[{times[len(times) // 2]:g}]"
         )
     missing = table["value"].isna().to_numpy()
-    categorical = missing.all() or holds_text(table["value"].to_numpy())
+    categorical = missing.all() or holds_text(table["value"].to_numpy(), "table")
     ticks: dict[float, str]
     if categorical:
         x, found = pd.factorize(table["value"].astype(str).where(~missing, "missing"))
@@ -215,14 +215,19 @@ def shap_summary(
 
     Parameters
     ----------
-    forest : fitted forest
+    forest : CompetingRiskForest
+        Fitted.
     X : array-like or data frame of shape (n, n_features)
         The rows to explain. A few hundred are enough.
     time : float
         The time of the cumulative incidence that is explained.
     cause : int, optional
         Its event code; by default the forest's.
-    max_features, cause_names, feature_names, ax
+    max_features
+        As in `importance`.
+    cause_names, feature_names
+        As in `importance`.
+    ax
         As in `importance`.
 
     Returns

@@ -7,11 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from firstevent import _core
 from firstevent._gray import GrayTestResult
 from firstevent._incidence import CIFCurve, CumulativeIncidence
 from firstevent._inputs.columns import as_times, some
-from firstevent._inputs.params import as_bool, as_float
+from firstevent._inputs.params import as_bool, as_level
 from firstevent._metrics.common import HIGH, LOW, VALUE
 from firstevent._typing import Floats
 from firstevent.plot import _arguments, _at_risk, _style
@@ -21,11 +20,6 @@ from firstevent.plot._arguments import Names
 def _check(estimate: CumulativeIncidence) -> None:
     what = "a fitted CumulativeIncidence"
     _arguments.expect(estimate, "estimate", CumulativeIncidence, what)._check_fitted()
-
-
-def _end(estimate: CumulativeIncidence, group: Any, until: float) -> float:
-    """The group's last observed time. `known_until` is infinite if that was an event's."""
-    return min(float(estimate._risk_sets[group][0][-1]), until)
 
 
 def _steps(curves: list[CIFCurve], end: float) -> Floats:
@@ -46,10 +40,26 @@ def _ticks(ticks: Any, end: float, until: float) -> tuple[Floats, float]:
     return (given[given <= end], end) if math.isfinite(until) else (given, max(end, given[-1]))
 
 
-def _describe(test: GrayTestResult, n_groups: int) -> str:
+def _tested_cause(test: GrayTestResult, groups: list[Any], cause: int | None) -> int | None:
+    """The cause to draw. A p-value must not stand beside other curves than it compares."""
     _arguments.expect(test, "test", GrayTestResult, "the result of gray_test")
-    if test.n_groups != n_groups:
-        raise ValueError(f"test compares {test.n_groups} groups, but the estimate has {n_groups}")
+    if test.n_groups != len(groups):
+        raise ValueError(
+            f"test compares {test.n_groups} groups, but the estimate has {len(groups)}"
+        )
+    if test.groups is not None and set(test.groups) != set(groups):
+        raise ValueError(
+            f"test compares the groups {some(test.groups)}, but the estimate has {some(groups)}"
+        )
+    if cause is not None and test.cause not in (None, cause):
+        raise ValueError(
+            f"test is of cause {test.cause}, but cause={cause} is to be drawn; "
+            f"give gray_test cause={cause}"
+        )
+    return test.cause if cause is None else cause
+
+
+def _describe(test: GrayTestResult) -> str:
     name, p = "Gray's test" + (f" (rho = {test.rho:g})" if test.rho else ""), test.pvalue
     if math.isnan(p):
         return f"{name}: undefined"
@@ -81,12 +91,15 @@ def cumulative_incidence(
     estimate : CumulativeIncidence
         Fitted, with or without groups.
     cause : int, optional
-        The event code to draw. By default it is the first, or without groups every one.
+        The event code to draw. By default it is that of `test`, or else the first, or without
+        groups every one.
     test : GrayTestResult, optional
-        From `gray_test` on the same rows, groups and cause. Its p-value heads the legend.
+        From `gray_test` on the same rows. Its p-value heads the legend. A test of other groups or
+        of another cause is refused.
     bands : bool
         Shade the pointwise intervals of `CumulativeIncidence.summary`.
     confidence_level : float
+        Of the bands.
     at_risk : bool
         Print the numbers at risk under the ticks.
     ticks : array-like, optional
@@ -105,18 +118,20 @@ def cumulative_incidence(
     _check(estimate)
     groups, causes, limit = estimate.groups_, estimate.causes_.tolist(), _arguments.as_until(until)
     grouped = groups[0] is not None
+    if test is not None:
+        cause = _tested_cause(test, groups, cause)
     if grouped or cause is not None:
         causes = [_arguments.pick_cause(cause, causes)]
-    level = as_float(confidence_level, "confidence_level")
+    level = as_level(confidence_level)
     bands, at_risk = as_bool(bands, "bands"), as_bool(at_risk, "at_risk")
-    title = None if test is None else _describe(test, len(groups))
+    title = None if test is None else _describe(test)
     cause_labels = _arguments.cause_labels(causes, cause_names)
     rows = _arguments.renamed(groups, group_names, "group_names") if grouped else [""]
     series = []
     for group in groups:
         for curve in (estimate.curves_[group, code] for code in causes):
-            times = _steps([curve], _end(estimate, group, limit))
-            series.append((times, _core.incidence_intervals(curve._native(), times, level)))
+            times = _steps([curve], min(estimate._last_time(group), limit))
+            series.append((times, curve._intervals(times, level)))
     at, end = _ticks(ticks, max(times[-1] for times, _ in series), limit)
 
     ax = _style.axes(ax, 5.6, 3.7 + at_risk * _at_risk.height(rows) / 72)
@@ -153,9 +168,18 @@ def stacked_incidence(
     Parameters
     ----------
     estimate : CumulativeIncidence
+        Fitted, with or without groups.
     group : optional
         The label of the group to draw; needed if the estimate has several.
-    at_risk, ticks, until, cause_names, ax
+    at_risk
+        As in `cumulative_incidence`.
+    ticks
+        As in `cumulative_incidence`.
+    until
+        As in `cumulative_incidence`.
+    cause_names
+        As in `cumulative_incidence`.
+    ax
         As in `cumulative_incidence`.
 
     Returns
@@ -171,7 +195,7 @@ def stacked_incidence(
         raise ValueError(f"group must be {choices}; got {group!r}")
     names, at_risk = _arguments.cause_labels(causes, cause_names), as_bool(at_risk, "at_risk")
     curves = [estimate.curves_[group, cause] for cause in causes]
-    times = _steps(curves, _end(estimate, group, limit))
+    times = _steps(curves, min(estimate._last_time(group), limit))
     edges = np.cumsum([np.zeros(len(times)), *(c.evaluate(times)[0] for c in curves)], axis=0)
     at, end = _ticks(ticks, times[-1], limit)
 

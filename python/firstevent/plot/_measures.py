@@ -100,7 +100,9 @@ def brier(result: ScoreResult, *, bands: bool = True, ax: Axes | None = None) ->
     ----------
     result : ScoreResult
         From `score_cr`.
-    bands, ax
+    bands
+        As in `auc`.
+    ax
         As in `auc`.
 
     Returns

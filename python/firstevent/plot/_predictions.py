@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from firstevent._forest.predictions import ForestPredictions
 from firstevent._regression.cox import CauseSpecificCox
-from firstevent._regression.fine_gray import SubdistributionModel
-from firstevent._typing import Column, Floats, Table
+from firstevent._regression.subdistribution import SubdistributionModel
+from firstevent._typing import Column, Table
 from firstevent.plot import _arguments, _style
 from firstevent.plot._arguments import Names
 
@@ -18,18 +18,15 @@ _MOST_PATIENTS = 12
 _Predictor = ForestPredictions | CauseSpecificCox | SubdistributionModel
 
 
-def _causes_and_times(model: _Predictor) -> tuple[list[int], Floats]:
-    """The causes that the model predicts, its own first, and the times at which any steps."""
+def _causes(model: _Predictor) -> list[int]:
+    """The causes that the model predicts, its own first."""
     if not isinstance(model, _Predictor):
         raise TypeError(f"model must be a fitted forest or regression, got {type(model).__name__}")
     model._check_fitted()
+    own = model.cause if isinstance(model, ForestPredictions) else model._own_cause()
     if isinstance(model, SubdistributionModel):
-        return [model._codes[0]], model.unique_times_
-    if isinstance(model, CauseSpecificCox):
-        own, times = model._fitted_cause, np.concatenate([h["times"] for h in model._hazards])
-    else:
-        own, times = model.cause, model.unique_times_
-    return sorted(model.causes_.tolist(), key=lambda cause: cause != own), np.unique(times)
+        return [own]
+    return sorted(model.causes_.tolist(), key=lambda cause: cause != own)
 
 
 def predicted_curves(
@@ -70,7 +67,7 @@ def predicted_curves(
     -------
     Axes
     """
-    known, steps = _causes_and_times(model)
+    known, steps = _causes(model), model.unique_times_
     if strata is not None and not isinstance(model, CauseSpecificCox):
         raise ValueError(f"strata is for a stratified Cox model, not a {type(model).__name__}")
     extra: dict[str, Any] = {} if strata is None else {"strata": strata}
