@@ -1,8 +1,11 @@
 import os
+import sys
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
+from distributed.utils import get_mp_context
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
@@ -15,13 +18,17 @@ pytestmark = pytest.mark.filterwarnings(
 
 X, y = fe.datasets.load_pbc(complete=False)
 FOREST = fe.CompetingRiskForest(45, random_state=7)
+START = "forkserver" if sys.platform == "linux" else "spawn"
 
 
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        yield client
+    with dask.config.set({"distributed.worker.multiprocessing-method": START}):
+        if START == "forkserver":  # workers that start again then need not import again
+            get_mp_context().set_forkserver_preload(["distributed", "firstevent"])
+        with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+            yield client
 
 
 def assert_same(remote, local):
@@ -47,6 +54,8 @@ def test_a_workers_error_reaches_the_caller(client):
         fe.distributed.fit(clone(FOREST).set_params(mode="reference", device="cuda"), X, y)
     with pytest.raises(TypeError, match="best_params_"):
         fe.distributed.fit(fe.TunedCompetingRiskForest(), X, y)
+    with pytest.raises(TypeError, match="client must be"):
+        fe.distributed.fit(clone(FOREST), X, y, client=client.cluster)
 
 
 @pytest.mark.parametrize("victims", [1, 2])
