@@ -13,7 +13,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 import measure  # noqa: E402
 
-MODULES = ["forest", "explanation", "metric", "regression", "nonparametric", "cluster"]
+MODULES = ["forest", "scaling", "explanation", "metric", "regression", "nonparametric", "cluster"]
 JOBS = {job.__name__: job for name in MODULES for job in import_module(f"{name}_jobs").JOBS}
 
 if __name__ == "__main__":

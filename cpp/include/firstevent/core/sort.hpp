@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -8,6 +9,7 @@
 #include <span>
 #include <vector>
 
+#include "firstevent/core/config.hpp"
 #include "firstevent/core/pages.hpp"
 
 namespace firstevent::detail {
@@ -136,6 +138,20 @@ std::size_t count_leading(std::span<const double> sorted, Predicate holds) {
 
 inline std::size_t count_below(std::span<const double> sorted, double x) {
     return count_leading(sorted, [x](double item) { return item < x; });
+}
+
+/// `count_below` for several values at once, so that their searches overlap.
+template <std::size_t N>
+std::array<std::uint32_t, N> count_below_each(std::span<const double> sorted,
+                                              const std::array<double, N>& x) {
+    std::array<std::uint32_t, N> base{};
+    if (sorted.empty()) return base;
+    for (auto n = static_cast<std::uint32_t>(sorted.size()); n > 1; n -= n / 2) {
+        const double* middle = &sorted[n / 2 - 1];
+        for (std::size_t i = 0; i < N; ++i) base[i] += select(middle[base[i]] < x[i], n / 2, 0U);
+    }
+    for (std::size_t i = 0; i < N; ++i) base[i] += sorted[base[i]] < x[i] ? 1 : 0;
+    return base;
 }
 
 inline std::size_t count_at_most(std::span<const double> sorted, double x) {

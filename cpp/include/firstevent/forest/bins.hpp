@@ -1,11 +1,13 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "firstevent/core/array.hpp"
@@ -36,6 +38,22 @@ struct ColumnBins {
         return std::isnan(x) ? size : static_cast<std::uint32_t>(count_below(edges, x));
     }
 
+    /// Calls `store(row, bin)` for the rows [begin, end) of a column of `x`.
+    template <class Store>
+    void bin_each(MatrixView x, std::size_t column, std::size_t begin, std::size_t end,
+                  Store store) const {
+        constexpr std::size_t group = 8;
+        for (; !categorical && begin + group <= end; begin += group) {
+            std::array<double, group> values{};
+            for (std::size_t i = 0; i < group; ++i) values[i] = x(begin + i, column);
+            const std::array below = count_below_each(edges, values);
+            for (std::size_t i = 0; i < group; ++i) {
+                store(begin + i, select(std::isnan(values[i]), missing(), below[i]));
+            }
+        }
+        for (; begin < end; ++begin) store(begin, bin(x(begin, column)));
+    }
+
     /// Whether one byte holds every training bin.
     [[nodiscard]] bool narrow() const { return size + (has_missing ? 1 : 0) <= 256; }
 };
@@ -44,6 +62,20 @@ struct ColumnBins {
 inline double midpoint_below(double low, double high) {
     const double middle = low / 2 + high / 2;
     return middle >= low && middle < high ? middle : low;
+}
+
+/// The distinct values if there are at most `most`, and otherwise all of them. It spares flags and
+/// grades a long sort.
+inline std::vector<double> distinct_if_few(std::vector<double> values, std::size_t most) {
+    std::vector<double> seen;
+    for (const double value : values) {
+        bool known = false;
+        for (const double other : seen) known |= other == value;
+        if (known) continue;
+        if (seen.size() == most) return values;
+        seen.push_back(value);
+    }
+    return seen;
 }
 
 /// Edges that give each distinct value a bin if `most` bins (0: any number) allow it, and otherwise
@@ -85,7 +117,9 @@ inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Fe
             "X has missing values or categories in ", column_label(features, column),
             ", which equivalence='rfsrc' and rng_mode='rfsrc_aligned' do not support");
     if (!features[column].categorical()) {
-        bins.edges = find_edges(values, n_bins == 256 && bins.has_missing ? 255 : n_bins, !rfsrc);
+        const std::size_t most = n_bins == 256 && bins.has_missing ? 255 : n_bins;
+        values = distinct_if_few(std::move(values), most == 0 ? 8 : std::min<std::size_t>(most, 8));
+        bins.edges = find_edges(values, most, !rfsrc);
         bins.size = static_cast<std::uint32_t>(bins.edges.size() + 1);
         return bins;
     }
@@ -148,18 +182,26 @@ class BinMatrix {
     std::vector<std::uint8_t> bytes_;
 };
 
-/// The bins of `x`, with row `order[i]` at position i.
+/// The bins of `x`, with row `order[i]` at position i. It reads `x` in its own order, as that is
+/// eight times the size.
 inline BinMatrix bin_rows(MatrixView x, std::span<const ColumnBins> columns,
                           std::span<const std::uint32_t> order, std::size_t threads) {
     BinMatrix matrix(columns, order.size());
-    parallel_blocks(order.size(), 128, threads,
-                    [&](std::size_t begin, std::size_t end, std::size_t) {
-                        for (std::size_t column = 0; column < columns.size(); ++column) {
-                            for (std::size_t i = begin; i < end; ++i) {
-                                matrix.set(i, column, columns[column].bin(x(order[i], column)));
-                            }
-                        }
-                    });
+    auto position = large_vector<std::uint32_t>(order.size());
+    for (std::uint32_t i = 0; i < order.size(); ++i) position[order[i]] = i;
+    const auto run = [&](std::size_t begin, std::size_t end, std::size_t) {
+        BinMatrix block(columns, end - begin);
+        for (std::size_t row = begin; row < end; ++row) prefetch(matrix.row(position[row]));
+        for (std::size_t column = 0; column < columns.size(); ++column) {
+            columns[column].bin_each(
+                x, column, begin, end,
+                [&](std::size_t row, std::uint32_t bin) { block.set(row - begin, column, bin); });
+        }
+        for (std::size_t row = begin; row < end; ++row) {
+            std::copy_n(block.row(row - begin), matrix.stride(), matrix.row(position[row]));
+        }
+    };
+    parallel_blocks(order.size(), 256, threads, run);
     return matrix;
 }
 

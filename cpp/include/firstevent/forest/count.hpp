@@ -30,17 +30,17 @@ struct CutBlock {
 /// Sets `left[cell * lanes + lane]` to the rows that each cut of `run` in the block sends left.
 inline void count_run(const NodeTable& node, const CutBlock& block, const CutRun& run,
                       std::int32_t* left) {
-    const BinMatrix& bins = node.plan().data->bins;
+    const RowFrame frame = node.frame();
     const std::uint32_t first = block.first(run);
     std::array<std::uint32_t, 256> values;  // NOLINT(*-member-init): filled before each use
-    const std::uint32_t* position = node.rows().data();
+    const std::uint32_t* row = node.rows().data();
     for (std::uint32_t c = 0; c < node.terms().n_cells; ++c) {
         std::int32_t* counts = left + std::size_t{c} * lanes + (first - block.begin);
         const std::span<const Cut> cuts(block.cuts + first, block.last(run) - first);
         std::fill_n(counts, cuts.size(), 0);
         for (auto rest = static_cast<std::size_t>(node.terms().cells[c].rows); rest > 0;) {
             const std::size_t n = std::min(rest, values.size());
-            for (std::size_t i = 0; i < n; ++i) values[i] = run.value(bins.row(*position++));
+            for (std::size_t i = 0; i < n; ++i) values[i] = run.value(frame.row(*row++));
             for (std::size_t lane = 0; lane < cuts.size(); ++lane) {
                 std::int32_t count = 0;
                 for (std::size_t i = 0; i < n; ++i)

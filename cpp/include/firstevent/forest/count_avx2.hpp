@@ -33,7 +33,7 @@ class Avx2Counter {
         std::size_t carried = 0;  // rows of the present cell in earlier batches
         for (std::size_t begin = 0; begin < rows.size(); begin += batch) {
             const std::size_t size = std::min(batch, rows.size() - begin);
-            count_batch(node.plan().data->bins, rows.subspan(begin, size));
+            count_batch(node.frame(), rows.subspan(begin, size));
             for (std::size_t from = 0; from < size;) {
                 const std::size_t end = from + static_cast<std::size_t>(cell->rows) - carried;
                 const std::size_t to = std::min(end, size);
@@ -110,23 +110,23 @@ class Avx2Counter {
         return all;
     }
 
-    FIRSTEVENT_TARGET_AVX2 void count_batch(const BinMatrix& bins,
+    FIRSTEVENT_TARGET_AVX2 void count_batch(const RowFrame& frame,
                                             std::span<const std::uint32_t> rows) {
         switch (n_windows_) {
             case 1:
-                count_rows(bins, rows, first_windows<1>());
+                count_rows(frame, rows, first_windows<1>());
                 break;
             case 2:
-                count_rows(bins, rows, first_windows<2>());
+                count_rows(frame, rows, first_windows<2>());
                 break;
             case 3:
-                count_rows(bins, rows, first_windows<3>());
+                count_rows(frame, rows, first_windows<3>());
                 break;
             case 4:
-                count_rows(bins, rows, first_windows<4>());
+                count_rows(frame, rows, first_windows<4>());
                 break;
             default:
-                count_rows(bins, rows, std::span<const Window>(windows_.data(), n_windows_));
+                count_rows(frame, rows, std::span<const Window>(windows_.data(), n_windows_));
         }
     }
 
@@ -142,17 +142,17 @@ class Avx2Counter {
     }
 
     template <class Windows>
-    FIRSTEVENT_TARGET_AVX2 void count_rows(const BinMatrix& bins,
+    FIRSTEVENT_TARGET_AVX2 void count_rows(const RowFrame& frame,
                                            std::span<const std::uint32_t> rows,
                                            const Windows& windows) {
-        const std::uint8_t* first_row = bins.row(0);
-        const std::size_t stride = bins.stride();
+        const std::uint8_t* first_row = frame.bins;
+        const std::size_t stride = frame.stride;
         const __m256i limit = load(limit_);
         const __m256i also = load(also_);
         __m256i total = _mm256_setzero_si256();
         Bytes* note = totals_.data();
-        for (const std::uint32_t position : rows) {
-            const std::uint8_t* row = first_row + position * stride;
+        for (const std::uint32_t i : rows) {
+            const std::uint8_t* row = first_row + i * stride;
             __m256i value = _mm256_setzero_si256();
             for (const Window& window : windows) {
                 const __m256i bytes = _mm256_broadcastsi128_si256(

@@ -40,22 +40,35 @@ class QueryRows {
 
     /// The bins of rows [begin, end), row-major, with `missing_value` for a missing one.
     void fill(std::size_t begin, std::size_t end, std::vector<std::uint32_t>& bins) const {
-        bins.resize((end - begin) * n_features());
-        std::uint32_t* out = bins.data();
-        for (std::size_t i = begin; i < end; ++i) {
-            for (std::size_t feature = 0; feature < n_features(); ++feature) {
-                const std::uint32_t value = bin(i, feature);
-                *out++ = value == schema_->columns[feature].missing() ? missing_value : value;
+        const std::size_t width = n_features();
+        bins.resize((end - begin) * width);
+        constexpr std::size_t tile = 64;
+        for (std::size_t first = begin; first < end; first += tile) {
+            for (std::size_t feature = 0; feature < width; ++feature) {
+                const std::uint32_t missing = schema_->columns[feature].missing();
+                bin_each(feature, first, std::min(first + tile, end),
+                         [&](std::size_t i, std::uint32_t bin) {
+                             bins[(i - begin) * width + feature] =
+                                 bin == missing ? missing_value : bin;
+                         });
             }
         }
     }
 
   private:
-    [[nodiscard]] std::uint32_t bin(std::size_t i, std::size_t feature) const {
-        if (training_ != nullptr) return training_->bins.get(i, feature);
-        if (feature == fixed_feature_) return schema_->columns[feature].bin(fixed_value_);
-        if (std::isinf(x_(i, feature))) reject_infinity(x_, feature, schema_->features);
-        return schema_->columns[feature].bin(x_(i, feature));
+    template <class Store>
+    void bin_each(std::size_t feature, std::size_t begin, std::size_t end, Store store) const {
+        const ColumnBins& column = schema_->columns[feature];
+        if (training_ != nullptr) {
+            for (std::size_t i = begin; i < end; ++i) store(i, training_->bins.get(i, feature));
+        } else if (feature == fixed_feature_) {
+            for (std::size_t i = begin; i < end; ++i) store(i, column.bin(fixed_value_));
+        } else {
+            for (std::size_t i = begin; i < end; ++i) {
+                if (std::isinf(x_(i, feature))) reject_infinity(x_, feature, schema_->features);
+            }
+            column.bin_each(x_, feature, begin, end, store);
+        }
     }
 
     const Schema* schema_;
@@ -76,32 +89,73 @@ std::uint32_t find_leaf(const Tree& tree, std::uint32_t index, BinOf bin_of) {
     return node->child;
 }
 
-/// Writes the leaf of each of `rows`, which index the row-major `bins`.
-///
-/// Several rows descend side by side and without branches, so that their cache misses overlap.
-inline void find_leaves(const Tree& tree, const std::uint32_t* bins, std::size_t n_features,
-                        std::span<const std::uint32_t> rows, std::uint32_t* leaves) {
-    constexpr std::size_t group = 16;
-    const Node* nodes = tree.nodes.data();
-    std::size_t done = 0;
-    for (; tree.levels.empty() && done + group <= rows.size(); done += group) {
-        std::array<std::uint32_t, group> at{};
-        for (std::uint32_t all_leaves = 0; all_leaves == 0;) {
-            all_leaves = 1;
-            for (std::size_t i = 0; i < group; ++i) {
-                const Node& node = nodes[at[i]];
-                const std::uint32_t bin = bins[rows[done + i] * n_features + node.feature];
-                const std::uint32_t next = node.child + (node.sends_right(bin) ? 1 : 0);
-                at[i] = select(node.leaf != 0, at[i], next);
-                all_leaves &= node.leaf;
+/// Finds the leaves of many rows. It keeps its scratch from tree to tree.
+class LeafFinder {
+  public:
+    /// The leaf of each of `rows`, which index the row-major `bins`. Valid until the next call.
+    std::span<const std::uint32_t> find(const Tree& tree, const std::uint32_t* bins,
+                                        std::size_t n_features,
+                                        std::span<const std::uint32_t> rows) {
+        std::uint32_t* leaves = at_least(leaves_, rows.size());
+        std::size_t done = 0;
+        if (tree.levels.empty() && rows.size() >= std::max(group, tree.nodes.size() / 64)) {
+            lay_out(tree);
+            for (; done + group <= rows.size(); done += group) {
+                const std::array at = descend(bins, n_features, &rows[done]);
+                for (std::size_t i = 0; i < group; ++i) leaves[done + i] = tree.nodes[at[i]].child;
             }
         }
-        for (std::size_t i = 0; i < group; ++i) leaves[done + i] = nodes[at[i]].child;
+        for (; done < rows.size(); ++done) {
+            const std::uint32_t* row = bins + rows[done] * n_features;
+            leaves[done] =
+                find_leaf(tree, 0, [row](std::uint32_t feature) { return row[feature]; });
+        }
+        return {leaves, rows.size()};
     }
-    for (; done < rows.size(); ++done) {
-        const std::uint32_t* row = bins + rows[done] * n_features;
-        leaves[done] = find_leaf(tree, 0, [row](std::uint32_t feature) { return row[feature]; });
+
+  private:
+    static constexpr std::size_t group = 8;
+
+    /// A numeric split, unpacked; or a leaf, which sends every row back to itself.
+    struct Step {
+        std::uint32_t left;
+        std::uint32_t feature;
+        std::uint32_t shift;  ///< added to a bin: 1 turns `missing_value` into 0
+        std::uint32_t limit;
+    };
+
+    void lay_out(const Tree& tree) {
+        Step* steps = at_least(steps_, tree.nodes.size());
+        for (std::uint32_t i = 0; i < tree.nodes.size(); ++i) {
+            const Node node = tree.nodes[i];
+            steps[i] = {select(node.leaf != 0, i, node.child), node.feature, node.missing_left,
+                        select(node.leaf != 0, ~0U, node.limit + node.missing_left)};
+        }
     }
-}
+
+    /// A group of rows descends side by side and without branches, so that their reads overlap.
+    std::array<std::uint32_t, group> descend(const std::uint32_t* bins, std::size_t n_features,
+                                             const std::uint32_t* rows) const {
+        std::array<const std::uint32_t*, group> row{};
+        for (std::size_t i = 0; i < group; ++i) row[i] = bins + rows[i] * n_features;
+        std::array<std::uint32_t, group> at{};
+        const Step* steps = steps_.data();
+        const auto take_step = [&](std::size_t i) {
+            const Step& step = steps[at[i]];
+            at[i] = step.left + (row[i][step.feature] + step.shift > step.limit ? 1 : 0);
+        };
+        for (std::uint32_t all_limits = 0; all_limits != ~0U;) {
+            for (int level = 0; level < 5; ++level) {
+                for (std::size_t i = 0; i < group; ++i) take_step(i);
+            }
+            all_limits = ~0U;
+            for (const std::uint32_t node : at) all_limits &= steps[node].limit;
+        }
+        return at;
+    }
+
+    std::vector<Step> steps_;
+    std::vector<std::uint32_t> leaves_;
+};
 
 }  // namespace firstevent::detail

@@ -53,7 +53,7 @@ class Ensemble {
             rows.fill(begin, end, b.bins);
             b.sums.assign((end - begin) * width, 0.0);
             b.trees.assign(end - begin, bag == nullptr ? trees_.size() : 0);
-            b.leaves.resize(end - begin);
+
             b.rows.resize(end - begin);
             std::iota(b.rows.begin(), b.rows.end(), 0U);
             for (std::size_t t = 0; t < trees_.size(); ++t) {
@@ -62,8 +62,8 @@ class Ensemble {
                     bag->list(t, begin, end, b.rows);
                     for (const std::uint32_t row : b.rows) ++b.trees[row];
                 }
-                find_leaves(trees_[t], b.bins.data(), rows.n_features(), b.rows, b.leaves.data());
-                add_leaves(t, b);
+                add_leaves(t, b.finder.find(trees_[t], b.bins.data(), rows.n_features(), b.rows),
+                           b);
             }
             for (std::size_t i = 0; i < end - begin; ++i) {
                 const std::span<double> means(b.sums.data() + i * width, width);
@@ -78,16 +78,17 @@ class Ensemble {
     struct Block {
         std::vector<std::uint32_t> bins;
         std::vector<std::uint32_t> rows;
-        std::vector<std::uint32_t> leaves;
+        LeafFinder finder;
         std::vector<std::size_t> trees;
         std::vector<double> sums;
         std::vector<LeafValue> leaf;
     };
 
-    void add_leaves(std::size_t tree, Block& b) const {
+    void add_leaves(std::size_t tree, std::span<const std::uint32_t> leaves, Block& b) const {
+        if (!tables_.empty()) tables_[tree].prefetch_for(leaves.size());
         for (std::size_t i = 0; i < b.rows.size(); ++i) {
             double* sums = b.sums.data() + b.rows[i] * readout_->n_columns();
-            for (const LeafValue& item : values(tree, b.leaves[i], b.leaf)) {
+            for (const LeafValue& item : values(tree, leaves[i], b.leaf)) {
                 sums[item.column] += item.value;
             }
         }

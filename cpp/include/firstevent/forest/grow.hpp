@@ -17,7 +17,8 @@ namespace firstevent::detail {
 /// Grows trees one after another, depth first, reusing its scratch. `Source` gives each
 /// node's candidates and the choice among them; see KeyedDraws.
 ///
-/// A node is a range of positions. Partitions are stable, so its cells are consecutive ranges too.
+/// A node is a range of row numbers. Partitions are stable, so its cells are consecutive ranges
+/// too.
 template <class Source>
 class TreeGrower {
   public:
@@ -26,6 +27,7 @@ class TreeGrower {
           draws_(plan),
           table_(plan),
           sample_(plan),
+          frames_(RowFrame::of(*plan.data)),
           right_rows_(plan.options.sample_size),
           left_so_far_(plan.options.sample_size + 1) {}
 
@@ -33,13 +35,15 @@ class TreeGrower {
         sample_.draw(index, rows_, cells_);
 
         tree_.reset(rows_.size());
-        pending_.push_back(
-            {0, 0, 0, 0, static_cast<std::uint32_t>(cells_.size()), draws_.root(index)});
-        while (!pending_.empty()) {
-            Pending node = std::move(pending_.back());
-            pending_.pop_back();
-            if (!split(node)) add_leaf(node);
-        }
+        pending_.push_back({0, 0, 0, 0, static_cast<std::uint32_t>(cells_.size()),
+                            RowFrame::of(*plan_->data), draws_.root(index)});
+        run_vectorized([this] {
+            while (!pending_.empty()) {
+                Pending node = std::move(pending_.back());
+                pending_.pop_back();
+                if (!split(node)) add_leaf(node);
+            }
+        });
         sample_.fill_leaves(tree_);
         return tree_;  // a copy, which has no spare capacity
     }
@@ -52,6 +56,7 @@ class TreeGrower {
         /// The cells of the pending nodes form a stack, like the nodes.
         std::size_t first_cell;
         std::uint32_t n_cells;
+        RowFrame frame;
         Source::State state;
     };
 
@@ -68,13 +73,17 @@ class TreeGrower {
         for (const Cell& cell : cells(node)) {
             events += select(plan_->scoring.event_of(cell.code) != 0, cell.rows, 0);
         }
+        for (std::uint32_t& row : rows(node)) row = node.frame.position(row);
         sample_.add_leaf(tree_, node.index, rows(node), events);
     }
 
     bool split(Pending& node) {
         if (!plan_->may_split(tree_.nodes[node.index].rows, node.depth)) return false;
         at_least(cells_, node.first_cell + 2 * std::size_t{node.n_cells});
-        table_.load(rows(node), cells(node));
+        if (frames_.worth_copying(node.frame, rows(node).size())) {
+            node.frame = frames_.copy(node.frame, rows(node));
+        }
+        table_.load(node.frame, rows(node), cells(node));
         candidates_.clear();
         draws_.propose(table_, node.state, candidates_);
         if (candidates_.size() == 0) return false;
@@ -88,15 +97,15 @@ class TreeGrower {
         const std::uint32_t left = record(node.index, *choice.run, cut, n_left);
         const auto [left_cells, right_cells] = partition_cells(node);
         pending_.push_back({left + 1, node.depth + 1, node.first_row + n_left, node.first_cell,
-                            right_cells, Source::child(node.state, true)});
+                            right_cells, node.frame, Source::child(node.state, true)});
         pending_.push_back({left, node.depth + 1, node.first_row, node.first_cell + node.n_cells,
-                            left_cells, Source::child(node.state, false)});
+                            left_cells, node.frame, Source::child(node.state, false)});
         return true;
     }
 
     void partition_rows(std::span<std::uint32_t> rows, CutRun run, Cut cut) {
-        const std::uint8_t* bins = plan_->data->bins.row(0);
-        const std::size_t stride = plan_->data->bins.stride();
+        const std::uint8_t* bins = table_.frame().bins;
+        const std::size_t stride = table_.frame().stride;
         if (run.field.narrow() && run.ranks == nullptr && cut.also == 0) {
             const std::uint8_t* column = bins + run.field.offset;
             partition_by(rows, [=](std::uint32_t i) { return column[i * stride] <= cut.limit; });
@@ -117,9 +126,9 @@ class TreeGrower {
             so_far[i + 1] = n_left += static_cast<std::uint32_t>(goes_left(rows[i]));
         }
         for (std::size_t i = 0; i < rows.size(); ++i) {
-            const std::uint32_t position = rows[i];
+            const std::uint32_t row = rows[i];
             const std::size_t left = so_far[i];
-            right[i - left] = rows[left] = position;
+            right[i - left] = rows[left] = row;
         }
         std::copy_n(right, rows.size() - n_left, rows.data() + n_left);
     }
@@ -175,6 +184,7 @@ class TreeGrower {
     Source draws_;
     NodeTable table_;
     TreeSample sample_;
+    FrameStack frames_;
     NodeValues values_;
     Candidates candidates_;
     Tree tree_;

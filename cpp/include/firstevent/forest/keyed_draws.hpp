@@ -38,7 +38,7 @@ class KeyedDraws {
         draw_subset(stream, plan_->n_features(),
                     static_cast<std::uint32_t>(plan_->options.max_features), features_.data());
         drain_bits(features_, [&](std::uint32_t feature) {
-            CutRun run{feature, 0, 0, plan_->data->bins.fields()[feature]};
+            CutRun run{feature, 0, 0, plan_->field(feature)};
             if (plan_->column(feature).categorical) {
                 propose_levels(node, key, run, out.cuts);
             } else {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "firstevent/forest/plan.hpp"
+#include "firstevent/forest/row_frames.hpp"
 #include "firstevent/forest/statistic.hpp"
 
 namespace firstevent::detail {
@@ -16,8 +17,10 @@ class NodeTable {
     explicit NodeTable(const GrowthPlan& plan)
         : plan_(&plan), ranges_(plan.term_ranges()), terms_(plan.cells.size()) {}
 
-    /// Takes up a node, whose `rows` are positions in the order of its `cells`.
-    void load(std::span<const std::uint32_t> rows, std::span<const Cell> cells) {
+    /// Takes up a node, whose `rows` are rows of `frame` in the order of its `cells`.
+    void load(const RowFrame& frame, std::span<const std::uint32_t> rows,
+              std::span<const Cell> cells) {
+        frame_ = frame;
         rows_ = rows;
         node_ = {cells.data(), terms_.data(), ranges_.data(),
                  static_cast<std::uint32_t>(cells.size()), static_cast<std::int32_t>(rows.size())};
@@ -28,11 +31,13 @@ class NodeTable {
     [[nodiscard]] bool informative() const { return informative_; }
 
     [[nodiscard]] const GrowthPlan& plan() const { return *plan_; }
+    [[nodiscard]] const RowFrame& frame() const { return frame_; }
     [[nodiscard]] std::span<const std::uint32_t> rows() const { return rows_; }
     [[nodiscard]] const NodeTerms& terms() const { return node_; }
 
   private:
     const GrowthPlan* plan_;
+    RowFrame frame_{};
     std::span<const std::uint32_t> rows_;
     NodeTerms node_{};
     bool informative_ = false;

@@ -28,10 +28,10 @@ void drain_bits(std::span<std::uint64_t> words, Visit visit) {
 /// One bit for each value of a byte.
 using ByteSet = std::array<std::uint64_t, 4>;
 
-/// The values that `column[position * stride]` takes, of `possible` ones. The set stays in
+/// The values that `column[row * stride]` takes, of `possible` ones. The set stays in
 /// registers: a store to a place that depends on a row would hold up the reads of the next rows.
 inline ByteSet bytes_present(const std::uint8_t* column, std::size_t stride,
-                             std::span<const std::uint32_t> positions, std::uint32_t possible) {
+                             std::span<const std::uint32_t> rows, std::uint32_t possible) {
     alignas(32) static constexpr auto single = [] {
         std::array<ByteSet, 256> sets{};
         for (std::size_t i = 0; i < sets.size(); ++i)
@@ -41,12 +41,12 @@ inline ByteSet bytes_present(const std::uint8_t* column, std::size_t stride,
     constexpr std::size_t batch = 512;
     ByteSet present{};
     while (true) {
-        for (const std::uint32_t position : positions.first(std::min(batch, positions.size()))) {
-            const ByteSet& one = single[column[position * stride]];
+        for (const std::uint32_t row : rows.first(std::min(batch, rows.size()))) {
+            const ByteSet& one = single[column[row * stride]];
             for (std::size_t w = 0; w < present.size(); ++w) present[w] |= one[w];
         }
-        if (positions.size() <= batch) return present;
-        positions = positions.subspan(batch);
+        if (rows.size() <= batch) return present;
+        rows = rows.subspan(batch);
         std::uint32_t count = 0;
         for (const std::uint64_t word : present) count += std::popcount(word);
         if (count == possible) return present;
@@ -58,8 +58,8 @@ class NodeValues {
   public:
     /// The bins present, in ascending order, so the missing bin is last. Valid until the next call.
     std::span<std::uint32_t> bins(const NodeTable& node, std::uint32_t feature) {
-        const BinMatrix& matrix = node.plan().data->bins;
-        const BinField field = matrix.fields()[feature];
+        const RowFrame frame = node.frame();
+        const BinField field = node.plan().field(feature);
         const std::span<const std::uint32_t> rows = node.rows();
         const ColumnBins& column = node.plan().column(feature);
         const std::uint32_t n_words = words_for(column.size + 1);
@@ -67,17 +67,16 @@ class NodeValues {
         std::size_t n = 0;
         const auto note = [&](std::uint32_t bin) { found[n++] = bin; };
         if (field.narrow()) {
-            ByteSet present = bytes_present(matrix.row(0) + field.offset, matrix.stride(), rows,
+            ByteSet present = bytes_present(frame.bins + field.offset, frame.stride, rows,
                                             column.size + (column.has_missing ? 1 : 0));
             drain_bits(present, note);
         } else if (n_words > 8 * rows.size()) {
-            for (const std::uint32_t position : rows) note(field.read(matrix.row(position)));
+            for (const std::uint32_t row : rows) note(field.read(frame.row(row)));
             std::sort(found, found + n);
             return {found, std::unique(found, found + n)};
         } else {
             std::uint64_t* words = at_least(words_, n_words);
-            for (const std::uint32_t position : rows)
-                set_bit(words, field.read(matrix.row(position)));
+            for (const std::uint32_t row : rows) set_bit(words, field.read(frame.row(row)));
             drain_bits({words, n_words}, note);
         }
         return {found, n};
@@ -88,16 +87,16 @@ class NodeValues {
     std::uint32_t rank_levels(const NodeTable& node, std::uint32_t feature, RandomStream& stream,
                               std::uint32_t* ranks) {
         const Scoring& scoring = node.plan().scoring;
-        const BinMatrix& matrix = node.plan().data->bins;
+        const BinField field = node.plan().field(feature);
         std::int64_t* scores = at_least(cell_scores_, node.terms().n_cells);
         score_cells(scoring, node.terms(), ordering_cause(scoring, node.terms(), stream), scores);
         Level* levels = at_least(levels_, node.plan().column(feature).size + 1);
         const std::span<std::uint32_t> present = bins(node, feature);
         for (const std::uint32_t level : present) levels[level] = {};
-        const std::uint32_t* position = node.rows().data();
+        const std::uint32_t* row = node.rows().data();
         for (std::uint32_t c = 0; c < node.terms().n_cells; ++c) {
             for (std::int32_t i = 0; i < node.terms().cells[c].rows; ++i) {
-                Level& level = levels[matrix.get(*position++, feature)];
+                Level& level = levels[field.read(node.frame().row(*row++))];
                 level.sum += scores[c];
                 ++level.rows;
             }

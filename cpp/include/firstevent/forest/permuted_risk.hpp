@@ -103,8 +103,8 @@ class PermutedRisk {
 
     [[nodiscard]] Placement place(const Tree& tree, std::span<const std::uint32_t> rows,
                                   const Readout& readout) const {
-        std::vector<std::uint32_t> leaves(rows.size());
-        find_leaves(tree, bins_.data(), n_features_, rows, leaves.data());
+        LeafFinder finder;
+        const std::span leaves = finder.find(tree, bins_.data(), n_features_, rows);
         Placement out{std::vector<std::uint32_t>(rows.size()),
                       std::vector<std::uint32_t>(tree.n_leaves() + 2),
                       {},

@@ -34,6 +34,8 @@ struct GrowthPlan {
         return data->schema->columns[feature];
     }
 
+    [[nodiscard]] BinField field(std::size_t feature) const { return data->bins.fields()[feature]; }
+
     [[nodiscard]] std::uint32_t n_features() const {
         return static_cast<std::uint32_t>(data->schema->columns.size());
     }

@@ -121,11 +121,12 @@ inline Array<2, std::int64_t> predict_leaves(const Forest& forest, MatrixView x,
     const auto run = [&](std::size_t begin, std::size_t end, std::size_t) {
         std::vector<std::uint32_t> bins;
         std::vector<std::uint32_t> all(end - begin);
-        std::vector<std::uint32_t> leaves(end - begin);
+        detail::LeafFinder finder;
         std::iota(all.begin(), all.end(), 0U);
         rows.fill(begin, end, bins);
         for (std::size_t t = 0; t < forest.n_trees(); ++t) {
-            detail::find_leaves(forest.parts().trees[t], bins.data(), x.cols(), all, leaves.data());
+            const std::span leaves =
+                finder.find(forest.parts().trees[t], bins.data(), x.cols(), all);
             for (std::size_t i = begin; i < end; ++i) out(i, t) = leaves[i - begin];
         }
     };

@@ -134,6 +134,13 @@ class LeafTable {
         return {values_.data() + start_[leaf], values_.data() + start_[leaf + 1]};
     }
 
+    /// Fetches the table in one sweep, if `reads` at random would touch much of it anyway.
+    void prefetch_for(std::size_t reads) const {
+        if (reads * 8 < values_.size()) return;
+        for (std::size_t i = 0; i < start_.size(); i += 16) prefetch(&start_[i]);
+        for (std::size_t i = 0; i < values_.size(); i += 4) prefetch(&values_[i]);
+    }
+
   private:
     std::vector<LeafValue> values_;
     std::vector<std::uint32_t> start_;

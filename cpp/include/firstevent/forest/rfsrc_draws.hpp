@@ -49,7 +49,7 @@ class RfsrcDraws {
                 limits_ = taken;
             }
             for (const std::uint32_t limit : limits_) out.cuts.push_back({limit, 0});
-            out.close_run({feature, 0, 0, plan_->data->bins.fields()[feature]});
+            out.close_run({feature, 0, 0, plan_->field(feature)});
         }
     }
 
@@ -81,8 +81,8 @@ class RfsrcDraws {
   private:
     /// Whether there is no event, or all rows share one event code and one time.
     [[nodiscard]] bool is_pure(const NodeTable& node) const {
-        const auto step = [&](std::uint32_t position) {
-            return plan_->data->outcomes[position].step;
+        const auto step = [&](std::uint32_t row) {
+            return plan_->data->outcomes[node.frame().position(row)].step;
         };
         return node.terms().ranges[0].rows == node.terms().rows ||
                (node.terms().n_cells == 1 && step(node.rows().front()) == step(node.rows().back()));

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+#include <vector>
+
+#include "firstevent/core/pages.hpp"
+#include "firstevent/forest/training_set.hpp"
+
+namespace firstevent::detail {
+
+/// The bins that a node's row numbers refer to: those of the training set, or a copy of some.
+struct RowFrame {
+    const std::uint8_t* bins;
+    std::size_t stride;
+    /// Each row's position in the training set; null in the training set itself.
+    const std::uint32_t* positions;
+    std::uint32_t size;
+
+    static RowFrame of(const TrainingSet& data) {
+        return {data.bins.row(0), data.bins.stride(), nullptr,
+                static_cast<std::uint32_t>(data.size())};
+    }
+
+    [[nodiscard]] const std::uint8_t* row(std::uint32_t i) const { return bins + i * stride; }
+    [[nodiscard]] std::uint32_t position(std::uint32_t i) const {
+        return positions == nullptr ? i : positions[i];
+    }
+};
+
+/// Keeps a subtree's rows close together. Deep in a tree they lie far apart in the training set,
+/// and every pass over them would wait for memory.
+///
+/// Nodes must come depth first: a new frame overwrites all that were made after its parent.
+class FrameStack {
+  public:
+    explicit FrameStack(const RowFrame& whole)
+        : most_rows_(fits_cache(whole) ? 0
+                                       : std::min<std::size_t>(whole.size / thinning,
+                                                               most_bytes / whole.stride)) {
+        const std::size_t all_frames = most_rows_ * thinning / (thinning - 1);
+        at_least(positions_, all_frames);
+        at_least(bins_, all_frames * whole.stride + BinMatrix::padding);
+    }
+
+    /// Whether a node of `rows` rows has thinned out enough in its frame to repay a copy.
+    [[nodiscard]] bool worth_copying(const RowFrame& frame, std::size_t rows) const {
+        return !fits_cache(frame) && rows >= least_rows && rows <= most_rows_ &&
+               rows * thinning <= frame.size;
+    }
+
+    /// Copies `rows` to a new frame, and renumbers them for it.
+    RowFrame copy(const RowFrame& from, std::span<std::uint32_t> rows) {
+        const std::size_t first =
+            from.positions == nullptr ? 0 : from.positions - positions_.data() + from.size;
+        std::uint8_t* bins = &bins_[first * from.stride];
+        std::uint32_t* positions = &positions_[first];
+        const auto size = static_cast<std::uint32_t>(rows.size());
+        for (std::uint32_t i = 0; i < size; ++i) {
+            const std::uint8_t* later = from.row(rows[std::min(i + 16, size - 1)]);
+            prefetch(later);
+            prefetch(later + from.stride - 1);
+            const std::uint8_t* row = from.row(rows[i]);
+            for (std::size_t byte = 0; byte < from.stride; byte += BinMatrix::padding) {
+                std::memcpy(bins + i * from.stride + byte, row + byte, BinMatrix::padding);
+            }
+            positions[i] = from.position(rows[i]);
+            rows[i] = i;
+        }
+        return {bins, from.stride, positions, size};
+    }
+
+  private:
+    static constexpr std::size_t thinning = 4;
+    static constexpr std::size_t least_rows = 32;
+    /// Bounds what each thread holds.
+    static constexpr std::size_t most_bytes = 8'000'000;
+
+    static bool fits_cache(const RowFrame& frame) { return frame.size * frame.stride < 300'000; }
+
+    std::size_t most_rows_;
+    std::vector<std::uint8_t> bins_;
+    std::vector<std::uint32_t> positions_;
+};
+
+}  // namespace firstevent::detail
