@@ -58,7 +58,8 @@ def _level_name(value: Any) -> str:
 def _find_levels(series: pd.Series, name: str) -> tuple[str, ...]:
     """The levels in use: in their declared order, or else sorted. A numeric column has none."""
     if isinstance(series.dtype, pd.CategoricalDtype):
-        used = series.cat.remove_unused_categories().cat.categories.tolist()
+        codes = np.sort(series.cat.codes.unique())
+        used = series.cat.categories[codes[codes >= 0]].tolist()
         return tuple(dict.fromkeys(map(_level_name, used)))
     if not holds_text(np.asarray(series), name):
         return ()
