@@ -36,7 +36,7 @@ def test_docstrings_describe_every_argument_and_no_other():
         for value in public_api.public().values()
         if documented(value) != sorted(p.name for p in public_api.parameters(value))
     }
-    assert {name for name in wrong if not name.startswith("ForestPredictions.")} == set()
+    assert wrong == set()
 
 
 OPTIONAL = """

@@ -92,6 +92,7 @@ class ForestPredictions(CovariateModel):
         Parameters
         ----------
         X : array-like or data frame of shape (n, n_features)
+            The columns of the training data, matched by name if both have names.
         times : float or array-like, optional
             In any order; by default `unique_times_`. The curves are right-continuous steps: 0
             before the first of `unique_times_`, and level after the last.
@@ -103,17 +104,55 @@ class ForestPredictions(CovariateModel):
         return self._native.predict_cif(self._rows(X), self._times(times), self._threads)
 
     def predict_chf(self, X: Table, times: Any = None) -> Floats:
-        """Cause-specific cumulative hazard (Nelson-Aalen), shaped like `predict_cif`."""
+        """Cause-specific cumulative hazard (Nelson-Aalen).
+
+        Parameters
+        ----------
+        X
+            As in `predict_cif`.
+        times
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray of shape (n, n_causes, n_times)
+        """
         return self._native.predict_chf(self._rows(X), self._times(times), self._threads)
 
     def predict_survival(self, X: Table, times: Any = None) -> Floats:
-        """The chance of no event of any cause, of shape (n, n_times)."""
+        """The chance of no event of any cause.
+
+        Parameters
+        ----------
+        X
+            As in `predict_cif`.
+        times
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray of shape (n, n_times)
+        """
         return self._native.predict_survival(self._rows(X), self._times(times), self._threads)
 
     def predict_cumulative_incidence(
         self, X: Table, times: Any = None, cause: int | None = None
     ) -> Floats:
-        """The cumulative incidence of one cause, by default the forest's, of shape (n, n_times)."""
+        """The cumulative incidence of one cause.
+
+        Parameters
+        ----------
+        X
+            As in `predict_cif`.
+        times
+            As in `predict_cif`.
+        cause : int, optional
+            An event code; by default the forest's.
+
+        Returns
+        -------
+        ndarray of shape (n, n_times)
+        """
         axis = self._axis(self.cause if cause is None else cause)
         return np.ascontiguousarray(self.predict_cif(X, times)[:, axis])
 
@@ -123,28 +162,62 @@ class ForestPredictions(CovariateModel):
         Parameters
         ----------
         X : array-like or data frame of shape (n, n_features)
+            As in `predict_cif`.
         cause : int
             An event code.
         kind : {"integrated_chf", "cif_last", "mortality"}
             The cumulative hazard summed over `unique_times_`; the cumulative incidence at the
             last of them; or randomForestSRC's mortality, which is the area under the cumulative
             incidence, and for one event type the same as ``"integrated_chf"``.
+
+        Returns
+        -------
+        ndarray of shape (n,)
         """
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
         return self._native.predict_risk(self._rows(X), which, self._threads)[:, axis].copy()
 
     def predict(self, X: Table) -> Floats:
-        """``predict_risk(X, cause=1)``, for scikit-learn."""
+        """``predict_risk(X, cause=1)``, for scikit-learn, whatever the forest's `cause`.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         return self.predict_risk(X)
 
     def apply(self, X: Table) -> Ints:
-        """The leaf that each row reaches, of shape (n, n_estimators); leaves count from 0."""
+        """The leaf that each row reaches; leaves count from 0.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray of shape (n, n_estimators)
+        """
         return self._native.predict_leaves(self._rows(X), self._threads)
 
     def predict_oob_cif(self, times: Any = None) -> Floats:
         """`predict_cif` for the training rows, each from the trees that did not see it.
 
         A row that every tree saw gets NaN, with a warning.
+
+        Parameters
+        ----------
+        times : float or array-like, optional
+            As in `predict_cif`.
+
+        Returns
+        -------
+        ndarray of shape (n, n_causes, n_times)
         """
         cif = self._native.predict_oob_cif(self._times(times), self._threads)
         warn_never_out_of_bag(int(np.isnan(cif[:, 0, :1]).sum()), "are NaN")
@@ -154,6 +227,17 @@ class ForestPredictions(CovariateModel):
         """`predict_risk` for the training rows, each from the trees that did not see it.
 
         A row that every tree saw gets 0, with a warning.
+
+        Parameters
+        ----------
+        cause
+            As in `predict_risk`.
+        kind
+            As in `predict_risk`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
         """
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
         risk = self._native.predict_oob_risk(which, self._threads)[:, axis]
@@ -170,14 +254,44 @@ class ForestPredictions(CovariateModel):
         *,
         time: Column | None = None,
     ) -> float:
-        """`concordance_index_cr` of `predict_risk`. The outcome is given as in `fit`."""
+        """`concordance_index_cr` of `predict_risk`.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+            As in `predict_cif`.
+        y
+            The outcome, as in `fit`.
+        event, time
+            The outcome, as in `fit`.
+        cause
+            As in `predict_risk`. The default is cause 1, whatever the forest's `cause`.
+        kind
+            As in `predict_risk`.
+
+        Returns
+        -------
+        float
+        """
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
         outcome = resolve_positional_outcome(y, time, event)
         scores, _ = self._native.concordance(self._rows(X), outcome, which, self._threads)
         return or_half(scores[axis], cause)
 
     def oob_score(self, cause: int = 1, kind: str = "integrated_chf") -> float:
-        """`concordance_index_cr` of `predict_oob_risk`, over the rows that were out of bag."""
+        """`concordance_index_cr` of `predict_oob_risk`, over the rows that were out of bag.
+
+        Parameters
+        ----------
+        cause
+            As in `predict_risk`.
+        kind
+            As in `predict_risk`.
+
+        Returns
+        -------
+        float
+        """
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
         scores, left_out = self._native.oob_concordance(which, self._threads)
         warn_never_out_of_bag(left_out, "are left out of the score")
@@ -187,6 +301,10 @@ class ForestPredictions(CovariateModel):
         """`get_cindex` of the out-of-bag mortality: ``1 - C`` for each cause.
 
         C is Uno's, weighted by `censoring_`, or unweighted if `use_uno` is False.
+
+        Returns
+        -------
+        ndarray of shape (n_causes,)
         """
         errors, left_out = self._native.oob_error(as_bool(self.use_uno, "use_uno"), self._threads)
         warn_never_out_of_bag(left_out, "are left out of the error")
@@ -195,7 +313,21 @@ class ForestPredictions(CovariateModel):
     def prediction_error(
         self, X: Table, y: Any = None, event: Column | None = None, *, time: Column | None = None
     ) -> Floats:
-        """`oob_error` for new data, still with the training data's censoring model and gate."""
+        """`oob_error` for new data, still with the training data's censoring model and gate.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+            As in `predict_cif`.
+        y
+            The outcome, as in `fit`.
+        event, time
+            The outcome, as in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_causes,)
+        """
         rows, outcome = self._rows(X), resolve_positional_outcome(y, time, event)
         use_uno = as_bool(self.use_uno, "use_uno")
         return self._native.prediction_error(rows, outcome, use_uno, self._threads)[0]
