@@ -70,8 +70,8 @@ void gather_and_count(benchmark::State& state) {
     while (state.KeepRunning()) {
         const Sampled& node = nodes[++turn % nodes.size()];
         for (std::uint32_t k = 0; k < tried; ++k) {
-            const std::uint32_t feature = stream.below(n_columns);
-            for (const std::uint32_t position : node.rows) ++counts[bins.row(position)[feature]];
+            const BinField field = bins.fields()[stream.below(n_columns)];
+            for (const std::uint32_t position : node.rows) ++counts[field.read(bins.row(position))];
         }
         benchmark::DoNotOptimize(counts.data());
     }

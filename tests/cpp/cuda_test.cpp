@@ -103,6 +103,17 @@ INSTANTIATE_TEST_SUITE_P(
                        ::testing::Values(Variant::plain, Variant::bootstrap, Variant::weighted,
                                          Variant::exhaustive)));
 
+// The CPU copies a subtree's rows together, here twice over; the GPU never does.
+TEST(CudaDriver, TreesEqualTheCpusOnDataLargerThanACache) {
+    const testing::Cohort c({.rows = 2400, .columns = 901});
+    const Forest forest =
+        fit_forest({c.x.view(), c.y()},
+                   {.n_trees = 2, .max_features = 4, .sampling = Sampling::with_replacement});
+    const GrowthPlan plan(*forest.parts().training, forest.options());
+    SimulatedGpu device({.threads = 1, .memory = 100'000'000});
+    EXPECT_TRUE(Driver(device, plan, 2, 1).grow(0, 2, {}) == forest.parts().trees);
+}
+
 TEST(CudaDriver, LaunchesFollowTheDepthAndMemoryLimitsTheBatch) {
     const testing::Cohort c({});
     const Forest forest = fit_forest({c.x.view(), c.y()}, {.n_trees = 40, .max_depth = 3});

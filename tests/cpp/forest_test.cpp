@@ -60,6 +60,25 @@ TEST(Forest, SampledRowsDescendToTheLeavesThatCountedThem) {
     }
 }
 
+TEST(Forest, ManyRowsReachTheLeavesThatEachWouldAlone) {
+    const MessyCohort c;
+    const MatrixView x = c.x.view();
+    const Forest forest = fit_forest({x, c.y()}, {.n_trees = 3, .max_depth = unlimited_depth});
+    const auto leaves = predict_leaves(forest, x);
+    for (std::size_t i = 0; i < x.rows(); i += 3) {
+        const auto alone = predict_leaves(forest, {&x(i, 0), 1, x.cols(), 0, 1});
+        for (std::size_t t = 0; t < forest.n_trees(); ++t) ASSERT_EQ(alone(0, t), leaves(i, t));
+    }
+}
+
+TEST(Forest, ExtendedIsTheForestOfOneFit) {
+    const Cohort c({});
+    const auto fit = [&](std::size_t n) { return fit_forest({c.x.view(), c.y()}, {.n_trees = n}); };
+    EXPECT_TRUE(extend_forest(fit(2), 5).parts().trees == fit(5).parts().trees);
+    EXPECT_THROW(extend_forest(fit(2), 1), InputError);
+    EXPECT_THROW(extend_forest(deserialize_forest(serialize_forest(fit(2), false)), 3), InputError);
+}
+
 TEST(Forest, ComesBackWholeFromBytes) {
     const MessyCohort c;
     const Forest forest = fit_forest(c.data(), {.n_trees = 30});

@@ -65,6 +65,14 @@ TEST(Regression, ThePathEndsAtThePlainFit) {
     }
 }
 
+TEST(Regression, TheLinearPredictorIsNotCentred) {
+    const FullCohort c;
+    const FineGrayModel model = fit_fine_gray(c.data());
+    double sum = 0;
+    for (std::size_t j = 0; j < 4; ++j) sum += c.x(7, j) * model.fit.coef[j];
+    EXPECT_NEAR(predict_linear(model.hazard, c.x.view())[7], sum, 1e-12);
+}
+
 TEST(Regression, CoxRisksOfAllCausesStayBelowOne) {
     const FullCohort c;
     const CoxModel model = fit_cox(c.data());

@@ -5,16 +5,13 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/features.hpp"
-#include "firstevent/core/parallel.hpp"
 #include "firstevent/core/sort.hpp"
-#include "firstevent/forest/cut.hpp"
 #include "firstevent/forest/options.hpp"
 
 namespace firstevent::detail {
@@ -54,8 +51,11 @@ struct ColumnBins {
         for (; begin < end; ++begin) store(begin, bin(x(begin, column)));
     }
 
+    /// The bins that a training row may have.
+    [[nodiscard]] std::uint32_t possible() const { return size + (has_missing ? 1 : 0); }
+
     /// Whether one byte holds every training bin.
-    [[nodiscard]] bool narrow() const { return size + (has_missing ? 1 : 0) <= 256; }
+    [[nodiscard]] bool narrow() const { return possible() <= 256; }
 };
 
 /// A threshold that is at least `low` and below `high`: the middle, unless they are adjacent.
@@ -136,73 +136,6 @@ inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Fe
         message("categorical ", column_label(features, column), " holds no level's position"),
         "use 0 for the first level, 1 for the second, and NaN for missing");
     return bins;
-}
-
-/// The training data as bins, row-major: one byte for a narrow column and four for another.
-///
-/// Most nodes are small and their rows far apart, so a row's features share a cache line rather
-/// than a feature's rows.
-class BinMatrix {
-  public:
-    /// Reads of up to this many bytes may start anywhere in a row.
-    static constexpr std::size_t padding = 16;
-
-    BinMatrix() = default;
-
-    BinMatrix(std::span<const ColumnBins> columns, std::size_t rows) {
-        for (const ColumnBins& column : columns) {
-            fields_.push_back({static_cast<std::uint32_t>(stride_), column.narrow() ? 0xFFU : ~0U});
-            stride_ += column.narrow() ? 1 : 4;
-        }
-        at_least(bytes_, rows * stride_ + padding);
-    }
-
-    [[nodiscard]] std::size_t stride() const { return stride_; }
-    [[nodiscard]] std::span<const BinField> fields() const { return fields_; }
-    [[nodiscard]] std::span<const std::uint8_t> bytes() const { return bytes_; }
-    [[nodiscard]] const std::uint8_t* row(std::size_t i) const { return &bytes_[i * stride_]; }
-    std::uint8_t* row(std::size_t i) { return &bytes_[i * stride_]; }
-
-    [[nodiscard]] std::uint32_t get(std::size_t i, std::size_t column) const {
-        return fields_[column].read(row(i));
-    }
-
-    void set(std::size_t i, std::size_t column, std::uint32_t bin) {
-        const BinField field = fields_[column];
-        if (field.narrow()) {
-            row(i)[field.offset] = static_cast<std::uint8_t>(bin);
-        } else {
-            std::memcpy(row(i) + field.offset, &bin, sizeof bin);
-        }
-    }
-
-  private:
-    std::vector<BinField> fields_;
-    std::size_t stride_ = 0;
-    std::vector<std::uint8_t> bytes_;
-};
-
-/// The bins of `x`, with row `order[i]` at position i. It reads `x` in its own order, as that is
-/// eight times the size.
-inline BinMatrix bin_rows(MatrixView x, std::span<const ColumnBins> columns,
-                          std::span<const std::uint32_t> order, std::size_t threads) {
-    BinMatrix matrix(columns, order.size());
-    auto position = large_vector<std::uint32_t>(order.size());
-    for (std::uint32_t i = 0; i < order.size(); ++i) position[order[i]] = i;
-    const auto run = [&](std::size_t begin, std::size_t end, std::size_t) {
-        BinMatrix block(columns, end - begin);
-        for (std::size_t row = begin; row < end; ++row) prefetch(matrix.row(position[row]));
-        for (std::size_t column = 0; column < columns.size(); ++column) {
-            columns[column].bin_each(
-                x, column, begin, end,
-                [&](std::size_t row, std::uint32_t bin) { block.set(row - begin, column, bin); });
-        }
-        for (std::size_t row = begin; row < end; ++row) {
-            std::copy_n(block.row(row - begin), matrix.stride(), matrix.row(position[row]));
-        }
-    };
-    parallel_blocks(order.size(), 256, threads, run);
-    return matrix;
 }
 
 }  // namespace firstevent::detail

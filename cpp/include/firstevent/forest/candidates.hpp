@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/bins.hpp"
+#include "firstevent/forest/cut.hpp"
 
 namespace firstevent::detail {
 

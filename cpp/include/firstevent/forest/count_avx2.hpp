@@ -85,6 +85,7 @@ class Avx2Counter {
                                                 0x1716151413121110, 0x1F1E1D1C1B1A1918);
         const __m256i nothing = repeat(0x80);
 
+        __m256i mask = _mm256_setzero_si256();
         bool all = true;
         n_windows_ = 0;
         for (const CutRun& run : block.runs) {
@@ -102,10 +103,14 @@ class Avx2Counter {
             Window& window = windows_[n_windows_ - 1];
             const __m256i byte = repeat(run.field.offset - window.offset);
             store(window.picks, _mm256_blendv_epi8(load(window.picks), byte, own));
+            mask = _mm256_blendv_epi8(mask, repeat(run.field.mask), own);
         }
+        store(mask_, mask);
         for (std::uint32_t i = block.begin; i < block.end; ++i) {
-            limit_[i - block.begin] = static_cast<std::uint8_t>(block.cuts[i].limit);
-            also_[i - block.begin] = static_cast<std::uint8_t>(block.cuts[i].also);
+            // The limit and the missing bin move to where the column lies in its byte.
+            const std::uint32_t unit = mask_[i - block.begin] & (0U - mask_[i - block.begin]);
+            limit_[i - block.begin] = static_cast<std::uint8_t>(block.cuts[i].limit * unit);
+            also_[i - block.begin] = static_cast<std::uint8_t>(block.cuts[i].also * unit);
         }
         return all;
     }
@@ -147,6 +152,7 @@ class Avx2Counter {
                                            const Windows& windows) {
         const std::uint8_t* first_row = frame.bins;
         const std::size_t stride = frame.stride;
+        const __m256i mask = load(mask_);
         const __m256i limit = load(limit_);
         const __m256i also = load(also_);
         __m256i total = _mm256_setzero_si256();
@@ -159,6 +165,7 @@ class Avx2Counter {
                     _mm_loadu_si128(reinterpret_cast<const __m128i*>(row + window.offset)));
                 value = _mm256_or_si256(value, _mm256_shuffle_epi8(bytes, load(window.picks)));
             }
+            value = _mm256_and_si256(value, mask);
             const __m256i goes_left =
                 _mm256_or_si256(_mm256_cmpeq_epi8(_mm256_min_epu8(value, limit), value),
                                 _mm256_cmpeq_epi8(value, also));
@@ -186,6 +193,7 @@ class Avx2Counter {
 
     std::array<Window, lanes> windows_{};
     std::array<Bytes, batch + 1> totals_{};  ///< the first stays 0
+    Bytes mask_{};
     Bytes limit_{};
     Bytes also_{};
     std::uint32_t n_windows_ = 0;

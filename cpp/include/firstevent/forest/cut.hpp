@@ -12,13 +12,16 @@ namespace firstevent::detail {
 struct BinField {
     std::uint32_t offset = 0;
     std::uint32_t mask = 0;
+    /// The zeros at the low end of `mask`.
+    std::uint32_t shift = 0;
 
-    [[nodiscard]] FIRSTEVENT_SHARED bool narrow() const { return mask == 0xFFU; }
+    /// Whether it lies within one byte.
+    [[nodiscard]] FIRSTEVENT_SHARED bool narrow() const { return mask <= 0xFFU; }
 
     [[nodiscard]] FIRSTEVENT_SHARED std::uint32_t read(const std::uint8_t* row) const {
         std::uint32_t word = 0;
         memcpy(&word, row + offset, sizeof word);
-        return word & mask;
+        return (word & mask) >> shift;
     }
 };
 

@@ -105,14 +105,53 @@ inline std::shared_ptr<const Schema> read_schema(ByteReader& in) {
     return schema;
 }
 
+/// A file gives a narrow column one byte a row and another four, however they lie in memory.
+inline std::size_t saved_row_size(std::span<const ColumnBins> columns) {
+    std::size_t size = 0;
+    for (const ColumnBins& column : columns) size += column.narrow() ? 1 : 4;
+    return size;
+}
+
+inline std::string encode_bins(const TrainingSet& data) {
+    std::string bytes(data.size() * saved_row_size(data.schema->columns), '\0');
+    char* out = bytes.data();
+    for (std::size_t i = 0; i < data.size(); ++i) {
+        const std::uint8_t* row = data.bins.row(i);
+        for (const BinField field : data.bins.fields()) {
+            const std::uint32_t bin = field.read(row);
+            *out++ = static_cast<char>(bin);
+            for (std::uint32_t shift = 8; !field.narrow() && shift < 32; shift += 8)
+                *out++ = static_cast<char>(bin >> shift);
+        }
+    }
+    return bytes;
+}
+
+inline BinMatrix decode_bins(std::string_view bytes, std::span<const ColumnBins> columns,
+                             std::size_t rows) {
+    require_intact(bytes.size() == rows * saved_row_size(columns), "the size of the training rows");
+    BinMatrix bins(columns, rows);
+    std::size_t at = 0;
+    const auto next = [&]() -> std::uint32_t { return static_cast<std::uint8_t>(bytes[at++]); };
+    for (std::size_t i = 0; i < rows; ++i) {
+        for (std::size_t j = 0; j < columns.size(); ++j) {
+            std::uint32_t bin = next();
+            for (std::uint32_t shift = 8; !columns[j].narrow() && shift < 32; shift += 8)
+                bin |= next() << shift;
+            require_intact(bin < columns[j].possible(), "a training value is out of range");
+            bins.set(i, j, bin);
+        }
+    }
+    return bins;
+}
+
 inline void write_training_set(ByteWriter& out, const TrainingSet& data) {
     out.array(data.times());
     for (const int code : data.line.restore(data.line.event)) {
         out.number(static_cast<std::uint64_t>(code));
     }
     out.array(data.weights.values());
-    out.text({reinterpret_cast<const char*>(data.bins.row(0)),  // NOLINT(*-reinterpret-cast)
-              data.size() * data.bins.stride()});
+    out.text(encode_bins(data));
 }
 
 inline std::shared_ptr<const TrainingSet> read_training_set(ByteReader& in,
@@ -124,18 +163,7 @@ inline std::shared_ptr<const TrainingSet> read_training_set(ByteReader& in,
     require_intact(check_outcome(y) == schema->causes, "the training rows have other causes");
     std::vector<double> weights = in.array<double>();
     check_row_data(y, {.weight = weights});
-    const std::string_view bytes = in.text();
-    require_intact(bytes.size() == y.size() * BinMatrix(schema->columns, 0).stride(),
-                   "the size of the training rows");
-    BinMatrix bins(schema->columns, y.size());
-    std::ranges::copy(bytes, bins.row(0));
-    for (std::size_t i = 0; i < y.size(); ++i) {
-        for (std::size_t j = 0; j < schema->columns.size(); ++j) {
-            const ColumnBins& column = schema->columns[j];
-            require_intact(bins.get(i, j) < column.size + (column.has_missing ? 1 : 0),
-                           "a training value is out of range");
-        }
-    }
+    BinMatrix bins = decode_bins(in.text(), schema->columns, y.size());
     return std::make_shared<const TrainingSet>(std::move(schema), Timeline(y), std::move(bins),
                                                SampleWeights(std::move(weights)));
 }

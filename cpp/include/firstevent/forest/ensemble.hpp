@@ -10,8 +10,8 @@
 
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/forest/descend.hpp"
+#include "firstevent/forest/leaf_values.hpp"
 #include "firstevent/forest/out_of_bag.hpp"
-#include "firstevent/forest/readout.hpp"
 
 namespace firstevent::detail {
 
@@ -36,10 +36,17 @@ class Ensemble {
           threads_(threads_for(threads, 100 * n_rows * trees_.size())) {
         // Reading every leaf once pays when rows would otherwise read the same events again.
         if (n_rows < 2 || n_rows * 8 < trees_[0].n_leaves()) return;
-        tables_.resize(trees_.size());
-        const std::size_t work = 5 * trees_[0].events.size() * trees_.size();
-        parallel_for(trees_.size(), threads_for(threads, work),
-                     [&](std::size_t t, std::size_t) { tables_[t] = {trees_[t], readout}; });
+        const std::size_t team = threads_for(threads, 5 * trees_[0].events.size() * trees_.size());
+        if (readout.n_columns() <= most_dense_columns) {
+            dense_.resize(trees_.size());
+            parallel_for(trees_.size(), team, [&](std::size_t t, std::size_t) {
+                dense_[t] = dense_leaf_table(trees_[t], readout);
+            });
+        } else {
+            tables_.resize(trees_.size());
+            parallel_for(trees_.size(), team,
+                         [&](std::size_t t, std::size_t) { tables_[t] = {trees_[t], readout}; });
+        }
     }
 
     /// With `bag`, a row's mean is over the trees that left it out, and NaN if there are none.
@@ -75,6 +82,8 @@ class Ensemble {
     }
 
   private:
+    static constexpr std::size_t most_dense_columns = 12;
+
     struct Block {
         std::vector<std::uint32_t> bins;
         std::vector<std::uint32_t> rows;
@@ -85,12 +94,28 @@ class Ensemble {
     };
 
     void add_leaves(std::size_t tree, std::span<const std::uint32_t> leaves, Block& b) const {
+        if (!dense_.empty()) {
+            add_dense(dense_[tree].data(), leaves, b);
+            return;
+        }
         if (!tables_.empty()) tables_[tree].prefetch_for(leaves.size());
         for (std::size_t i = 0; i < b.rows.size(); ++i) {
             double* sums = b.sums.data() + b.rows[i] * readout_->n_columns();
             for (const LeafValue& item : values(tree, leaves[i], b.leaf)) {
                 sums[item.column] += item.value;
             }
+        }
+    }
+
+    void add_dense(const double* table, std::span<const std::uint32_t> leaves, Block& b) const {
+        const std::size_t width = readout_->n_columns();
+        for (std::size_t i = 0; i < leaves.size(); ++i) {
+            const double* later = table + leaves[std::min(i + 16, leaves.size() - 1)] * width;
+            prefetch(later);
+            prefetch(later + width);
+            const double* __restrict values = table + leaves[i] * width;
+            double* __restrict sums = b.sums.data() + b.rows[i] * width;
+            for (std::size_t column = 0; column < width; ++column) sums[column] += values[column];
         }
     }
 
@@ -105,7 +130,9 @@ class Ensemble {
     std::span<const Tree> trees_;
     const Readout* readout_;
     std::size_t threads_;
+    // At most one of these is filled.
     std::vector<LeafTable> tables_;
+    std::vector<std::vector<double>> dense_;
 };
 
 }  // namespace firstevent::detail

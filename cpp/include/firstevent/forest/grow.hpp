@@ -4,11 +4,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <tuple>
 #include <utility>
 #include <vector>
 
 #include "firstevent/forest/evaluate.hpp"
 #include "firstevent/forest/node_values.hpp"
+#include "firstevent/forest/partition.hpp"
 #include "firstevent/forest/tree.hpp"
 #include "firstevent/forest/tree_sample.hpp"
 
@@ -28,22 +30,20 @@ class TreeGrower {
           table_(plan),
           sample_(plan),
           frames_(RowFrame::of(*plan.data)),
-          right_rows_(plan.options.sample_size),
-          left_so_far_(plan.options.sample_size + 1) {}
+          partitioner_(plan.options.sample_size) {}
 
     Tree grow(std::size_t index) {
         sample_.draw(index, rows_, cells_);
 
         tree_.reset(rows_.size());
+        rows_.resize(rows_.size() + Partitioner::slack);
         pending_.push_back({0, 0, 0, 0, static_cast<std::uint32_t>(cells_.size()),
                             RowFrame::of(*plan_->data), draws_.root(index)});
-        run_vectorized([this] {
-            while (!pending_.empty()) {
-                Pending node = std::move(pending_.back());
-                pending_.pop_back();
-                if (!split(node)) add_leaf(node);
-            }
-        });
+        while (!pending_.empty()) {
+            Pending node = std::move(pending_.back());
+            pending_.pop_back();
+            if (!split(node)) add_leaf(node);
+        }
         sample_.fill_leaves(tree_);
         return tree_;  // a copy, which has no spare capacity
     }
@@ -85,7 +85,7 @@ class TreeGrower {
         }
         table_.load(node.frame, rows(node), cells(node));
         candidates_.clear();
-        draws_.propose(table_, node.state, candidates_);
+        run_vectorized([&] { draws_.propose(table_, node.state, candidates_); });
         if (candidates_.size() == 0) return false;
         evaluator_.evaluate(table_, candidates_);
         const Choice choice = draws_.choose(table_, candidates_);
@@ -93,69 +93,20 @@ class TreeGrower {
 
         const Cut cut = candidates_.cuts[choice.cut];
         const auto n_left = static_cast<std::uint32_t>(candidates_.left_rows[choice.cut]);
-        partition_rows(rows(node), *choice.run, cut);
+
         const std::uint32_t left = record(node.index, *choice.run, cut, n_left);
-        const auto [left_cells, right_cells] = partition_cells(node);
+        std::uint32_t left_cells = 0;
+        std::uint32_t right_cells = 0;
+        run_vectorized([&] {
+            partitioner_.divide_rows(node.frame, rows(node), *choice.run, cut);
+            std::tie(left_cells, right_cells) =
+                partitioner_.divide_cells(&cells_[node.first_cell], node.n_cells);
+        });
         pending_.push_back({left + 1, node.depth + 1, node.first_row + n_left, node.first_cell,
                             right_cells, node.frame, Source::child(node.state, true)});
         pending_.push_back({left, node.depth + 1, node.first_row, node.first_cell + node.n_cells,
                             left_cells, node.frame, Source::child(node.state, false)});
         return true;
-    }
-
-    void partition_rows(std::span<std::uint32_t> rows, CutRun run, Cut cut) {
-        const std::uint8_t* bins = table_.frame().bins;
-        const std::size_t stride = table_.frame().stride;
-        if (run.field.narrow() && run.ranks == nullptr && cut.also == 0) {
-            const std::uint8_t* column = bins + run.field.offset;
-            partition_by(rows, [=](std::uint32_t i) { return column[i * stride] <= cut.limit; });
-        } else {
-            partition_by(rows, [=](std::uint32_t i) {
-                return cut.sends_left(run.value(bins + i * stride));
-            });
-        }
-    }
-
-    /// Tests every row before it moves any, so that the reads overlap, and has no branch.
-    template <class GoesLeft>
-    void partition_by(std::span<std::uint32_t> rows, GoesLeft goes_left) {
-        std::uint32_t* so_far = left_so_far_.data();
-        std::uint32_t* right = right_rows_.data();
-        std::uint32_t n_left = 0;
-        for (std::size_t i = 0; i < rows.size(); ++i) {
-            so_far[i + 1] = n_left += static_cast<std::uint32_t>(goes_left(rows[i]));
-        }
-        for (std::size_t i = 0; i < rows.size(); ++i) {
-            const std::uint32_t row = rows[i];
-            const std::size_t left = so_far[i];
-            right[i - left] = rows[left] = row;
-        }
-        std::copy_n(right, rows.size() - n_left, rows.data() + n_left);
-    }
-
-    /// Puts the right child's cells in the place of the node's and the left child's after that.
-    /// Returns how many each has.
-    std::pair<std::uint32_t, std::uint32_t> partition_cells(const Pending& node) {
-        Cell* right = &cells_[node.first_cell];
-        Cell* left = right + node.n_cells;
-        const std::uint32_t* so_far = left_so_far_.data();
-        for (std::uint32_t c = 0; c < node.n_cells; ++c) {
-            const std::int32_t size = right[c].rows;
-            left[c] = {right[c].code, static_cast<std::int32_t>(so_far[size] - so_far[0])};
-            right[c].rows -= left[c].rows;
-            so_far += size;
-        }
-        return {drop_empty(left, node.n_cells), drop_empty(right, node.n_cells)};
-    }
-
-    static std::uint32_t drop_empty(Cell* cells, std::uint32_t n) {
-        std::uint32_t kept = 0;
-        for (std::uint32_t c = 0; c < n; ++c) {
-            const Cell cell = cells[c];
-            cells[kept] = cell;
-            kept += cell.rows > 0 ? 1 : 0;
-        }
-        return kept;
     }
 
     /// Adds a split to the tree, and returns its left child.
@@ -185,13 +136,12 @@ class TreeGrower {
     NodeTable table_;
     TreeSample sample_;
     FrameStack frames_;
+    Partitioner partitioner_;
     NodeValues values_;
     Candidates candidates_;
     Tree tree_;
     std::vector<std::uint32_t> rows_;
-    std::vector<std::uint32_t> right_rows_;
     std::vector<Cell> cells_;
-    std::vector<std::uint32_t> left_so_far_;  ///< after each row of the last partition; starts at 0
     std::vector<std::uint32_t> listed_;
     std::vector<Pending> pending_;
 };

@@ -5,6 +5,7 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <span>
 #include <utility>
 #include <vector>
@@ -28,9 +29,15 @@ void drain_bits(std::span<std::uint64_t> words, Visit visit) {
 /// One bit for each value of a byte.
 using ByteSet = std::array<std::uint64_t, 4>;
 
-/// The values that `column[row * stride]` takes, of `possible` ones. The set stays in
-/// registers: a store to a place that depends on a row would hold up the reads of the next rows.
-inline ByteSet bytes_present(const std::uint8_t* column, std::size_t stride,
+#ifdef __GNUC__
+using SetPart = std::uint64_t __attribute__((vector_size(32)));
+#else
+using SetPart = std::uint64_t;
+#endif
+
+/// The values that `rows` take in a narrow field, of `possible` ones. The set stays in registers: a
+/// store to a place that depends on a row would hold up the reads of the next rows.
+inline ByteSet bytes_present(const RowFrame frame, const BinField field,
                              std::span<const std::uint32_t> rows, std::uint32_t possible) {
     alignas(32) static constexpr auto single = [] {
         std::array<ByteSet, 256> sets{};
@@ -39,12 +46,27 @@ inline ByteSet bytes_present(const std::uint8_t* column, std::size_t stride,
         return sets;
     }();
     constexpr std::size_t batch = 512;
-    ByteSet present{};
+    constexpr std::size_t n_parts = sizeof(ByteSet) / sizeof(SetPart);
+    const std::uint8_t* column = frame.bins + field.offset;
+    SetPart parts[n_parts] = {};  // NOLINT(*-avoid-c-arrays): keeps the alignment
+    std::uint64_t small = 0;      // for a field that shares its byte
     while (true) {
-        for (const std::uint32_t row : rows.first(std::min(batch, rows.size()))) {
-            const ByteSet& one = single[column[row * stride]];
-            for (std::size_t w = 0; w < present.size(); ++w) present[w] |= one[w];
+        const std::span<const std::uint32_t> some = rows.first(std::min(batch, rows.size()));
+        if (field.mask == 0xFFU) {
+            for (const std::uint32_t row : some) {
+                const std::uint64_t* one = single[column[row * frame.stride]].data();
+                for (std::size_t p = 0; p < n_parts; ++p) {
+                    SetPart part;
+                    std::memcpy(&part, one + p, sizeof part);
+                    parts[p] |= part;
+                }
+            }
+        } else {
+            for (const std::uint32_t row : some)
+                small |= std::uint64_t{1} << field.read(frame.row(row));
         }
+        auto present = std::bit_cast<ByteSet>(parts);
+        present[0] |= small;
         if (rows.size() <= batch) return present;
         rows = rows.subspan(batch);
         std::uint32_t count = 0;
@@ -67,8 +89,7 @@ class NodeValues {
         std::size_t n = 0;
         const auto note = [&](std::uint32_t bin) { found[n++] = bin; };
         if (field.narrow()) {
-            ByteSet present = bytes_present(frame.bins + field.offset, frame.stride, rows,
-                                            column.size + (column.has_missing ? 1 : 0));
+            ByteSet present = bytes_present(frame, field, rows, column.possible());
             drain_bits(present, note);
         } else if (n_words > 8 * rows.size()) {
             for (const std::uint32_t row : rows) note(field.read(frame.row(row)));

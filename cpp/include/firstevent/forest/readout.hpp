@@ -1,7 +1,5 @@
 #pragma once
 
-#include <algorithm>
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -83,68 +81,6 @@ inline Readout risk_readout(const Schema& schema, RiskKind kind) {
     }
     return readout;
 }
-
-/// A leaf's share in one column of a readout.
-struct LeafValue {
-    double value;
-    std::uint32_t column;
-};
-
-/// Appends a leaf's values to `out`, at most one a column.
-inline void read_leaf(std::span<const LeafEvent> events, const Readout& readout,
-                      std::vector<LeafValue>& out) {
-    const std::size_t begin = out.size();
-    std::array<std::size_t, max_causes> latest;  // NOLINT(*-member-init): its start is set below
-    std::fill_n(latest.begin(), readout.n_causes, begin);
-    const bool incidence = readout.curve == Curve::cumulative_incidence;
-    double survival = 1;
-    double jump = 0;
-    std::uint32_t at_risk = 0;
-    for (const LeafEvent& event : events) {
-        const std::uint32_t slot = event.mark.slot();
-        if (slot >= readout.column.size()) break;
-        jump = event.at_risk == at_risk ? jump : survival * (1.0 / event.at_risk);
-        at_risk = event.at_risk;
-        if (incidence) survival -= jump;
-        const auto column =
-            static_cast<std::uint32_t>(event.mark.cause() * readout.width + readout.column[slot]);
-        std::size_t& at = latest[event.mark.cause()];
-        if (at == out.size() || out[at].column != column) {
-            at = out.size();
-            out.push_back({0, column});
-        }
-        out[at].value += readout.weight[slot] * jump;
-    }
-}
-
-/// The values of every leaf of a tree.
-class LeafTable {
-  public:
-    LeafTable() = default;
-
-    LeafTable(const Tree& tree, const Readout& readout) : start_(tree.n_leaves() + 1) {
-        values_.reserve(std::min(tree.events.size(), tree.n_leaves() * readout.n_columns()));
-        for (std::size_t leaf = 0; leaf < tree.n_leaves(); ++leaf) {
-            read_leaf(tree.leaf_events(leaf), readout, values_);
-            start_[leaf + 1] = static_cast<std::uint32_t>(values_.size());
-        }
-    }
-
-    [[nodiscard]] std::span<const LeafValue> operator[](std::size_t leaf) const {
-        return {values_.data() + start_[leaf], values_.data() + start_[leaf + 1]};
-    }
-
-    /// Fetches the table in one sweep, if `reads` at random would touch much of it anyway.
-    void prefetch_for(std::size_t reads) const {
-        if (reads * 8 < values_.size()) return;
-        for (std::size_t i = 0; i < start_.size(); i += 16) prefetch(&start_[i]);
-        for (std::size_t i = 0; i < values_.size(); i += 4) prefetch(&values_[i]);
-    }
-
-  private:
-    std::vector<LeafValue> values_;
-    std::vector<std::uint32_t> start_;
-};
 
 }  // namespace detail
 }  // namespace firstevent

@@ -74,7 +74,7 @@ class FrameStack {
     }
 
   private:
-    static constexpr std::size_t thinning = 4;
+    static constexpr std::size_t thinning = 6;
     static constexpr std::size_t least_rows = 32;
     /// Bounds what each thread holds.
     static constexpr std::size_t most_bytes = 8'000'000;

@@ -116,28 +116,34 @@ FIRSTEVENT_SHARED bool build_terms(const Scoring& scoring, const NodeTerms& node
     return informative;
 }
 
-/// Scores one candidate at a time. Another such type may hold several in each variable.
+/// Scores one candidate at a time. Another such type may hold `width` of them in an `Int`, and as
+/// many in `parts` variables of type `Real`.
 struct OneLane {
     static constexpr std::uint32_t width = 1;
+    static constexpr std::uint32_t parts = 1;
     using Int = std::int32_t;
     using Real = double;
 
-    FIRSTEVENT_SHARED static void convert(const Int& from, Real& to) { to = from; }
+    FIRSTEVENT_SHARED static void convert(const Int& from, std::uint32_t /*part*/, Real& to) {
+        to = from;
+    }
 };
 
 #if defined(__GNUC__) && !defined(__CUDACC__)
-/// Four candidates, in whichever vector registers the code is compiled for.
-struct FourLanes {
-    static constexpr std::uint32_t width = 4;
-    using Int = std::int32_t __attribute__((vector_size(16)));
+/// Eight candidates, in whichever vector registers the code is compiled for.
+struct EightLanes {
+    static constexpr std::uint32_t width = 8;
+    static constexpr std::uint32_t parts = 2;
+    using Int = std::int32_t __attribute__((vector_size(32)));
     using Real = double __attribute__((vector_size(32)));
 
-    static void convert(const Int& from, Real& to) {
-        to = Real{static_cast<double>(from[0]), static_cast<double>(from[1]),
-                  static_cast<double>(from[2]), static_cast<double>(from[3])};
+    static void convert(const Int& from, std::uint32_t part, Real& to) {
+        const std::uint32_t i = 4 * part;
+        to = Real{static_cast<double>(from[i]), static_cast<double>(from[i + 1]),
+                  static_cast<double>(from[i + 2]), static_cast<double>(from[i + 3])};
     }
 };
-using CpuLanes = FourLanes;
+using CpuLanes = EightLanes;
 #else
 using CpuLanes = OneLane;
 #endif
@@ -164,37 +170,45 @@ FIRSTEVENT_SHARED void score_splits(const Scoring& scoring, const NodeTerms& nod
         so_far += count & -scoring.leaves(node.cells[c].code);
         total += count;
     }
-    Real u_sum{};
-    Real v_sum{};
-    Real squares{};
+    struct {
+        Real expected, v, u_sum, v_sum, squares;
+    } parts[Lanes::parts] = {};  // NOLINT(*-avoid-c-arrays): runs on the device
+    Real real{};
     for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
         const double w = scoring.weights[k];
         if (w == 0) continue;
         Int events{};
-        Real expected{};
-        Real v{};
-        Real real{};
+        for (auto& part : parts) part.expected = part.v = Real{};
         for (std::uint32_t t = node.of_cause(k).begin; t < node.of_cause(k).end; ++t) {
             const Term& term = node.terms[t];
             memcpy(&count, gone + term.first_cell * stride, sizeof count);
-            Lanes::convert(total - count - (events & kept), real);
-            expected += term.hazard * real;
-            v += term.variance * (real * (term.at_risk - real));
+            const Int at_risk = total - count - (events & kept);
+            for (std::uint32_t p = 0; p < Lanes::parts; ++p) {
+                Lanes::convert(at_risk, p, real);
+                parts[p].expected += term.hazard * real;
+                parts[p].v += term.variance * (real * (term.at_risk - real));
+            }
             memcpy(&count, left + term.cell * stride, sizeof count);
             events += count;
         }
-        Lanes::convert(events, real);
-        const Real u = real - expected;
-        if (scoring.square_each) {
-            squares += v > 0 ? w * (u * u / v) : Real{};
-        } else {
-            u_sum += w * u;
-            v_sum += w * w * v;
+        for (std::uint32_t p = 0; p < Lanes::parts; ++p) {
+            auto& part = parts[p];
+            Lanes::convert(events, p, real);
+            const Real u = real - part.expected;
+            if (scoring.square_each) {
+                part.squares += part.v > 0 ? w * (u * u / part.v) : Real{};
+            } else {
+                part.u_sum += w * u;
+                part.v_sum += w * w * part.v;
+            }
         }
     }
-    const Real result = v_sum > 0 ? u_sum * u_sum / v_sum : squares;
     memcpy(left_rows, &total, sizeof total);
-    memcpy(statistic, &result, sizeof result);
+    for (const auto& part : parts) {
+        real = part.v_sum > 0 ? part.u_sum * part.u_sum / part.v_sum : part.squares;
+        memcpy(statistic, &real, sizeof real);
+        statistic += Lanes::width / Lanes::parts;
+    }
 }
 
 }  // namespace firstevent::detail

@@ -12,7 +12,7 @@
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/timeline.hpp"
-#include "firstevent/forest/bins.hpp"
+#include "firstevent/forest/bin_matrix.hpp"
 #include "firstevent/forest/options.hpp"
 #include "firstevent/forest/sample_weights.hpp"
 #include "firstevent/nonparametric/censoring.hpp"

@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/readout.hpp"
+#include "firstevent/forest/leaf_values.hpp"
 #include "firstevent/forest/walk.hpp"
 
 // Path-dependent TreeSHAP, exactly, by quadrature.

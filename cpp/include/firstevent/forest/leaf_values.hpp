@@ -1,0 +1,96 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "firstevent/forest/readout.hpp"
+
+namespace firstevent::detail {
+
+/// Calls `add(cause, column, value)` for each jump of a leaf's curves, in order of time.
+template <class Add>
+void for_each_jump(std::span<const LeafEvent> events, const Readout& readout, Add add) {
+    const bool incidence = readout.curve == Curve::cumulative_incidence;
+    double survival = 1;
+    double jump = 0;
+    std::uint32_t at_risk = 0;
+    for (const LeafEvent& event : events) {
+        const std::uint32_t slot = event.mark.slot();
+        if (slot >= readout.column.size()) break;
+        jump = event.at_risk == at_risk ? jump : survival * (1.0 / event.at_risk);
+        at_risk = event.at_risk;
+        if (incidence) survival -= jump;
+        const std::uint32_t cause = event.mark.cause();
+        add(cause, static_cast<std::uint32_t>(cause * readout.width + readout.column[slot]),
+            readout.weight[slot] * jump);
+    }
+}
+
+/// A leaf's share in one column of a readout.
+struct LeafValue {
+    double value;
+    std::uint32_t column;
+};
+
+/// Appends a leaf's values to `out`, at most one a column.
+inline void read_leaf(std::span<const LeafEvent> events, const Readout& readout,
+                      std::vector<LeafValue>& out) {
+    std::array<std::size_t, max_causes> latest;  // NOLINT(*-member-init): its start is set below
+    std::fill_n(latest.begin(), readout.n_causes, out.size());
+    for_each_jump(events, readout, [&](std::uint32_t cause, std::uint32_t column, double value) {
+        std::size_t& at = latest[cause];
+        if (at == out.size() || out[at].column != column) {
+            at = out.size();
+            out.push_back({0, column});
+        }
+        out[at].value += value;
+    });
+}
+
+/// The same values with their zeros, by leaf and column. For a few columns, that is faster to make
+/// and to read than a LeafTable.
+inline std::vector<double> dense_leaf_table(const Tree& tree, const Readout& readout) {
+    std::vector<double> table(tree.n_leaves() * readout.n_columns());
+    for (std::size_t leaf = 0; leaf < tree.n_leaves(); ++leaf) {
+        double* values = table.data() + leaf * readout.n_columns();
+        for_each_jump(
+            tree.leaf_events(leaf), readout,
+            [=](std::uint32_t, std::uint32_t column, double value) { values[column] += value; });
+    }
+    return table;
+}
+
+/// The values of every leaf of a tree.
+class LeafTable {
+  public:
+    LeafTable() = default;
+
+    LeafTable(const Tree& tree, const Readout& readout) : start_(tree.n_leaves() + 1) {
+        values_.reserve(std::min(tree.events.size(), tree.n_leaves() * readout.n_columns()));
+        for (std::size_t leaf = 0; leaf < tree.n_leaves(); ++leaf) {
+            read_leaf(tree.leaf_events(leaf), readout, values_);
+            start_[leaf + 1] = static_cast<std::uint32_t>(values_.size());
+        }
+    }
+
+    [[nodiscard]] std::span<const LeafValue> operator[](std::size_t leaf) const {
+        return {values_.data() + start_[leaf], values_.data() + start_[leaf + 1]};
+    }
+
+    /// Fetches the table in one sweep, if `reads` at random would touch much of it anyway.
+    void prefetch_for(std::size_t reads) const {
+        if (reads * 8 < values_.size()) return;
+        for (std::size_t i = 0; i < start_.size(); i += 16) prefetch(&start_[i]);
+        for (std::size_t i = 0; i < values_.size(); i += 4) prefetch(&values_[i]);
+    }
+
+  private:
+    std::vector<LeafValue> values_;
+    std::vector<std::uint32_t> start_;
+};
+
+}  // namespace firstevent::detail
