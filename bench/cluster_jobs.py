@@ -15,8 +15,8 @@ def dask():
     with LocalCluster(n_workers=THREADS, **options) as cluster, Client(cluster) as client:
         for n in (2_000, 75_000, 500_000):
             c = fe.datasets.records(n)
-            local = seconds(partial(forest.fit, c.X, c.y), 2)
-            remote = seconds(partial(fe.distributed.fit, forest, c.X, c.y, client=client), 2)
+            local = seconds(partial(forest.fit, c.X, c.y), 3)
+            remote = seconds(partial(fe.distributed.fit, forest, c.X, c.y, client=client), 3)
             row(f"Local fit, `records({n:_})`", local, "ours on Dask", remote)
 
 

@@ -18,7 +18,7 @@ def explain():
     ours, theirs = (warmed_up(library).fit(c.X, c.time, c.event) for library in (fe, comprisk))
     for job, call, repeats in [
         ("Out-of-bag importance, `records(10_000)`", lambda m: m.compute_importance(), 1),
-        ("SHAP, 100 rows at four times", lambda m: m.shap_values(c.X[:100], times=TIMES), 2),
+        ("SHAP, 100 rows at four times", lambda m: m.shap_values(c.X[:100], times=TIMES), 3),
     ]:
         row(job, seconds(partial(call, ours)), "comprisk", seconds(partial(call, theirs), repeats))
 

@@ -35,6 +35,8 @@ def forest():
             model.predict_cif(test.X, TIMES)
 
         out["memory"] = added_megabytes(fit_and_predict)
+        if library is fe:  # one run of the peer is long enough to even out busy spells
+            out["fit"] = seconds(lambda: model.fit(train.X, train.time, train.event), 9)
         out["predict"] = seconds(lambda: model.predict_cif(test.X, TIMES))
         out["one"] = (
             seconds(lambda: [model.predict_cif(x[None], TIMES) for x in test.X[:200]]) / 200
@@ -42,7 +44,7 @@ def forest():
         out["rmse"] = rmse(model, test)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "forest")
-            out["save"] = seconds(lambda: model.save(path), 2)
+            out["save"] = seconds(lambda: model.save(path), 3)
             out["size"] = path.stat().st_size / 1e6
         leaves = model.n_leaves_ if library is fe else [t.is_leaf_flags.sum() for t in model.trees_]
         out["leaves"] = np.mean(leaves)

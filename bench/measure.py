@@ -5,21 +5,23 @@ import gc
 import re
 import subprocess
 import tempfile
-import time
 from pathlib import Path
+from timeit import timeit
+
+import numpy as np
 
 TIMES = [365.0, 730.0, 1095.0, 1825.0]
 THREADS = 2
 
 
 def seconds(call, repeats=5):
-    """The least wall time of `repeats` calls."""
-    best = float("inf")
-    for _ in range(repeats):
-        start = time.perf_counter()
-        call()
-        best = min(best, time.perf_counter() - start)
-    return best
+    """The median wall time of `repeats` calls."""
+    return in_turn(call, rounds=repeats)[0]
+
+
+def in_turn(*calls, rounds=7):
+    """The median wall time of each call. They take turns, so a busy spell slows them alike."""
+    return np.median([[timeit(call, number=1) for call in calls] for _ in range(rounds)], axis=0)
 
 
 def _megabytes(field):

@@ -1,11 +1,13 @@
 """The measures beside their peers."""
 
+from functools import partial
+
 import comprisk
 import numpy as np
 import pandas as pd
 
 import firstevent as fe
-from measure import THREADS, row, run_r, seconds
+from measure import THREADS, in_turn, row, run_r, seconds
 
 
 def ranked(n):
@@ -18,8 +20,11 @@ def uno():
     """Uno's C for one cause, beside one sort of the risks."""
     time, event, risk = ranked(1_000_000)
     weights = fe.compute_uno_weights(time, event)
-    ours = seconds(lambda: fe.concordance_index_uno_cr(event, time, risk, cause=1, weights=weights))
-    theirs = seconds(lambda: np.argsort(risk, kind="stable"))
+    ours, theirs = in_turn(
+        lambda: fe.concordance_index_uno_cr(event, time, risk, cause=1, weights=weights),
+        lambda: np.argsort(risk, kind="stable"),
+        rounds=15,
+    )
     row("`concordance_index_uno_cr`, `gaussian(1_000_000)`", ours, "stable `np.argsort`", theirs)
 
 
@@ -44,8 +49,7 @@ def score():
     """The AUC and Brier score of one model at 20 times."""
     c, times = fe.datasets.gaussian(100_000), np.linspace(100, 2000, 20)
     data = {"true": c.true_cif(times)[:, 0].copy()}, c.time, c.event, times
-    ours = seconds(lambda: fe.score_cr(*data, n_jobs=THREADS))
-    theirs = seconds(lambda: comprisk.score_cr(*data, n_jobs=THREADS), 3)
+    ours, theirs = in_turn(*(partial(m.score_cr, *data, n_jobs=THREADS) for m in (fe, comprisk)))
     row("`score_cr`, `gaussian(100_000)` at 20 times", ours, "comprisk", theirs)
 
 

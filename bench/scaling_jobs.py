@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import firstevent as fe
-from measure import THREADS, TIMES, added_megabytes, row, seconds
+from measure import THREADS, TIMES, added_megabytes, in_turn, row, seconds
 
 
 def forest(**options):
@@ -17,19 +17,15 @@ def rows():
     small, large = fe.datasets.gaussian(100_000), fe.datasets.gaussian(1_000_000)
     fit_small, fit_large = (partial(forest().fit, c.X, c.y) for c in (small, large))
     memory = added_megabytes(fit_large)
-    row(
-        "`fit`, `gaussian(100_000)`",
-        seconds(fit_small, 3),
-        "ours at 1,000,000",
-        seconds(fit_large, 2),
-    )
+    ours, larger = in_turn(fit_small, fit_large, rounds=3)
+    row("`fit`, `gaussian(100_000)`", ours, "ours at 1,000,000", larger)
     row("Peak memory added by `fit`, `gaussian(1_000_000)`", memory, unit="MB")
 
 
 def threads():
     """Two threads against one."""
     c = fe.datasets.records(75_000)
-    two, one = (seconds(partial(forest(n_jobs=n).fit, c.X, c.y)) for n in (2, 1))
+    two, one = in_turn(*(partial(forest(n_jobs=n).fit, c.X, c.y) for n in (2, 1)))
     row("`fit`, `records(75_000)`", two, "ours on one thread", one)
 
 
@@ -38,7 +34,7 @@ def cliffs():
 
     def both(X, event, time, **options):
         model = forest(**options)
-        fit = seconds(partial(model.fit, X, time, event), 2)
+        fit = seconds(partial(model.fit, X, time, event), 3)
         return fit, seconds(partial(model.predict_cif, X[:10_000], TIMES), 3)
 
     c, wide = fe.datasets.gaussian(20_000), fe.datasets.gaussian(20_000, p=2000)

@@ -29,11 +29,7 @@ class FenwickTree {
 
     void add(std::size_t position, T amount) {
         for (const std::size_t start : starts_) {
-            std::array<T, radix>& group = groups_[start + position / radix].sums;
-            const T* later = &steps[radix - 1 - position % radix];
-            std::array<T, radix> sums = group;
-            for (std::size_t i = 0; i < radix; ++i) sums[i] += later[i] * amount;
-            group = sums;
+            add_after(groups_[start + position / radix].sums.data(), position % radix, amount);
             position /= radix;
         }
         total_ += amount;
@@ -51,7 +47,11 @@ class FenwickTree {
 
     [[nodiscard]] T total() const { return total_; }
 
-    void prefetch(std::size_t position) const { detail::prefetch(&groups_[position / radix]); }
+    /// Fetches the two lowest levels, which may be too large for the cache.
+    void prefetch(std::size_t position) const {
+        detail::prefetch(&groups_[position / radix]);
+        if (starts_.size() > 1) detail::prefetch(&groups_[starts_[1] + position / radix / radix]);
+    }
 
   private:
     static constexpr std::size_t radix = 8;
@@ -60,6 +60,12 @@ class FenwickTree {
     struct alignas(radix * sizeof(T)) Group {
         std::array<T, radix> sums{};
     };
+
+    static void add_after(T* __restrict sums, std::size_t own, T amount) {
+        const T* later = &steps[radix - 1 - own];
+#pragma GCC unroll 1  // GCC makes vectors of the loop, but not of its unrolled form
+        for (std::size_t i = 0; i < radix; ++i) sums[i] += later[i] * amount;
+    }
 
     std::vector<std::size_t> starts_;
     std::vector<Group> groups_;

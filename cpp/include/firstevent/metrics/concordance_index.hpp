@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "firstevent/core/array.hpp"
+#include "firstevent/core/cpu.hpp"
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/timeline.hpp"
@@ -48,8 +49,8 @@ class UnoPairs {
         PairScore later;
         PairScore competing;
         parallel_pair(
-            threads, [&] { later = later_pairs(sorted, cause); },
-            [&] { competing = competing_pairs(sorted, cause); });
+            threads, [&] { run_vectorized([&] { later = later_pairs(sorted, cause); }); },
+            [&] { run_vectorized([&] { competing = competing_pairs(sorted, cause); }); });
         later.add(competing.earned, competing.possible, 1);
         return later.ratio();
     }

@@ -58,7 +58,7 @@ class CompetingTail {
     void add_sums(Value value, T* sums, std::vector<T>& scratch) const {
         T* const running = at_least(scratch, rows_.size() + 1);
         T* next = running;
-        T sum = *next = zero<T>();
+        T sum = *next = T{};
         for (const Row& row : rows_) *++next = sum += row.inverse * value(row.position);
         for (const EventTime& time : times_) *sums++ += time.observed * running[time.rows_before];
     }
@@ -68,7 +68,7 @@ class CompetingTail {
     void add_totals(Value value, T* totals, std::vector<T>& scratch) const {
         T* const running = at_least(scratch, times_.size() + 1);
         const EventTime* times = times_.data();
-        T sum = running[times_.size()] = zero<T>();
+        T sum = running[times_.size()] = T{};
         for (std::size_t e = times_.size(); e-- > 0;)
             running[e] = sum += times[e].observed * value(e);
         for (const Row& row : rows_) totals[row.position] += row.inverse * running[row.next_time];
@@ -82,11 +82,23 @@ class CompetingTail {
         const Quad* mean;
     };
 
+    /// Running sums of the score's derivatives by log A: over the event times, and over the tails,
+    /// whose weights have A at their own time as a divisor. Together they come to 0.
+    struct Sensitivity {
+        Quads by_time;
+        Quads by_row;
+        // Scratch.
+        Quads moment;
+        std::vector<double> total;
+        std::vector<double> hazard;
+    };
+
     /// Adds to `influence`, by position, what each member does to the columns' scores through the
     /// estimate of A, for each unit of its weight. The tails' part of a score is minus the sum,
     /// over tails and event times, of tail weight * risk * (cases / risk sum) * (x - mean).
-    void add_influence(const Fit& fit, const ReadColumns& x, Quad* influence) const {
-        const Sensitivity s = sensitivity(fit, x);
+    void add_influence(const Fit& fit, const ReadColumns& x, Quad* influence,
+                       Sensitivity& s) const {
+        find_sensitivity(fit, x, s);
         if (entry_step_.empty()) {
             add_censoring_term(s, influence);
         } else {
@@ -113,13 +125,6 @@ class CompetingTail {
         std::uint32_t times;
         std::uint32_t rows;
         std::uint32_t on_event_time;  ///< 1 if the step is one
-    };
-
-    /// Running sums of the score's derivatives by log A: over the event times, and over the tails,
-    /// whose weights have A at their own time as a divisor. Together they come to 0.
-    struct Sensitivity {
-        Quads by_time;
-        Quads by_row;
     };
 
     /// The censoring curve just before each step, and after the last.
@@ -167,13 +172,15 @@ class CompetingTail {
         }
     }
 
-    [[nodiscard]] Sensitivity sensitivity(const Fit& fit, const ReadColumns& x) const {
+    void find_sensitivity(const Fit& fit, const ReadColumns& x, Sensitivity& s) const {
         const std::size_t longest = std::max(rows_.size(), times_.size()) + 1;
-        Sensitivity s{large_vector<Quad>(times_.size() + 1), large_vector<Quad>(rows_.size() + 1)};
-        std::vector<double> total(longest);
-        Quads moment = large_vector<Quad>(longest);
-        std::vector<double> hazard(times_.size());
-        s.by_time[0] = s.by_row[0] = moment[0] = Quad::Zero();
+        at_least(s.by_time, times_.size() + 1);
+        at_least(s.by_row, rows_.size() + 1);
+        double* total = at_least(s.total, longest);
+        Quad* moment = at_least(s.moment, longest);
+        double* hazard = at_least(s.hazard, times_.size());
+        total[0] = 0;
+        s.by_time[0] = s.by_row[0] = moment[0] = Quad{};
         for (std::size_t k = 0; k < rows_.size(); ++k) {
             const double r = rows_[k].inverse * fit.risk[rows_[k].position];
             total[k + 1] = total[k] + r;
@@ -188,7 +195,7 @@ class CompetingTail {
                                                            moment[time.rows_before]);
         }
         total[times_.size()] = 0;
-        moment[times_.size()] = Quad::Zero();
+        moment[times_.size()] = Quad{};
         for (std::size_t e = times_.size(); e-- > 0;) {
             total[e] = total[e + 1] + hazard[e];
             moment[e] = moment[e + 1] + hazard[e] * fit.mean[e];
@@ -199,13 +206,12 @@ class CompetingTail {
                 s.by_row[k] + row.inverse * fit.risk[row.position] *
                                   (total[row.next_time] * x(row.position) - moment[row.next_time]);
         }
-        return s;
     }
 
     /// Fine and Gray's psi: the integral of q / (number at risk) over a row's censoring martingale,
     /// where q(u) sums over the competing events before u and the event times from u on.
     void add_censoring_term(const Sensitivity& s, Quad* influence) const {
-        Quad compensator = Quad::Zero();
+        Quad compensator = Quad{};
         for (std::size_t step = 0; step < line_.steps(); ++step) {
             const double each = 1 / table_.at_risk[step];
             const Quad share =
@@ -219,12 +225,12 @@ class CompetingTail {
 
     /// The infinitesimal jackknife of log A = log(number at risk) - log(survival).
     void add_entry_term(const Sensitivity& s, Quad* influence) const {
-        Quads by_time(times_.size() + 1, Quad::Zero());  // running sums of what a row at risk gains
+        Quads by_time(times_.size() + 1, Quad{});  // running sums of what a row at risk gains
         for (std::size_t e = 0; e < times_.size(); ++e) {
             const double each = times_[e].at_risk > 0 ? 1 / times_[e].at_risk : 0;
             by_time[e + 1] = by_time[e] + each * (s.by_time[e + 1] - s.by_time[e]);
         }
-        Quads by_step(line_.steps() + 1, Quad::Zero());
+        Quads by_step(line_.steps() + 1, Quad{});
         for (std::size_t step = 0; step < line_.steps(); ++step) {
             const double at_risk = table_.at_risk[step];
             const double hazard = table_.event_hazard(step);
@@ -232,8 +238,9 @@ class CompetingTail {
             const std::size_t times = earlier_[step].times + earlier_[step].on_event_time;
             const Quad own =
                 (hazard < 1 ? 1 / (at_risk * (1 - hazard)) : 0) * (s.by_time[times] + through);
-            by_step[step + 1] =
-                by_step[step] + (through - s.by_row[earlier_[step].rows]) / at_risk + hazard * own;
+            by_step[step + 1] = by_step[step] +
+                                1 / at_risk * (through - s.by_row[earlier_[step].rows]) +
+                                hazard * own;
             for (const std::uint32_t i : line_.positions(step)) {
                 influence[members_[i]] += by_step[step + 1] - by_step[entry_step_[i]] +
                                           by_time[spans_[i].second] - by_time[spans_[i].first] -

@@ -94,7 +94,8 @@ class Likelihood {
             const ReadColumns in(x, j);
             const WriteColumns out(result, j);
             find_moments(in, work);
-            for (Index i = 0; i < x.rows(); ++i) out.set(i, exposure(in, work, i));
+            for (Index i = 0; i < x.rows(); ++i)
+                out.set(i, expected_[i] * in(i) - risk_[i] * work.moment[i]);
         });
         return result;
     }
@@ -120,16 +121,18 @@ class Likelihood {
             const ReadColumns in(x, j);
             const WriteColumns out(result, j);
             find_moments(in, work);
-            std::fill_n(at_least(work.own, x.rows()), x.rows(), Quad::Zero());
-            for (const auto [i, e] : sets_->cases()) work.own[i] = in(i) - seen_mean(work, e);
+            // For each unit of weight, and without the term in the row's own x.
+            const Vector& weight = sets_->data().weight;
+            Quad* influence = work.moment.data();
+            for (Index i = 0; i < x.rows(); ++i) influence[i] = risk_[i] / weight[i] * influence[i];
+            for (const auto [i, e] : sets_->cases()) influence[i] += in(i) - seen_mean(work, e);
             for (const CompetingTail& tail : sets_->tails()) {
                 tail.add_influence(
                     {risk_.data(), events_.data(), risk_sum_.data(), work.mean.data()}, in,
-                    work.own.data());
+                    influence, work.sensitivity);
             }
-            const Vector& weight = sets_->data().weight;
             for (Index i = 0; i < x.rows(); ++i)
-                out.set(i, weight[i] * work.own[i] - exposure(in, work, i));
+                out.set(i, weight[i] * influence[i] - expected_[i] * in(i));
         });
         return result;
     }
@@ -141,8 +144,8 @@ class Likelihood {
         Quads delta;  ///< likewise
         /// By row: the sum over its risk sets of hazard * mean.
         Quads moment;
-        Quads own;
         Quads scratch;
+        CompetingTail::Sensitivity sensitivity;
     };
 
     template <class Body>
@@ -150,7 +153,7 @@ class Likelihood {
         const std::size_t threads = threads_for(threads_, static_cast<std::size_t>(x.size()));
         Work* work = at_least(work_, threads);
         parallel_for((x.cols() + 3) / 4, threads, [&](std::size_t job, std::size_t worker) {
-            body(4 * to_index(job), work[worker]);
+            run_vectorized([&] { body(4 * to_index(job), work[worker]); });
         });
     }
 
@@ -203,9 +206,9 @@ class Likelihood {
         at_least(work.mean, n);
         sets_->sum_rows([x, r = risk_.data()](std::size_t i) -> Quad { return r[i] * x(i); },
                         work.mean.data(), work.scratch);
-        for (Index e = 0; e < n; ++e) work.mean[e] *= 1 / risk_sum_[e];
+        for (Index e = 0; e < n; ++e) work.mean[e] = 1 / risk_sum_[e] * work.mean[e];
         if (!efron_) return;
-        work.delta.assign(n, Quad::Zero());
+        work.delta.assign(n, Quad{});
         for (const auto [i, e] : sets_->cases()) {
             work.delta[e] += risk_[i] / risk_sum_[e] * (work.mean[e] - x(i));
         }
@@ -213,7 +216,7 @@ class Likelihood {
 
     /// The mean that the cases of an event time see, on average.
     [[nodiscard]] Quad seen_mean(const Work& work, Index e) const {
-        return efron_ ? Quad(work.mean[e] + drift_[e] * work.delta[e]) : work.mean[e];
+        return efron_ ? work.mean[e] + drift_[e] * work.delta[e] : work.mean[e];
     }
 
     void find_moments(const ReadColumns& x, Work& work) const {
@@ -230,11 +233,6 @@ class Likelihood {
         }
     }
 
-    /// The sum over a row's risk sets of risk * hazard * (x - mean).
-    [[nodiscard]] Quad exposure(const ReadColumns& x, const Work& work, Index i) const {
-        return expected_[i] * x(i) - risk_[i] * work.moment[i];
-    }
-
     const RiskSets* sets_;
     std::size_t threads_;
     bool efron_;
@@ -249,7 +247,6 @@ class Likelihood {
     Vector hazard_;
     // By event time, for Efron's rule: the mean of g; the weighted sum of squares of g about
     // it; and the hazard's jumps summed with the factors f, g and f g.
-
     Vector drift_;
     Vector spread_;
     Vector own_hazard_;

@@ -55,7 +55,7 @@ class RiskSets {
             // The last write to an event time is that of its earliest row.
             const std::uint32_t* exit = exit_.data();
             const std::size_t first = first_at_risk_[time_start_[s]];
-            T sum = zero<T>();
+            T sum = T{};
             for (std::size_t i = data_->stratum_start[s + 1]; i-- > first;) {
                 sums[exit[i] - 1] = sum += value(i);
             }
@@ -69,7 +69,7 @@ class RiskSets {
         T* running = at_least(scratch, times_.size() + 1);
         const std::uint32_t* exit = exit_.data();
         for (std::size_t s = 0; s < data_->n_strata(); ++s) {
-            T sum = running[time_start_[s]] = zero<T>();
+            T sum = running[time_start_[s]] = T{};
             for (std::size_t e = time_start_[s], end = time_start_[s + 1]; e < end; ++e) {
                 running[e + 1] = sum += value(e);
             }
@@ -127,7 +127,7 @@ class RiskSets {
     /// ones.
     template <class T, class Value>
     void sum_with_entry(std::size_t stratum, Value value, T* sums) const {
-        T sum = zero<T>();
+        T sum = T{};
         T error = sum;
         const auto add = [&](const T& term) {
             const T next = sum + term;
