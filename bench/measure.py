@@ -6,6 +6,7 @@ import re
 import subprocess
 import tempfile
 from pathlib import Path
+from time import sleep
 from timeit import timeit
 
 import numpy as np
@@ -21,7 +22,13 @@ def seconds(call, repeats=5):
 
 def in_turn(*calls, rounds=7):
     """The median wall time of each call. They take turns, so a busy spell slows them alike."""
-    return np.median([[timeit(call, number=1) for call in calls] for _ in range(rounds)], axis=0)
+
+    def once(call):
+        if len(calls) > 1:
+            sleep(0.3)  # for the threads of the last call, which spin a while in BLAS
+        return timeit(call, number=1)
+
+    return np.median([[once(call) for call in calls] for _ in range(rounds)], axis=0)
 
 
 def _megabytes(field):

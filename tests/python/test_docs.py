@@ -28,6 +28,14 @@ def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch):
     assert len(names) > 2
 
 
+def test_the_cpp_in_the_manual_is_from_the_example_that_ci_runs():
+    example = " ".join((ROOT / "examples/cpp/main.cpp").read_text().split())
+    blocks = re.findall(r"^```cpp\n(.*?)^```", (ROOT / "docs/cpp.md").read_text(), re.S | re.M)
+    assert blocks
+    for paragraph in "\n".join(blocks).split("\n\n"):
+        assert " ".join(paragraph.split()) in example
+
+
 def test_docstring_examples():
     modules = pkgutil.walk_packages(firstevent.__path__, "firstevent.")
     results = [doctest.testmod(importlib.import_module(module.name)) for module in modules]

@@ -149,22 +149,21 @@ def test_past_the_last_time_every_score_is_nan():
 @pytest.mark.filterwarnings("ignore:.*NaN")
 @pytest.mark.parametrize("last_event", [0, 1, 2])
 def test_at_the_last_time_no_row_is_lost(last_event):
-    """A risk of 1/2 loses 1/4 whatever happens, so that is its Brier score if it has one."""
+    """A risk of 1/2 loses 1/4 whatever happens, so that is its Brier score."""
     time, event = [1, 2, 3, 4, 4, 4], [1, 2, 0, *[last_event] * 3]
     brier = score_cr({"coin": np.full((6, 1), 0.5)}, time, event, [4]).brier["Brier"].item()
-    assert brier == pytest.approx(0.25) or (last_event == 0 and np.isnan(brier))
+    assert brier == pytest.approx(0.25)
 
 
-@pytest.mark.filterwarnings("ignore:.*NaN")
 def test_a_study_that_closes_at_the_horizon():
-    """Nothing happens in the last half day, so a score at the close is NaN or as it was before."""
+    """Nothing happens in the last half day, so a score at the close is as it was before."""
     c = predicted(0, 200)
     time, event = np.minimum(c.time, 5.5), np.where(c.time > 5.5, 0, c.event)
     risk = c.models["z"][:, [0, 0]]
     got = score_cr({"z": risk}, time, event, [5, 5.5], metrics=ALL)
     scores = [getattr(got, key)[COLUMNS[key]] for key in ALL]
     for before, at in [*scores, time_dependent_auc(time, event, risk, [5, 5.5]).auc]:
-        assert np.isnan(at) or at == pytest.approx(before)
+        assert at == pytest.approx(before)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ sys.path.insert(0, str(HERE.parent / "python"))
 from r_regression import disagreements, fit_like_r  # noqa: E402
 
 #: One cohort of each kind, and any that has disagreed.
-FIXTURE_SEEDS = [*range(12), 14, 28, 69, 84, 95]
+FIXTURE_SEEDS = [*range(12), 14, 28, 69, 84, 95, 129]
 
 
 def cohort(seed):

@@ -15,7 +15,8 @@ crr_fit <- function(d, ...) attempt({
        loglik = fit$loglik, cif = curve[, 2])
 })
 
-finegray_fit <- function(d) attempt({
+# If nobody enters late, the fit must be crr's, which ranks a tied event and censoring otherwise.
+finegray_fit <- function(d) if (max(d$entry) < min(d$time)) crr_fit(d) else attempt({
   # Times are whole, so half a unit changes no risk set. Without it, finegray takes entries at
   # exactly the first time for no delay at all.
   frame <- data.frame(entry = d$entry + 0.5, time = d$time, event = factor(d$event, 0:3),

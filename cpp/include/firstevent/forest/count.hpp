@@ -55,6 +55,8 @@ inline void count_run(const NodeTable& node, const CutBlock& block, const CutRun
 /// Fills `left[cell * lanes + lane]` for a block, on any processor.
 class PortableCounter {
   public:
+    static bool is_quick_for(const CutRun& /*run*/) { return false; }
+
     static void count(const NodeTable& node, const CutBlock& block, std::int32_t* left) {
         std::fill_n(left, std::size_t{node.terms().n_cells} * lanes, 0);
         for (const CutRun& run : block.runs) count_run(node, block, run, left);

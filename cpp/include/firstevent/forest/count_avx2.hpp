@@ -24,6 +24,11 @@ namespace firstevent::detail {
 /// totals. These are bytes, so the rows come in batches of 255.
 class Avx2Counter {
   public:
+    /// Whether a run fits the lanes. Another is counted without them.
+    static bool is_quick_for(const CutRun& run) {
+        return run.ranks == nullptr && run.field.narrow();
+    }
+
     FIRSTEVENT_TARGET_AVX2 void count(const NodeTable& node, const CutBlock& block,
                                       std::int32_t* left) {
         const std::span<const std::uint32_t> rows = node.rows();
@@ -50,7 +55,7 @@ class Avx2Counter {
         }
         if (all_in_lanes) return;
         for (const CutRun& run : block.runs) {
-            if (!fits_lanes(run)) count_run(node, block, run, left);
+            if (!is_quick_for(run)) count_run(node, block, run, left);
         }
     }
 
@@ -64,8 +69,6 @@ class Avx2Counter {
         Bytes picks;
         std::uint32_t offset;
     };
-
-    static bool fits_lanes(const CutRun& run) { return run.ranks == nullptr && run.field.narrow(); }
 
     FIRSTEVENT_TARGET_AVX2 static __m256i load(const Bytes& bytes) {
         return _mm256_load_si256(reinterpret_cast<const __m256i*>(bytes.data()));
@@ -89,7 +92,7 @@ class Avx2Counter {
         bool all = true;
         n_windows_ = 0;
         for (const CutRun& run : block.runs) {
-            if (!fits_lanes(run)) {
+            if (!is_quick_for(run)) {
                 all = false;
                 continue;
             }

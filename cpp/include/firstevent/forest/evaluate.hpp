@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "firstevent/core/cpu.hpp"
@@ -10,6 +11,7 @@
 #include "firstevent/forest/candidates.hpp"
 #include "firstevent/forest/count.hpp"
 #include "firstevent/forest/count_avx2.hpp"
+#include "firstevent/forest/count_sweep.hpp"
 #include "firstevent/forest/statistic.hpp"
 
 namespace firstevent::detail {
@@ -34,26 +36,47 @@ class Evaluator {
     /// Rows times blocks between two polls for an interrupt.
     static constexpr std::size_t work_between_polls = 100'000;
 
+    /// Short runs share their blocks. A long one is swept on its own.
     template <class Counter>
     void evaluate_with(Counter& counter, const NodeTable& node, Candidates& candidates) {
         const std::size_t table_size = std::size_t{node.terms().n_cells} * lanes;
-        std::int32_t* left = at_least(left_, table_size);
-        std::int32_t* gone = at_least(gone_, table_size);
-        double* statistics = at_least(candidates.statistics, candidates.size() + width);
-        std::int32_t* left_rows = at_least(candidates.left_rows, candidates.size() + width);
-        auto first = candidates.runs.cbegin();
-        for (std::uint32_t begin = 0; begin < candidates.size(); begin += lanes) {
-            const std::uint32_t end = std::min(begin + lanes, candidates.size());
+        at_least(left_, table_size);
+        at_least(gone_, table_size);
+        at_least(candidates.statistics, candidates.size() + width);
+        at_least(candidates.left_rows, candidates.size() + width);
+        const auto is_long = [](const CutRun& run) {
+            return run.end - run.begin > lanes && !Counter::is_quick_for(run);
+        };
+        const auto end = candidates.runs.cend();
+        for (auto first = candidates.runs.cbegin(); first != end;) {
+            const auto last = candidates.size() <= lanes ? end : std::find_if(first, end, is_long);
+            if (last != first) evaluate_runs(counter, node, {first, last}, candidates);
+            if (last == end) break;
+            sweep_.start(node, *last, candidates.cuts.data());
+            evaluate_runs(sweep_, node, {last, 1}, candidates);
+            first = last + 1;
+        }
+    }
+
+    /// It writes results for up to `width` cuts after those of `runs`.
+    template <class Counter>
+    void evaluate_runs(Counter& counter, const NodeTable& node, std::span<const CutRun> runs,
+                       Candidates& candidates) {
+        const std::uint32_t all = runs.back().end;
+        auto first = runs.begin();
+        for (std::uint32_t begin = first->begin; begin < all; begin += lanes) {
+            const std::uint32_t end = std::min(begin + lanes, all);
             while (first->end <= begin) ++first;
-            auto last = candidates.runs.cend();
-            if (end < candidates.size()) {
+            auto last = runs.end();
+            if (end < all) {
                 last =
                     std::find_if(first, last, [&](const CutRun& run) { return run.begin >= end; });
             }
-            counter.count(node, {{first, last}, candidates.cuts.data(), begin, end}, left);
+            counter.count(node, {{first, last}, candidates.cuts.data(), begin, end}, left_.data());
             for (std::uint32_t i = begin; i < end; i += width) {
-                score_splits<CpuLanes>(node.plan().scoring, node.terms(), left + (i - begin), gone,
-                                       lanes, left_rows + i, statistics + i);
+                score_splits<CpuLanes>(node.plan().scoring, node.terms(), &left_[i - begin],
+                                       gone_.data(), lanes, &candidates.left_rows[i],
+                                       &candidates.statistics[i]);
             }
             work_ += node.rows().size();
             if (work_ > work_between_polls) {
@@ -73,6 +96,7 @@ class Evaluator {
     Avx2Counter avx2_;
     InstructionSet instructions_ = instruction_set();
 #endif
+    SweepCounter sweep_;
     std::vector<std::int32_t> left_;
     std::vector<std::int32_t> gone_;
     std::size_t work_ = 0;
