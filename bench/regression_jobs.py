@@ -25,7 +25,7 @@ def regression():
         job = f"{title}, `gaussian(100_000)`"
         ours, theirs = in_turn(*(fit(library, *model, medium) for library in (fe, comprisk)))
         row(job, ours, "comprisk", theirs)
-        ours, larger = in_turn(*(fit(fe, *model, c) for c in (medium, large)))
+        ours, larger = in_turn(*(fit(fe, *model, c) for c in (medium, large)), rounds=15)
         row(job, ours, "ours at 1,000,000", larger)
     lasso = "PenalizedFineGrayRegression", {"n_jobs": THREADS}, small
     ours, theirs = in_turn(*(fit(library, *lasso) for library in (fe, comprisk)))

@@ -126,8 +126,8 @@ std::vector<T> gather(std::span<const T> values, std::span<const std::uint32_t> 
 }
 
 /// How many leading items of `sorted` satisfy `holds`: a binary search without branches.
-template <class T, class Predicate>
-std::size_t count_leading(std::span<const T> sorted, Predicate holds) {
+template <class Items, class Predicate>
+std::size_t count_leading(const Items& sorted, Predicate holds) {
     if (sorted.empty()) return 0;
     std::size_t base = 0;
     for (std::size_t n = sorted.size(); n > 1; n -= n / 2) {

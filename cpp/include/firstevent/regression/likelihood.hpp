@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "firstevent/core/estimate.hpp"
@@ -52,6 +53,15 @@ class Likelihood {
         return std::isfinite(expected_.sum()) ? value : not_a_number;
     }
 
+    /// Moves to where another likelihood of the same risk sets and Breslow's rule is.
+    void follow(const Likelihood& other) {
+        shift_ = other.shift_;
+        risk_ = other.risk_;
+        expected_ = other.expected_;
+        risk_sum_ = other.risk_sum_;
+        hazard_ = other.hazard_;
+    }
+
     [[nodiscard]] const RiskSets& sets() const { return *sets_; }
     [[nodiscard]] std::size_t threads() const { return threads_; }
 
@@ -65,26 +75,19 @@ class Likelihood {
     /// Minus the second derivative along the columns of `x`. With `time_weight`, each event time's
     /// share is multiplied by it.
     [[nodiscard]] Matrix information(const Matrix& x, const Vector& time_weight = {}) const {
-        const bool weighted = time_weight.size() > 0;
-        const auto scaled = [&](const Vector& v) -> Vector {
-            return weighted && v.size() > 0 ? Vector(v.cwiseProduct(time_weight)) : v;
-        };
-        Matrix& means = means_;
-        if (means.cols() != x.cols()) means = large_matrix(events_.size(), x.cols());
-        Matrix deltas = large_matrix(efron_ ? events_.size() : 0, x.cols());
+        make_room_for_means(x);
         for_each_quad(x, [&](Index j, Work& work) {
             find_means({x, j}, work);
-            const WriteColumns mean(means, j);
-            const WriteColumns delta(deltas, j);
-            for (Index e = 0; e < means.rows(); ++e) mean.set(e, seen_mean(work, e));
-            for (Index e = 0; e < deltas.rows(); ++e) delta.set(e, work.delta[e]);
+            keep_means(j, work);
         });
-        const Vector expected =
-            weighted ? expected_events(scaled(hazard_), scaled(own_hazard_)) : expected_;
-        Matrix result =
-            weighted_gram(x, expected, threads_) - weighted_gram(means, scaled(events_), threads_);
-        if (efron_) result -= weighted_gram(deltas, scaled(spread_), threads_);
-        return result;
+        return information_from_means(x, time_weight);
+    }
+
+    /// `information` and `score_influence`, which share some of their work.
+    [[nodiscard]] std::pair<Matrix, Matrix> information_and_influence(const Matrix& x) const {
+        make_room_for_means(x);
+        Matrix influence = find_influence(x, true);
+        return {information_from_means(x, {}), std::move(influence)};
     }
 
     /// The matrix W, of which the information is x' W x, times the columns of `x`.
@@ -115,27 +118,7 @@ class Likelihood {
 
     /// Each row's weight times the derivative of the score by that weight, which for Fine-Gray
     /// includes the row's part in the censoring curve. Their Gram matrix is a sandwich's filling.
-    [[nodiscard]] Matrix score_influence(const Matrix& x) const {
-        Matrix result = large_matrix(x.rows(), x.cols());
-        for_each_quad(x, [&](Index j, Work& work) {
-            const ReadColumns in(x, j);
-            const WriteColumns out(result, j);
-            find_moments(in, work);
-            // For each unit of weight, and without the term in the row's own x.
-            const Vector& weight = sets_->data().weight;
-            Quad* influence = work.moment.data();
-            for (Index i = 0; i < x.rows(); ++i) influence[i] = risk_[i] / weight[i] * influence[i];
-            for (const auto [i, e] : sets_->cases()) influence[i] += in(i) - seen_mean(work, e);
-            for (const CompetingTail& tail : sets_->tails()) {
-                tail.add_influence(
-                    {risk_.data(), events_.data(), risk_sum_.data(), work.mean.data()}, in,
-                    influence, work.sensitivity);
-            }
-            for (Index i = 0; i < x.rows(); ++i)
-                out.set(i, weight[i] * influence[i] - expected_[i] * in(i));
-        });
-        return result;
-    }
+    [[nodiscard]] Matrix score_influence(const Matrix& x) const { return find_influence(x, false); }
 
   private:
     /// One thread's arrays for four columns.
@@ -155,6 +138,56 @@ class Likelihood {
         parallel_for((x.cols() + 3) / 4, threads, [&](std::size_t job, std::size_t worker) {
             run_vectorized([&] { body(4 * to_index(job), work[worker]); });
         });
+    }
+
+    void make_room_for_means(const Matrix& x) const {
+        if (means_.cols() == x.cols()) return;
+        means_ = large_matrix(events_.size(), x.cols());
+        deltas_ = large_matrix(efron_ ? events_.size() : 0, x.cols());
+    }
+
+    void keep_means(Index j, const Work& work) const {
+        const WriteColumns mean(means_, j);
+        const WriteColumns delta(deltas_, j);
+        for (Index e = 0; e < means_.rows(); ++e) mean.set(e, seen_mean(work, e));
+        for (Index e = 0; e < deltas_.rows(); ++e) delta.set(e, work.delta[e]);
+    }
+
+    [[nodiscard]] Matrix information_from_means(const Matrix& x, const Vector& time_weight) const {
+        const bool weighted = time_weight.size() > 0;
+        const auto scaled = [&](const Vector& v) -> Vector {
+            return weighted && v.size() > 0 ? Vector(v.cwiseProduct(time_weight)) : v;
+        };
+        Matrix result =
+            weighted
+                ? weighted_gram(x, expected_events(scaled(hazard_), scaled(own_hazard_)), threads_)
+                : weighted_gram(x, expected_, threads_);
+        result -= weighted_gram(means_, scaled(events_), threads_);
+        if (efron_) result -= weighted_gram(deltas_, scaled(spread_), threads_);
+        return result;
+    }
+
+    [[nodiscard]] Matrix find_influence(const Matrix& x, bool with_means) const {
+        Matrix result = large_matrix(x.rows(), x.cols());
+        for_each_quad(x, [&](Index j, Work& work) {
+            const ReadColumns in(x, j);
+            const WriteColumns out(result, j);
+            find_moments(in, work);
+            if (with_means) keep_means(j, work);
+            // For each unit of weight, and without the term in the row's own x.
+            const Vector& weight = sets_->data().weight;
+            Quad* influence = work.moment.data();
+            for (Index i = 0; i < x.rows(); ++i) influence[i] = risk_[i] / weight[i] * influence[i];
+            for (const auto [i, e] : sets_->cases()) influence[i] += in(i) - seen_mean(work, e);
+            for (const CompetingTail& tail : sets_->tails()) {
+                tail.add_influence(
+                    {risk_.data(), events_.data(), risk_sum_.data(), work.mean.data()}, in,
+                    influence, work.sensitivity);
+            }
+            for (Index i = 0; i < x.rows(); ++i)
+                out.set(i, weight[i] * influence[i] - expected_[i] * in(i));
+        });
+        return result;
     }
 
     /// Risk times the hazard over a row's risk sets, less `own` at a case's own time.
@@ -256,6 +289,7 @@ class Likelihood {
     mutable std::vector<double> scratch_;
     mutable std::vector<Work> work_;
     mutable Matrix means_;
+    mutable Matrix deltas_;
 };
 
 }  // namespace detail

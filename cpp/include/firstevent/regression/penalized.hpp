@@ -83,17 +83,19 @@ class PathFit {
         // The lambdas are solved in turn, under the lock, while other threads find standard errors.
         std::mutex turn;
         const std::size_t threads =
-            threads_for(with_se ? options.threads : 1, 5 * data.x.rows() * beta.size());
-        parallel_for(options.lambdas.size(), threads, [&](std::size_t, std::size_t) {
+            std::min(threads_for(with_se ? options.threads : 1, 5 * data.x.rows() * beta.size()),
+                     options.lambdas.size());
+        std::vector<Likelihood> followers(with_se ? threads : 0, solver.likelihood());
+        parallel_for(options.lambdas.size(), threads, [&](std::size_t, std::size_t worker) {
             std::unique_lock lock(turn);
             const Index l = to_index(results.size());
             results.push_back(solver.solve(options.lambdas[l], options.max_iter, options.tol));
             beta.col(l) = solver.beta();
             log_likelihood.push_back(solver.log_likelihood());
             if (!with_se) return;
-            const Likelihood likelihood = solver.likelihood();
+            followers[worker].follow(solver.likelihood());
             lock.unlock();
-            se.col(l) = standard_errors(likelihood, beta.col(l), options.lambdas[l]);
+            se.col(l) = standard_errors(followers[worker], beta.col(l), options.lambdas[l]);
         });
     }
 
@@ -128,10 +130,11 @@ class PathFit {
             d[k] = data.weight.sum() * (curvature / (unit * unit) + 1e-13);
         }
         if (x.cols() <= x.rows()) {
-            const Matrix bread = (likelihood.information(x) + Matrix(d.asDiagonal()))
+            const auto [information, influence] = likelihood.information_and_influence(x);
+            const Matrix bread = (information + Matrix(d.asDiagonal()))
                                      .ldlt()
                                      .solve(Matrix::Identity(d.size(), d.size()));
-            const Matrix filling = gram(likelihood.score_influence(x), 1);
+            const Matrix filling = gram(influence, 1);
             errors(kept) =
                 (bread * filling).cwiseProduct(bread).rowwise().sum().cwiseMax(0.0).cwiseSqrt();
             return errors;

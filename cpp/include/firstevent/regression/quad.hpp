@@ -11,7 +11,7 @@
 namespace firstevent::detail {
 
 /// Eigen's Array4d would be tied to the build's instructions, and its stores alias every pointer.
-struct alignas(16) Quad {
+struct alignas(32) Quad {
     std::array<double, 4> values;
 
     template <class Operation>
