@@ -114,6 +114,20 @@ struct SortedData {
         check_groups(data.group, n, stratified ? "strata" : "cengroup");
         check_fits_in_memory(std::array{std::size_t{2}, n, data.x.cols()},
                              "the working copies of X", "use fewer columns or levels");
+        threads = threads_for(threads, 5 * n * data.x.cols());
+        // The system clears fresh pages when they are first written, which takes as long as the
+        // sort.
+        parallel_pair(
+            threads, [&] { arrange_outcome(data, stratified); }, [&] { reserve_columns(data); });
+        require(!causes.empty(), "every event has a sample_weight of 0; at least one is needed");
+        standardize(data, threads);
+    }
+
+    [[nodiscard]] Index size() const { return to_index(order.size()); }
+    [[nodiscard]] std::size_t n_strata() const { return stratum_start.size() - 1; }
+
+  private:
+    void arrange_outcome(const RegressionData& data, bool stratified) {
         sort_rows(data, stratified);
         time = gather(data.y.time, order);
         event = gather(data.y.event, order);
@@ -122,14 +136,14 @@ struct SortedData {
         weight.resize(size());
         for (Index i = 0; i < size(); ++i) weight[i] = data.rows.weight_of(order[i]);
         causes = distinct_causes(event);
-        require(!causes.empty(), "every event has a sample_weight of 0; at least one is needed");
-        standardize(data, threads_for(threads, 5 * n * data.x.cols()));
     }
 
-    [[nodiscard]] Index size() const { return to_index(order.size()); }
-    [[nodiscard]] std::size_t n_strata() const { return stratum_start.size() - 1; }
+    void reserve_columns(const RegressionData& data) {
+        const Index rows = to_index(data.y.size()) - std::ranges::count(data.rows.weight, 0.0);
+        x = large_matrix(rows, to_index(data.x.cols()));
+        for (Index i = 0; i < x.size(); i += 512) x.data()[i] = 0;
+    }
 
-  private:
     void sort_rows(const RegressionData& data, bool stratified) {
         order = sort_order(data.y.time);
         std::erase_if(order, [&](std::uint32_t i) { return data.rows.weight_of(i) == 0; });
@@ -146,7 +160,6 @@ struct SortedData {
 
     void standardize(const RegressionData& data, std::size_t threads) {
         const Index p = to_index(data.x.cols());
-        x = large_matrix(size(), p);
         parallel_blocks(order.size(), 256, threads,
                         [&](std::size_t begin, std::size_t end, std::size_t) {
                             for (std::size_t i = begin; i < end; ++i) {

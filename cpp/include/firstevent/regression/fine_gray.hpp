@@ -28,14 +28,14 @@ struct FineGrayModel {
 /// `data` each have their own censoring curve. Check `fit.converged()`.
 inline FineGrayModel fit_fine_gray(const RegressionData& data,
                                    const FineGrayOptions& options = {}) {
-    const detail::SortedData sorted(data, false, options.threads);
+    detail::SortedData sorted(data, false, options.threads);
     detail::cause_index(sorted.causes, options.cause);
     const detail::RiskSets sets(sorted, options.cause, detail::Hazard::subdistribution);
     detail::Likelihood likelihood(sets, Ties::breslow, options.threads);
     detail::NewtonSolver solver(likelihood, data.features);
     const std::string collinearity = solver.collinearity();
     detail::require(collinearity.empty(), collinearity);
-    const RegressionFit fit = solver.solve(options.newton, options.robust_se);
+    const RegressionFit fit = solver.solve(options.newton, options.robust_se, &sorted.x);
     return {fit, detail::hazard_model(likelihood, options.cause, fit.coef)};
 }
 

@@ -86,7 +86,8 @@ class Likelihood {
     /// `information` and `score_influence`, which share some of their work.
     [[nodiscard]] std::pair<Matrix, Matrix> information_and_influence(const Matrix& x) const {
         make_room_for_means(x);
-        Matrix influence = find_influence(x, true);
+        Matrix influence = large_matrix(x.rows(), x.cols());
+        find_influence(x, true, influence);
         return {information_from_means(x, {}), std::move(influence)};
     }
 
@@ -118,7 +119,10 @@ class Likelihood {
 
     /// Each row's weight times the derivative of the score by that weight, which for Fine-Gray
     /// includes the row's part in the censoring curve. Their Gram matrix is a sandwich's filling.
-    [[nodiscard]] Matrix score_influence(const Matrix& x) const { return find_influence(x, false); }
+    [[nodiscard]] Matrix score_influence(Matrix x) const {
+        find_influence(x, false, x);
+        return x;
+    }
 
   private:
     /// One thread's arrays for four columns.
@@ -167,8 +171,8 @@ class Likelihood {
         return result;
     }
 
-    [[nodiscard]] Matrix find_influence(const Matrix& x, bool with_means) const {
-        Matrix result = large_matrix(x.rows(), x.cols());
+    /// `result` may be `x` itself.
+    void find_influence(const Matrix& x, bool with_means, Matrix& result) const {
         for_each_quad(x, [&](Index j, Work& work) {
             const ReadColumns in(x, j);
             const WriteColumns out(result, j);
@@ -187,7 +191,6 @@ class Likelihood {
             for (Index i = 0; i < x.rows(); ++i)
                 out.set(i, weight[i] * influence[i] - expected_[i] * in(i));
         });
-        return result;
     }
 
     /// Risk times the hazard over a row's risk sets, less `own` at a case's own time.

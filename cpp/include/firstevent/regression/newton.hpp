@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "firstevent/regression/likelihood.hpp"
@@ -97,8 +98,9 @@ class NewtonSolver {
             "constant column, and one column of each collinear set");
     }
 
-    /// Leaves the likelihood at the solution.
-    RegressionFit solve(const NewtonOptions& options, bool robust) {
+    /// Leaves the likelihood at the solution. The sandwich needs a copy of the columns to work in,
+    /// unless the data's own are given up as `spent`.
+    RegressionFit solve(const NewtonOptions& options, bool robust, Matrix* spent = nullptr) {
         require(options.gtol >= 0, "gtol must be 0 or more, got ", options.gtol);
         Vector step = newton_step();
         const Vector null_variance = inverse().diagonal();
@@ -113,9 +115,11 @@ class NewtonSolver {
         fit_.problem = diagnose(step, covariance.diagonal().cwiseQuotient(null_variance),
                                 gain_ <= std::max(options.gtol, 1e-14));
         if (robust) {
-            covariance = covariance *
-                         gram(likelihood_->score_influence(*x_), likelihood_->threads()) *
-                         covariance;
+            Matrix columns = spent != nullptr ? std::move(*spent) : Matrix(*x_);
+            covariance =
+                covariance *
+                gram(likelihood_->score_influence(std::move(columns)), likelihood_->threads()) *
+                covariance;
         }
         const Vector unscale = likelihood_->sets().data().scale.cwiseInverse();
         fit_.coef = to_vector(beta_.cwiseProduct(unscale));
