@@ -1,6 +1,7 @@
 """Missing values and categories in the forest, from the split to the explanation."""
 
 import pickle
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ def test_every_kind_of_gap_is_the_same():
     rng = np.random.default_rng(0)
     codes = rng.integers(0, 3, (4, 200))
     pools = {"n": [1, 5, None], "flag": [True, False, None], "text": ["a", "b", None]}
-    pools["span"] = [pd.Timedelta(days=1), pd.Timedelta(days=2), None]
+    pools["span"] = [timedelta(days=1), timedelta(days=2), None]
     lists = {name: [pools[name][k] for k in row] for name, row in zip(pools, codes, strict=True)}
     lists["void"] = [None] * 200
     y, frame, polars = outcome(codes.sum(0) > 4), pd.DataFrame(lists), pl.DataFrame(lists)

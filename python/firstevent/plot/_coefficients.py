@@ -84,7 +84,8 @@ def hazard_ratios(
         ratio, low, high = np.clip(table.to_numpy(), left, right).T
         inside = np.where((ratio > left) & (ratio < right), ratio, np.nan)
         handles += ax.plot(inside, y, linestyle="none", label=name, **_style.points(i))
-        ax.hlines(y, low, high, color=_style.colour(i), linewidth=1.3)
+        known = ~np.isnan(low)
+        ax.hlines(y[known], low[known], high[known], color=_style.colour(i), linewidth=1.3)
         for ends, edge, head in (np.fmin(low, ratio), left, 4), (np.fmax(high, ratio), right, 5):
             if (cut := ends == edge).any():
                 ax.plot(ends[cut], y[cut], ls="none", marker=head, color=_style.colour(i))

@@ -170,9 +170,10 @@ FIRSTEVENT_SHARED void score_splits(const Scoring& scoring, const NodeTerms& nod
         so_far += count & -scoring.leaves(node.cells[c].code);
         total += count;
     }
-    struct {
+    struct Sums {
         Real expected, v, u_sum, v_sum, squares;
-    } parts[Lanes::parts] = {};  // NOLINT(*-avoid-c-arrays): runs on the device
+    };
+    Sums parts[Lanes::parts] = {};  // NOLINT(*-avoid-c-arrays): runs on the device
     Real real{};
     for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
         const double w = scoring.weights[k];
