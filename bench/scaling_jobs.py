@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import firstevent as fe
-from measure import THREADS, TIMES, added_megabytes, in_turn, row, seconds
+from measure import THREADS, TIMES, added_megabytes, in_turn, row
 
 
 def forest(**options):
@@ -32,26 +32,24 @@ def threads():
 def cliffs():
     """Fit and predict with one thing changed, each beside the defaults on gaussian(20_000)."""
 
-    def both(X, event, time, **options):
+    def calls(X, event, time, **options):
         model = forest(**options)
-        fit = seconds(partial(model.fit, X, time, event), 3)
-        return fit, seconds(partial(model.predict_cif, X[:10_000], TIMES), 3)
+        return partial(model.fit, X, time, event), partial(model.predict_cif, X[:10_000], TIMES)
 
     c, wide = fe.datasets.gaussian(20_000), fe.datasets.gaussian(20_000, p=2000)
-    eight = np.where(
-        c.event > 0, c.event + 2 * np.random.default_rng(0).integers(4, size=20_000), 0
-    )
-    default = both(c.X, c.event, c.time)
-    for change, figures in [
-        ("2,000 columns", lambda: both(wide.X, wide.event, wide.time)),
-        ("8 causes", lambda: both(c.X, eight, c.time)),
-        ("`nsplit=0`", lambda: both(c.X, c.event, c.time, nsplit=0)),
-        ("`split_ntime=None`", lambda: both(c.X, c.event, c.time, split_ntime=None)),
-        ("`time_grid=None`", lambda: both(c.X, c.event, c.time, time_grid=None)),
-        ("`max_depth=None`", lambda: both(c.X, c.event, c.time, max_depth=None)),
-        ("200 rows", lambda: both(c.X[:200], c.event[:200], c.time[:200])),
+    shift = 2 * np.random.default_rng(0).integers(4, size=20_000)
+    default = calls(c.X, c.event, c.time)
+    for change, other in [
+        ("2,000 columns", calls(wide.X, wide.event, wide.time)),
+        ("8 causes", calls(c.X, np.where(c.event > 0, c.event + shift, 0), c.time)),
+        ("`nsplit=0`", calls(c.X, c.event, c.time, nsplit=0)),
+        ("`split_ntime=None`", calls(c.X, c.event, c.time, split_ntime=None)),
+        ("`time_grid=None`", calls(c.X, c.event, c.time, time_grid=None)),
+        ("`max_depth=None`", calls(c.X, c.event, c.time, max_depth=None)),
+        ("200 rows", calls(c.X[:200], c.event[:200], c.time[:200])),
     ]:
-        for job, usual, changed in zip(("`fit`", "`predict_cif`"), default, figures(), strict=True):
+        for job, *pair in zip(("`fit`", "`predict_cif`"), default, other, strict=True):
+            usual, changed = in_turn(*pair, rounds=3)
             row(f"{job}, `gaussian(20_000)`", usual, f"ours with {change}", changed)
 
 

@@ -89,6 +89,29 @@ std::uint32_t find_leaf(const Tree& tree, std::uint32_t index, BinOf bin_of) {
     return node->child;
 }
 
+/// The leaf of one row in each tree. It goes down all trees a level at a time, so that the cache
+/// misses overlap, and fetches the leaves' events too.
+inline void find_leaves_of_row(std::span<const Tree> trees, const std::uint32_t* row,
+                               std::vector<std::uint32_t>& at) {
+    at.assign(trees.size(), 0);
+    for (bool moved = true; moved;) {
+        moved = false;
+        for (std::size_t t = 0; t < trees.size(); ++t) {
+            const Node& node = trees[t].nodes[at[t]];
+            if (node.leaf != 0) continue;
+            at[t] = node.child +
+                    static_cast<std::uint32_t>(trees[t].sends_right(node, row[node.feature]));
+            prefetch(&trees[t].nodes[at[t]]);
+            moved = true;
+        }
+    }
+    for (std::size_t t = 0; t < trees.size(); ++t) {
+        at[t] = trees[t].nodes[at[t]].child;
+        prefetch(&trees[t].leaf_start[at[t]]);
+    }
+    for (std::size_t t = 0; t < trees.size(); ++t) prefetch(trees[t].leaf_events(at[t]).data());
+}
+
 /// Finds the leaves of many rows. It keeps its scratch from tree to tree.
 class LeafFinder {
   public:

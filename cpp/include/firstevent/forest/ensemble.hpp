@@ -61,16 +61,10 @@ class Ensemble {
             b.sums.assign((end - begin) * width, 0.0);
             b.trees.assign(end - begin, bag == nullptr ? trees_.size() : 0);
 
-            b.rows.resize(end - begin);
-            std::iota(b.rows.begin(), b.rows.end(), 0U);
-            for (std::size_t t = 0; t < trees_.size(); ++t) {
-                if (t % 64 == 63) InterruptScope::poll();
-                if (bag != nullptr) {
-                    bag->list(t, begin, end, b.rows);
-                    for (const std::uint32_t row : b.rows) ++b.trees[row];
-                }
-                add_leaves(t, b.finder.find(trees_[t], b.bins.data(), rows.n_features(), b.rows),
-                           b);
+            if (bag == nullptr && dense_.empty() && end - begin < few_rows) {
+                add_row_by_row(end - begin, rows.n_features(), b);
+            } else {
+                add_tree_by_tree(begin, end, rows.n_features(), bag, b);
             }
             for (std::size_t i = 0; i < end - begin; ++i) {
                 const std::span<double> means(b.sums.data() + i * width, width);
@@ -83,15 +77,43 @@ class Ensemble {
 
   private:
     static constexpr std::size_t most_dense_columns = 12;
+    static constexpr std::size_t few_rows = 64;
 
     struct Block {
         std::vector<std::uint32_t> bins;
         std::vector<std::uint32_t> rows;
         LeafFinder finder;
+        std::vector<std::uint32_t> row_leaves;
         std::vector<std::size_t> trees;
         std::vector<double> sums;
         std::vector<LeafValue> leaf;
     };
+
+    void add_row_by_row(std::size_t n_rows, std::size_t n_features, Block& b) const {
+        for (std::size_t i = 0; i < n_rows; ++i) {
+            InterruptScope::poll();
+            find_leaves_of_row(trees_, &b.bins[i * n_features], b.row_leaves);
+            double* sums = b.sums.data() + i * readout_->n_columns();
+            for (std::size_t t = 0; t < trees_.size(); ++t) {
+                for (const LeafValue& item : values(t, b.row_leaves[t], b.leaf))
+                    sums[item.column] += item.value;
+            }
+        }
+    }
+
+    void add_tree_by_tree(std::size_t begin, std::size_t end, std::size_t n_features,
+                          const OutOfBag* bag, Block& b) const {
+        b.rows.resize(end - begin);
+        std::iota(b.rows.begin(), b.rows.end(), 0U);
+        for (std::size_t t = 0; t < trees_.size(); ++t) {
+            if (t % 64 == 63) InterruptScope::poll();
+            if (bag != nullptr) {
+                bag->list(t, begin, end, b.rows);
+                for (const std::uint32_t row : b.rows) ++b.trees[row];
+            }
+            add_leaves(t, b.finder.find(trees_[t], b.bins.data(), n_features, b.rows), b);
+        }
+    }
 
     void add_leaves(std::size_t tree, std::span<const std::uint32_t> leaves, Block& b) const {
         if (!dense_.empty()) {

@@ -211,15 +211,16 @@ class CompetingTail {
     /// Fine and Gray's psi: the integral of q / (number at risk) over a row's censoring martingale,
     /// where q(u) sums over the competing events before u and the event times from u on.
     void add_censoring_term(const Sensitivity& s, Quad* influence) const {
-        Quad compensator = Quad{};
+        Quad compensator{};
+        std::uint32_t i = 0;
         for (std::size_t step = 0; step < line_.steps(); ++step) {
             const double each = 1 / table_.at_risk[step];
             const Quad share =
                 each * (s.by_time[earlier_[step].times] + s.by_row[earlier_[step].rows]);
             compensator += table_.censored[step] * each * share;
-            for (const std::uint32_t i : line_.positions(step)) {
+            do {
                 influence[members_[i]] += select(line_.event[i] == 0, 1, 0) * share - compensator;
-            }
+            } while (++i < line_.start[step + 1]);
         }
     }
 
