@@ -55,9 +55,10 @@ def to_array(values: Any, name: str) -> NDArray[Any]:
     if isinstance(values, np.ndarray):
         native = values.dtype if values.dtype.isnative else values.dtype.newbyteorder("=")
         return np.asarray(values, dtype=native)  # pandas takes no other byte order
-    if nw.dependencies.is_into_series(values):
-        return np.asarray(to_series(values))
-    values = to_pandas(values)
+    if not isinstance(values, list | tuple | int | float):  # asking narwhals takes 0.2 ms
+        if nw.dependencies.is_into_series(values):
+            return np.asarray(to_series(values))
+        values = to_pandas(values)
     try:
         array = np.asarray(values)
     except ValueError as error:
