@@ -1,4 +1,4 @@
-// The other tests include the headers too, so this links only if every definition is inline.
+// Other units include the headers too, so this links only if their definitions are inline.
 #include <gtest/gtest.h>
 
 #include <vector>
