@@ -26,22 +26,19 @@ inline std::atomic<InstructionSet>& instruction_set() {
 
 #ifdef FIRSTEVENT_HAS_AVX2
 template <class Job>
-FIRSTEVENT_TARGET_AVX2 __attribute__((flatten)) void run_as_avx2(Job& job) {
-    job();
+FIRSTEVENT_TARGET_AVX2 __attribute__((flatten)) auto run_as_avx2(Job& job) {
+    return job();
 }
 #endif
 
 /// Runs `job`, compiled with all that it calls for the best instructions that the processor has.
 /// They include no fused multiply-add, so the result is the same.
 template <class Job>
-void run_vectorized(Job job) {
+auto run_vectorized(Job job) {
 #ifdef FIRSTEVENT_HAS_AVX2
-    if (instruction_set() == InstructionSet::avx2) {
-        run_as_avx2(job);
-        return;
-    }
+    if (instruction_set() == InstructionSet::avx2) return run_as_avx2(job);
 #endif
-    job();
+    return job();
 }
 
 }  // namespace firstevent::detail

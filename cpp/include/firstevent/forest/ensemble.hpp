@@ -93,11 +93,7 @@ class Ensemble {
         for (std::size_t i = 0; i < n_rows; ++i) {
             InterruptScope::poll();
             find_leaves_of_row(trees_, &b.bins[i * n_features], b.row_leaves);
-            double* sums = b.sums.data() + i * readout_->n_columns();
-            for (std::size_t t = 0; t < trees_.size(); ++t) {
-                for (const LeafValue& item : values(t, b.row_leaves[t], b.leaf))
-                    sums[item.column] += item.value;
-            }
+            for (std::size_t t = 0; t < trees_.size(); ++t) add_sparse(t, b.row_leaves[t], i, b);
         }
     }
 
@@ -121,12 +117,12 @@ class Ensemble {
             return;
         }
         if (!tables_.empty()) tables_[tree].prefetch_for(leaves.size());
-        for (std::size_t i = 0; i < b.rows.size(); ++i) {
-            double* sums = b.sums.data() + b.rows[i] * readout_->n_columns();
-            for (const LeafValue& item : values(tree, leaves[i], b.leaf)) {
-                sums[item.column] += item.value;
-            }
-        }
+        for (std::size_t i = 0; i < b.rows.size(); ++i) add_sparse(tree, leaves[i], b.rows[i], b);
+    }
+
+    void add_sparse(std::size_t tree, std::size_t leaf, std::size_t row, Block& b) const {
+        double* sums = b.sums.data() + row * readout_->n_columns();
+        for (const LeafValue& item : values(tree, leaf, b.leaf)) sums[item.column] += item.value;
     }
 
     void add_dense(const double* table, std::span<const std::uint32_t> leaves, Block& b) const {

@@ -5,11 +5,11 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <span>
 #include <utility>
 #include <vector>
 
+#include "firstevent/core/four.hpp"
 #include "firstevent/core/random.hpp"
 #include "firstevent/forest/level_order.hpp"
 #include "firstevent/forest/node_table.hpp"
@@ -29,12 +29,6 @@ void drain_bits(std::span<std::uint64_t> words, Visit visit) {
 /// One bit for each value of a byte.
 using ByteSet = std::array<std::uint64_t, 4>;
 
-#ifdef __GNUC__
-using SetPart = std::uint64_t __attribute__((vector_size(32)));
-#else
-using SetPart = std::uint64_t;
-#endif
-
 /// The values that `rows` take in a narrow field, of `possible` ones. The set stays in registers: a
 /// store to a place that depends on a row would hold up the reads of the next rows.
 inline ByteSet bytes_present(const RowFrame frame, const BinField field,
@@ -46,27 +40,20 @@ inline ByteSet bytes_present(const RowFrame frame, const BinField field,
         return sets;
     }();
     constexpr std::size_t batch = 512;
-    constexpr std::size_t n_parts = sizeof(ByteSet) / sizeof(SetPart);
     const std::uint8_t* column = frame.bins + field.offset;
-    SetPart parts[n_parts] = {};  // NOLINT(*-avoid-c-arrays): keeps the alignment
-    std::uint64_t small = 0;      // for a field that shares its byte
+    using Words = Four<std::uint64_t>;
+    Words seen;
+    std::uint64_t small = 0;  // for a field that shares its byte
     while (true) {
         const std::span<const std::uint32_t> some = rows.first(std::min(batch, rows.size()));
         if (field.mask == 0xFFU) {
-            for (const std::uint32_t row : some) {
-                const std::uint64_t* one = single[column[row * frame.stride]].data();
-                for (std::size_t p = 0; p < n_parts; ++p) {
-                    SetPart part;
-                    std::memcpy(&part, one + p, sizeof part);
-                    parts[p] |= part;
-                }
-            }
+            for (const std::uint32_t row : some)
+                seen |= Words::load(single[column[row * frame.stride]].data());
         } else {
             for (const std::uint32_t row : some)
                 small |= std::uint64_t{1} << field.read(frame.row(row));
         }
-        auto present = std::bit_cast<ByteSet>(parts);
-        present[0] |= small;
+        const ByteSet present{seen[0] | small, seen[1], seen[2], seen[3]};
         if (rows.size() <= batch) return present;
         rows = rows.subspan(batch);
         std::uint32_t count = 0;

@@ -50,7 +50,11 @@ class CompetingTail {
         }
         earlier_.push_back({e, static_cast<std::uint32_t>(rows_.size()), 0});
         place_event_times(event_times, observed, events_of(line_, cause, weight_));
-        if (delayed) count_at_risk(data, event_times);
+        if (delayed) {
+            count_at_risk(data, event_times);
+        } else {
+            find_censorings();
+        }
     }
 
     /// Adds to `sums`, by event time, the tails' weighted sums of `value(position)`.
@@ -63,15 +67,17 @@ class CompetingTail {
         for (const EventTime& time : times_) *sums++ += time.observed * running[time.rows_before];
     }
 
-    /// The transpose: adds to `totals`, by position, each tail's weighted sum of `value(e)`.
+    /// The transpose: adds to `totals`, by position, each tail's risk times its weighted sum of
+    /// `value(e)`.
     template <class T, class Value>
-    void add_totals(Value value, T* totals, std::vector<T>& scratch) const {
+    void add_totals(Value value, const double* risk, T* totals, std::vector<T>& scratch) const {
         T* const running = at_least(scratch, times_.size() + 1);
         const EventTime* times = times_.data();
         T sum = running[times_.size()] = T{};
         for (std::size_t e = times_.size(); e-- > 0;)
             running[e] = sum += times[e].observed * value(e);
-        for (const Row& row : rows_) totals[row.position] += row.inverse * running[row.next_time];
+        for (const Row& row : rows_)
+            totals[row.position] += row.inverse * risk[row.position] * running[row.next_time];
     }
 
     /// What a score depends on: each row's risk, and each event time's cases, risk sum and mean.
@@ -82,27 +88,33 @@ class CompetingTail {
         const Quad* mean;
     };
 
-    /// Running sums of the score's derivatives by log A: over the event times, and over the tails,
-    /// whose weights have A at their own time as a divisor. Together they come to 0.
+    /// The running sums from which a score's derivatives by log A follow.
     struct Sensitivity {
-        Quads by_time;
-        Quads by_row;
-        // Scratch.
-        Quads moment;
-        std::vector<double> total;
+        /// Over the first k tails: risk / A at their time, and that times x.
+        std::vector<double> risk;
+        Quads risk_x;
+        /// Over the event times from e on: A times the hazard, and that times the mean.
         std::vector<double> hazard;
+        Quads hazard_mean;
+        Quads scratch;
+
+        /// Minus the score's part from the first `tails` tails at the event times from `time` on,
+        /// none of which may precede such a tail.
+        [[nodiscard]] Quad across(std::size_t tails, std::size_t time) const {
+            return hazard[time] * risk_x[tails] - risk[tails] * hazard_mean[time];
+        }
     };
 
     /// Adds to `influence`, by position, what each member does to the columns' scores through the
-    /// estimate of A, for each unit of its weight. The tails' part of a score is minus the sum,
-    /// over tails and event times, of tail weight * risk * (cases / risk sum) * (x - mean).
+    /// estimate of A. The tails' part of a score is minus the sum, over tails and event times, of
+    /// tail weight * risk * (cases / risk sum) * (x - mean).
     void add_influence(const Fit& fit, const ReadColumns& x, Quad* influence,
                        Sensitivity& s) const {
         find_sensitivity(fit, x, s);
         if (entry_step_.empty()) {
             add_censoring_term(s, influence);
         } else {
-            add_entry_term(s, influence);
+            add_entry_term(fit, s, influence);
         }
     }
 
@@ -125,6 +137,13 @@ class CompetingTail {
         std::uint32_t times;
         std::uint32_t rows;
         std::uint32_t on_event_time;  ///< 1 if the step is one
+    };
+
+    /// A step at which some are censored.
+    struct Censoring {
+        Earlier earlier;
+        double inverse;  ///< 1 / the number at risk
+        double hazard;
     };
 
     /// The censoring curve just before each step, and after the last.
@@ -172,80 +191,86 @@ class CompetingTail {
         }
     }
 
-    void find_sensitivity(const Fit& fit, const ReadColumns& x, Sensitivity& s) const {
-        const std::size_t longest = std::max(rows_.size(), times_.size()) + 1;
-        at_least(s.by_time, times_.size() + 1);
-        at_least(s.by_row, rows_.size() + 1);
-        double* total = at_least(s.total, longest);
-        Quad* moment = at_least(s.moment, longest);
-        double* hazard = at_least(s.hazard, times_.size());
-        total[0] = 0;
-        s.by_time[0] = s.by_row[0] = moment[0] = Quad{};
-        for (std::size_t k = 0; k < rows_.size(); ++k) {
-            const double r = rows_[k].inverse * fit.risk[rows_[k].position];
-            total[k + 1] = total[k] + r;
-            moment[k + 1] = moment[k] + r * x(rows_[k].position);
+    void find_censorings() {
+        reserve_large(censorings_, line_.steps());
+        reserve_large(slots_, members_.size());
+        for (std::size_t step = 0; step < line_.steps(); ++step) {
+            const double at_risk = table_.at_risk[step];
+            if (table_.censored[step] > 0)
+                censorings_.push_back(
+                    {earlier_[step], 1 / at_risk, table_.censored[step] / at_risk});
+            for (const std::uint32_t i : line_.positions(step))
+                slots_.push_back(2 * censorings_.size() - (line_.event[i] == 0 ? 1 : 0));
         }
-        for (std::size_t e = 0; e < times_.size(); ++e) {
-            const EventTime& time = times_[e];
-            // cmprsk::crr counts only the group's own cases here.
-            hazard[e] = time.observed * (entry_step_.empty() ? time.own_cases : fit.cases[e]) /
-                        fit.risk_sum[e];
-            s.by_time[e + 1] = s.by_time[e] + hazard[e] * (total[time.rows_before] * fit.mean[e] -
-                                                           moment[time.rows_before]);
+    }
+
+    void find_sensitivity(const Fit& fit, const ReadColumns x, Sensitivity& s) const {
+        double* risk = at_least(s.risk, rows_.size() + 1);
+        Quad* risk_x = at_least(s.risk_x, rows_.size() + 1);
+        double total = *risk = 0;
+        Quad moment = *risk_x = Quad{};
+        for (const Row& row : rows_) {
+            const double r = row.inverse * fit.risk[row.position];
+            *++risk = total += r;
+            *++risk_x = moment += r * x(row.position);
         }
-        total[times_.size()] = 0;
-        moment[times_.size()] = Quad{};
+        double* hazard = at_least(s.hazard, times_.size() + 1);
+        Quad* hazard_mean = at_least(s.hazard_mean, times_.size() + 1);
+        total = hazard[times_.size()] = 0;
+        moment = hazard_mean[times_.size()] = Quad{};
         for (std::size_t e = times_.size(); e-- > 0;) {
-            total[e] = total[e + 1] + hazard[e];
-            moment[e] = moment[e + 1] + hazard[e] * fit.mean[e];
+            const double h = weighted_hazard(fit, e);
+            hazard[e] = total += h;
+            hazard_mean[e] = moment += h * fit.mean[e];
         }
-        for (std::size_t k = 0; k < rows_.size(); ++k) {
-            const Row& row = rows_[k];
-            s.by_row[k + 1] =
-                s.by_row[k] + row.inverse * fit.risk[row.position] *
-                                  (total[row.next_time] * x(row.position) - moment[row.next_time]);
-        }
+    }
+
+    /// A times the hazard. Without delayed entry it counts the group's own cases, as cmprsk::crr
+    /// does.
+    [[nodiscard]] double weighted_hazard(const Fit& fit, std::size_t e) const {
+        const double cases = entry_step_.empty() ? times_[e].own_cases : fit.cases[e];
+        return times_[e].observed * cases / fit.risk_sum[e];
     }
 
     /// Fine and Gray's psi: the integral of q / (number at risk) over a row's censoring martingale,
     /// where q(u) sums over the competing events before u and the event times from u on.
-    void add_censoring_term(const Sensitivity& s, Quad* influence) const {
-        Quad compensator{};
-        std::uint32_t i = 0;
-        for (std::size_t step = 0; step < line_.steps(); ++step) {
-            const double each = 1 / table_.at_risk[step];
-            const Quad share =
-                each * (s.by_time[earlier_[step].times] + s.by_row[earlier_[step].rows]);
-            compensator += table_.censored[step] * each * share;
-            do {
-                influence[members_[i]] += select(line_.event[i] == 0, 1, 0) * share - compensator;
-            } while (++i < line_.start[step + 1]);
+    void add_censoring_term(Sensitivity& s, Quad* influence) const {
+        Quad* const psi = at_least(s.scratch, 2 * censorings_.size() + 1);
+        Quad* next = psi;
+        Quad integral = *next = Quad{};
+        for (const Censoring& c : censorings_) {
+            const Quad jump = c.inverse * s.across(c.earlier.rows, c.earlier.times);
+            integral -= c.hazard * jump;
+            *++next = integral + jump;
+            *++next = integral;
         }
+        for (std::size_t i = 0; i < members_.size(); ++i)
+            influence[members_[i]] += weight_[i] * psi[slots_[i]];
     }
 
     /// The infinitesimal jackknife of log A = log(number at risk) - log(survival).
-    void add_entry_term(const Sensitivity& s, Quad* influence) const {
+    void add_entry_term(const Fit& fit, const Sensitivity& s, Quad* influence) const {
         Quads by_time(times_.size() + 1, Quad{});  // running sums of what a row at risk gains
         for (std::size_t e = 0; e < times_.size(); ++e) {
             const double each = times_[e].at_risk > 0 ? 1 / times_[e].at_risk : 0;
-            by_time[e + 1] = by_time[e] + each * (s.by_time[e + 1] - s.by_time[e]);
+            const std::size_t k = times_[e].rows_before;
+            by_time[e + 1] = by_time[e] + each * weighted_hazard(fit, e) *
+                                              (s.risk[k] * fit.mean[e] - s.risk_x[k]);
         }
         Quads by_step(line_.steps() + 1, Quad{});
         for (std::size_t step = 0; step < line_.steps(); ++step) {
             const double at_risk = table_.at_risk[step];
             const double hazard = table_.event_hazard(step);
-            const Quad& through = s.by_row[earlier_[step + 1].rows];
-            const std::size_t times = earlier_[step].times + earlier_[step].on_event_time;
-            const Quad own =
-                (hazard < 1 ? 1 / (at_risk * (1 - hazard)) : 0) * (s.by_time[times] + through);
-            by_step[step + 1] = by_step[step] +
-                                1 / at_risk * (through - s.by_row[earlier_[step].rows]) +
-                                hazard * own;
+            const std::size_t later = earlier_[step].times + earlier_[step].on_event_time;
+            const Quad before = s.across(earlier_[step].rows, later);
+            const Quad through = s.across(earlier_[step + 1].rows, later);
+            const Quad own = (hazard < 1 ? 1 / (at_risk * (1 - hazard)) : 0) * through;
+            by_step[step + 1] = by_step[step] + 1 / at_risk * (through - before) + hazard * own;
             for (const std::uint32_t i : line_.positions(step)) {
-                influence[members_[i]] += by_step[step + 1] - by_step[entry_step_[i]] +
-                                          by_time[spans_[i].second] - by_time[spans_[i].first] -
-                                          (line_.event[i] != 0 ? 1 : 0) * own;
+                influence[members_[i]] +=
+                    weight_[i] *
+                    (by_step[step + 1] - by_step[entry_step_[i]] + by_time[spans_[i].second] -
+                     by_time[spans_[i].first] - (line_.event[i] != 0 ? 1 : 0) * own);
             }
         }
     }
@@ -258,6 +283,9 @@ class CompetingTail {
     std::vector<Row> rows_;
     std::vector<EventTime> times_;
     std::vector<Earlier> earlier_;
+    std::vector<Censoring> censorings_;
+    /// Where each member's psi is: twice the censorings up to its time, less 1 if it is censored.
+    std::vector<std::uint32_t> slots_;
     /// With delayed entry, the event times at which each member is at risk.
     std::vector<std::pair<std::size_t, std::size_t>> spans_;
 };

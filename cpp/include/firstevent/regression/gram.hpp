@@ -3,24 +3,17 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
-#include <cstring>
 #include <vector>
 
 #include "firstevent/core/cpu.hpp"
 #include "firstevent/core/parallel.hpp"
-#include "firstevent/regression/data.hpp"
+#include "firstevent/regression/quad.hpp"
 
 // Eigen's rank update is tied to the instructions that the build allows, and spends much of its
 // time packing a tall, narrow matrix. This kernel is three to five times faster on such a matrix.
 namespace firstevent::detail {
 
-#ifdef __GNUC__
-using GramLanes = double __attribute__((vector_size(32)));
-#else
-using GramLanes = double;
-#endif
-
-inline constexpr Index gram_width = sizeof(GramLanes) / sizeof(double);
+inline constexpr Index gram_width = 4;
 inline constexpr Index gram_tile = 3;
 
 /// Adds to a tile of `sum` the products of the columns `left` with the columns `right`, over a
@@ -28,24 +21,17 @@ inline constexpr Index gram_tile = 3;
 inline void add_gram_tile(const std::array<const double*, gram_tile>& left,
                           const std::array<const double*, gram_tile>& right, Index rows,
                           const double* ahead, double* sum, Index stride) {
-    GramLanes total[gram_tile][gram_tile] = {};  // NOLINT(*-avoid-c-arrays): keeps the alignment
+    std::array<std::array<Quad, gram_tile>, gram_tile> total{};
     for (Index i = 0; i < rows; i += gram_width) {
         prefetch(ahead + i);
         for (Index a = 0; a < gram_tile; ++a) {
-            GramLanes u;
-            std::memcpy(&u, left[a] + i, sizeof u);
-            for (Index b = 0; b < gram_tile; ++b) {
-                GramLanes v;
-                std::memcpy(&v, right[b] + i, sizeof v);
-                total[a][b] += u * v;
-            }
+            const Quad u = Quad::load(left[a] + i);
+            for (Index b = 0; b < gram_tile; ++b) total[a][b] += u * Quad::load(right[b] + i);
         }
     }
     for (Index a = 0; a < gram_tile; ++a) {
         for (Index b = 0; b < gram_tile; ++b) {
-            std::array<double, gram_width> parts{};
-            std::memcpy(parts.data(), &total[a][b], sizeof parts);
-            for (const double part : parts) sum[a * stride + b] += part;
+            for (Index k = 0; k < gram_width; ++k) sum[a * stride + b] += total[a][b][k];
         }
     }
 }

@@ -40,17 +40,7 @@ class Likelihood {
     /// Moves to the linear predictor `eta` and returns the log-likelihood, which is not finite if
     /// the risks are too far apart for doubles.
     double move_to(const Vector& eta) {
-        shift_ = eta.maxCoeff();
-        risk_ = sets_->data().weight.array() * (eta.array() - shift_).exp();
-        risk_sum_.resize(events_.size());
-        sets_->sum_rows([r = risk_.data()](std::size_t i) { return r[i]; }, risk_sum_.data(),
-                        scratch_);
-        hazard_ = events_.cwiseQuotient(risk_sum_);
-        double value = case_weight_.dot(eta) - shift_ * events_.sum() -
-                       (events_.array() * risk_sum_.array().log()).sum();
-        if (efron_) value += apply_efron();
-        expected_ = expected_events(hazard_, own_hazard_);
-        return std::isfinite(expected_.sum()) ? value : not_a_number;
+        return run_vectorized([&] { return evaluate(eta); });
     }
 
     /// Moves to where another likelihood of the same risk sets and Breslow's rule is.
@@ -98,8 +88,7 @@ class Likelihood {
             const ReadColumns in(x, j);
             const WriteColumns out(result, j);
             find_moments(in, work);
-            for (Index i = 0; i < x.rows(); ++i)
-                out.set(i, expected_[i] * in(i) - risk_[i] * work.moment[i]);
+            for (Index i = 0; i < x.rows(); ++i) out.set(i, expected_[i] * in(i) - work.moment[i]);
         });
         return result;
     }
@@ -129,11 +118,25 @@ class Likelihood {
     struct Work {
         Quads mean;   ///< m, by event time
         Quads delta;  ///< likewise
-        /// By row: the sum over its risk sets of hazard * mean.
+        /// By row: its risk times the sum over its risk sets of hazard * mean.
         Quads moment;
         Quads scratch;
         CompetingTail::Sensitivity sensitivity;
     };
+
+    double evaluate(const Vector& eta) {
+        shift_ = eta.maxCoeff();
+        risk_ = sets_->data().weight.array() * (eta.array() - shift_).exp();
+        risk_sum_.resize(events_.size());
+        sets_->sum_rows([r = risk_.data()](std::size_t i) { return r[i]; }, risk_sum_.data(),
+                        scratch_);
+        hazard_ = events_.cwiseQuotient(risk_sum_);
+        double value = case_weight_.dot(eta) - shift_ * events_.sum() -
+                       (events_.array() * risk_sum_.array().log()).sum();
+        if (efron_) value += apply_efron();
+        expected_ = expected_events(hazard_, own_hazard_);
+        return std::isfinite(expected_.sum()) ? value : not_a_number;
+    }
 
     template <class Body>
     void for_each_quad(const Matrix& x, Body body) const {
@@ -173,35 +176,32 @@ class Likelihood {
 
     /// `result` may be `x` itself.
     void find_influence(const Matrix& x, bool with_means, Matrix& result) const {
+        const Vector own = residual();
         for_each_quad(x, [&](Index j, Work& work) {
             const ReadColumns in(x, j);
             const WriteColumns out(result, j);
             find_moments(in, work);
             if (with_means) keep_means(j, work);
-            // For each unit of weight, and without the term in the row's own x.
-            const Vector& weight = sets_->data().weight;
-            Quad* influence = work.moment.data();
-            for (Index i = 0; i < x.rows(); ++i) influence[i] = risk_[i] / weight[i] * influence[i];
-            for (const auto [i, e] : sets_->cases()) influence[i] += in(i) - seen_mean(work, e);
+            Quad* influence = work.moment.data();  // without the term in the row's own x
+            for (const auto [i, e] : sets_->cases())
+                influence[i] -= case_weight_[i] * seen_mean(work, e);
             for (const CompetingTail& tail : sets_->tails()) {
                 tail.add_influence(
                     {risk_.data(), events_.data(), risk_sum_.data(), work.mean.data()}, in,
                     influence, work.sensitivity);
             }
-            for (Index i = 0; i < x.rows(); ++i)
-                out.set(i, weight[i] * influence[i] - expected_[i] * in(i));
+            for (Index i = 0; i < x.rows(); ++i) out.set(i, influence[i] + own[i] * in(i));
         });
     }
 
     /// Risk times the hazard over a row's risk sets, less `own` at a case's own time.
     [[nodiscard]] Vector expected_events(const Vector& hazard, const Vector& own) const {
         Vector total(risk_.size());
-        sets_->sum_times([h = hazard.data()](std::size_t e) { return h[e]; }, total.data(),
-                         scratch_);
+        sets_->sum_times([h = hazard.data()](std::size_t e) { return h[e]; }, risk_.data(),
+                         total.data(), scratch_);
         if (efron_) {
-            for (const auto [i, e] : sets_->cases()) total[i] -= own[e];
+            for (const auto [i, e] : sets_->cases()) total[i] -= risk_[i] * own[e];
         }
-        total.array() *= risk_.array();
         return total;
     }
 
@@ -262,10 +262,11 @@ class Likelihood {
             if (!efron_) return hazard_[e] * work.mean[e];
             return hazard_[e] * work.mean[e] + pull_[e] * work.delta[e];
         };
-        sets_->sum_times(moment, work.moment.data(), work.scratch);
+        sets_->sum_times(moment, risk_.data(), work.moment.data(), work.scratch);
         if (!efron_) return;
         for (const auto [i, e] : sets_->cases()) {
-            work.moment[i] -= own_hazard_[e] * work.mean[e] + own_pull_[e] * work.delta[e];
+            work.moment[i] -=
+                risk_[i] * (own_hazard_[e] * work.mean[e] + own_pull_[e] * work.delta[e]);
         }
     }
 

@@ -130,12 +130,13 @@ class PathFit {
         if (kept != follower.kept) follower.columns = all ? Matrix() : select_columns(data.x, kept);
         follower.kept = kept;
         const Matrix& x = all ? data.x : follower.columns;
+        const double n = data.weight.sum();
         Vector d(x.cols());
         for (Index k = 0; k < d.size(); ++k) {
             const double unit = unit_[kept[k]];
             const double size = std::abs(b[kept[k]]) / unit;
             const double curvature = penalty_.slope(size, lambda) / size + penalty_.ridge(lambda);
-            d[k] = data.weight.sum() * (curvature / (unit * unit) + 1e-13);
+            d[k] = n * (curvature / (unit * unit) + 1e-13);
         }
         if (x.cols() <= x.rows()) {
             const auto [information, influence] = likelihood.information_and_influence(x);

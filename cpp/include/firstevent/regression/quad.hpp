@@ -5,35 +5,13 @@
 #include <cstddef>
 #include <vector>
 
+#include "firstevent/core/four.hpp"
 #include "firstevent/regression/data.hpp"
 
 // A running sum waits on its previous term, so four columns cost hardly more than one.
 namespace firstevent::detail {
 
-/// Eigen's Array4d would be tied to the build's instructions, and its stores alias every pointer.
-struct alignas(32) Quad {
-    std::array<double, 4> values;
-
-    template <class Operation>
-    static Quad each(Operation operation) {
-        return {{operation(0), operation(1), operation(2), operation(3)}};
-    }
-
-    double operator[](std::size_t k) const { return values[k]; }
-    friend Quad operator+(const Quad& a, const Quad& b) {
-        return each([&](int k) { return a[k] + b[k]; });
-    }
-    friend Quad operator-(const Quad& a, const Quad& b) {
-        return each([&](int k) { return a[k] - b[k]; });
-    }
-    friend Quad operator*(double a, const Quad& b) {
-        return each([&](int k) { return a * b[k]; });
-    }
-    friend Quad operator-(const Quad& a) { return -1.0 * a; }
-    Quad& operator+=(const Quad& other) { return *this = *this + other; }
-    Quad& operator-=(const Quad& other) { return *this = *this - other; }
-};
-
+using Quad = Four<double>;
 using Quads = std::vector<Quad>;
 
 /// Four adjacent columns of a matrix, read and written a row at a time. Past the matrix's end they
@@ -49,7 +27,7 @@ class FourColumns {
     }
 
     Quad operator()(std::size_t i) const {
-        return Quad::each([&](int k) { return columns_[k][i]; });
+        return {columns_[0][i], columns_[1][i], columns_[2][i], columns_[3][i]};
     }
 
     void set(std::size_t i, const Quad& values) const {

@@ -63,9 +63,10 @@ class RiskSets {
         for (const CompetingTail& tail : tails_) tail.add_sums(value, sums, scratch);
     }
 
-    /// Writes to `totals`, by position, the sum of `value(e)` over the row's risk sets.
+    /// Writes to `totals`, by position, the row's risk times the sum of `value(e)` over its risk
+    /// sets.
     template <class T, class Value>
-    void sum_times(Value value, T* totals, std::vector<T>& scratch) const {
+    void sum_times(Value value, const double* risk, T* totals, std::vector<T>& scratch) const {
         T* running = at_least(scratch, times_.size() + 1);
         const std::uint32_t* exit = exit_.data();
         for (std::size_t s = 0; s < data_->n_strata(); ++s) {
@@ -75,11 +76,14 @@ class RiskSets {
             }
             const std::size_t begin = data_->stratum_start[s];
             const std::size_t end = data_->stratum_start[s + 1];
-            for (std::size_t i = begin; i < end; ++i) totals[i] = running[exit[i]];
-            if (entry_.empty()) continue;
-            for (std::size_t i = begin; i < end; ++i) totals[i] -= running[entry_[i]];
+            if (entry_.empty()) {
+                for (std::size_t i = begin; i < end; ++i) totals[i] = risk[i] * running[exit[i]];
+            } else {
+                for (std::size_t i = begin; i < end; ++i)
+                    totals[i] = risk[i] * (running[exit[i]] - running[entry_[i]]);
+            }
         }
-        for (const CompetingTail& tail : tails_) tail.add_totals(value, totals, scratch);
+        for (const CompetingTail& tail : tails_) tail.add_totals(value, risk, totals, scratch);
     }
 
   private:
