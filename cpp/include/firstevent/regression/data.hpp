@@ -58,6 +58,25 @@ inline Matrix select_columns(const Matrix& x, std::span<const Index> columns) {
     return out;
 }
 
+/// All the columns of a matrix, or those chosen, without a copy.
+class Columns {
+  public:
+    Columns(const Matrix& x) : x_(&x), size_(x.cols()) {}  // NOLINT(*-explicit-*)
+    Columns(const Matrix& x, std::span<const Index> chosen)
+        : x_(&x), chosen_(chosen.data()), size_(to_index(chosen.size())) {}
+
+    [[nodiscard]] Index rows() const { return x_->rows(); }
+    [[nodiscard]] Index cols() const { return size_; }
+    [[nodiscard]] Matrix::ConstColXpr col(Index j) const {
+        return x_->col(chosen_ != nullptr ? chosen_[j] : j);
+    }
+
+  private:
+    const Matrix* x_;
+    const Index* chosen_ = nullptr;
+    Index size_;
+};
+
 inline Array<2> to_array(const Matrix& m) {
     Array<2> out({static_cast<std::size_t>(m.rows()), static_cast<std::size_t>(m.cols())});
     Eigen::Map<Matrix>(out.values.data(), m.cols(), m.rows()) = m.transpose();

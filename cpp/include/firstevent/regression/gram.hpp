@@ -37,10 +37,10 @@ inline void add_gram_tile(const std::array<const double*, gram_tile>& left,
 }
 
 /// Adds rows [begin, end) to the lower triangle of `sum`, which is padded to whole tiles.
-inline void add_gram_rows(const Matrix& x, const Vector& weight, Index begin, Index end,
+inline void add_gram_rows(const Columns& x, const Vector& weight, Index begin, Index end,
                           Matrix& sum) {
     constexpr Index block = 512;
-    const auto column = [&](Index j) { return x.data() + x.rows() * std::min(j, x.cols() - 1); };
+    const auto column = [&](Index j) { return x.col(std::min(j, x.cols() - 1)).data(); };
     std::array<std::array<double, block>, gram_tile> weighted{};
     for (; end - begin >= gram_width; InterruptScope::poll()) {
         const Index rows = std::min(block, (end - begin) / gram_width * gram_width);
@@ -63,13 +63,13 @@ inline void add_gram_rows(const Matrix& x, const Vector& weight, Index begin, In
     for (; begin < end; ++begin) {
         for (Index j = 0; j < x.cols(); ++j) {
             for (Index k = j; k < x.cols(); ++k)
-                sum(k, j) += weight[begin] * x(begin, j) * x(begin, k);
+                sum(k, j) += weight[begin] * column(j)[begin] * column(k)[begin];
         }
     }
 }
 
 /// X' diag(weight) X. The order of the additions depends on neither threads nor instructions.
-inline Matrix weighted_gram(const Matrix& x, const Vector& weight, std::size_t threads) {
+inline Matrix weighted_gram(const Columns& x, const Vector& weight, std::size_t threads) {
     const Index n = x.rows();
     const Index p = x.cols();
     const Index parts = std::clamp<Index>(n / std::max<Index>(8192, 16 * p), 1, 16);
@@ -85,7 +85,7 @@ inline Matrix weighted_gram(const Matrix& x, const Vector& weight, std::size_t t
     return sums[0].topLeftCorner(p, p).selfadjointView<Eigen::Lower>();
 }
 
-inline Matrix gram(const Matrix& x, std::size_t threads) {
+inline Matrix gram(const Columns& x, std::size_t threads) {
     return weighted_gram(x, Vector::Ones(x.rows()), threads);
 }
 

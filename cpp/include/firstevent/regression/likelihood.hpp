@@ -64,7 +64,7 @@ class Likelihood {
 
     /// Minus the second derivative along the columns of `x`. With `time_weight`, each event time's
     /// share is multiplied by it.
-    [[nodiscard]] Matrix information(const Matrix& x, const Vector& time_weight = {}) const {
+    [[nodiscard]] Matrix information(const Columns& x, const Vector& time_weight = {}) const {
         make_room_for_means(x);
         for_each_quad(x, [&](Index j, Work& work) {
             find_means({x, j}, work);
@@ -74,7 +74,7 @@ class Likelihood {
     }
 
     /// `information` and `score_influence`, which share some of their work.
-    [[nodiscard]] std::pair<Matrix, Matrix> information_and_influence(const Matrix& x) const {
+    [[nodiscard]] std::pair<Matrix, Matrix> information_and_influence(const Columns& x) const {
         make_room_for_means(x);
         Matrix influence = large_matrix(x.rows(), x.cols());
         find_influence(x, true, influence);
@@ -82,7 +82,7 @@ class Likelihood {
     }
 
     /// The matrix W, of which the information is x' W x, times the columns of `x`.
-    [[nodiscard]] Matrix curvature_times(const Matrix& x) const {
+    [[nodiscard]] Matrix curvature_times(const Columns& x) const {
         Matrix result = large_matrix(x.rows(), x.cols());
         for_each_quad(x, [&](Index j, Work& work) {
             const ReadColumns in(x, j);
@@ -94,7 +94,7 @@ class Likelihood {
     }
 
     /// Each case's x less its risk set's mean, in the order of `sets().cases()`.
-    [[nodiscard]] Matrix schoenfeld_residuals(const Matrix& x) const {
+    [[nodiscard]] Matrix schoenfeld_residuals(const Columns& x) const {
         Matrix result = large_matrix(to_index(sets_->cases().size()), x.cols());
         for_each_quad(x, [&](Index j, Work& work) {
             const ReadColumns in(x, j);
@@ -139,15 +139,16 @@ class Likelihood {
     }
 
     template <class Body>
-    void for_each_quad(const Matrix& x, Body body) const {
-        const std::size_t threads = threads_for(threads_, static_cast<std::size_t>(x.size()));
+    void for_each_quad(const Columns& x, Body body) const {
+        const std::size_t threads =
+            threads_for(threads_, static_cast<std::size_t>(x.rows() * x.cols()));
         Work* work = at_least(work_, threads);
         parallel_for((x.cols() + 3) / 4, threads, [&](std::size_t job, std::size_t worker) {
             run_vectorized([&] { body(4 * to_index(job), work[worker]); });
         });
     }
 
-    void make_room_for_means(const Matrix& x) const {
+    void make_room_for_means(const Columns& x) const {
         if (means_.cols() == x.cols()) return;
         means_ = large_matrix(events_.size(), x.cols());
         deltas_ = large_matrix(efron_ ? events_.size() : 0, x.cols());
@@ -160,7 +161,7 @@ class Likelihood {
         for (Index e = 0; e < deltas_.rows(); ++e) delta.set(e, work.delta[e]);
     }
 
-    [[nodiscard]] Matrix information_from_means(const Matrix& x, const Vector& time_weight) const {
+    [[nodiscard]] Matrix information_from_means(const Columns& x, const Vector& time_weight) const {
         const bool weighted = time_weight.size() > 0;
         const auto scaled = [&](const Vector& v) -> Vector {
             return weighted && v.size() > 0 ? Vector(v.cwiseProduct(time_weight)) : v;
@@ -175,7 +176,7 @@ class Likelihood {
     }
 
     /// `result` may be `x` itself.
-    void find_influence(const Matrix& x, bool with_means, Matrix& result) const {
+    void find_influence(const Columns& x, bool with_means, Matrix& result) const {
         const Vector own = residual();
         for_each_quad(x, [&](Index j, Work& work) {
             const ReadColumns in(x, j);

@@ -111,19 +111,21 @@ class PathSolver {
             is_active_[j] = beta_[j] != 0 || violates(j, 0.7);
             if (is_active_[j]) active_.push_back(j);
         }
-        columns_ = select_columns(*x_, active_);
         return true;
     }
 
+    [[nodiscard]] Columns columns() const { return {*x_, active_}; }
+
     /// With many more columns than rows, W X takes the place of the Hessian X' W X.
-    [[nodiscard]] bool wide() const { return columns_.cols() > 2 * columns_.rows(); }
+    [[nodiscard]] bool wide() const { return columns().cols() > 2 * x_->rows(); }
 
     void refresh() {
         curvature_ =
-            (wide() ? likelihood_.curvature_times(columns_) : likelihood_.information(columns_)) /
+            (wide() ? likelihood_.curvature_times(columns()) : likelihood_.information(columns())) /
             n_;
-        diagonal_ = wide() ? Vector(columns_.cwiseProduct(curvature_).colwise().sum())
-                           : Vector(curvature_.diagonal());
+        diagonal_.resize(curvature_.cols());
+        for (Index k = 0; k < diagonal_.size(); ++k)
+            diagonal_[k] = wide() ? columns().col(k).dot(curvature_.col(k)) : curvature_(k, k);
         fresh_ = true;
         stale_ = false;
     }
@@ -141,7 +143,7 @@ class PathSolver {
                 const Index j = active_[k];
                 if (diagonal_[k] + ridge(j) <= 1e-14) continue;
                 const double z = gradient_[j] + diagonal_[k] * b[k] -
-                                 (wide() ? columns_.col(k).dot(moved) : moved[k]);
+                                 (wide() ? columns().col(k).dot(moved) : moved[k]);
                 const double size = std::max(std::abs(z) - slope(j, b[k]), 0.0);
                 const double next =
                     size > 0 ? std::copysign(size, z) / (diagonal_[k] + ridge(j)) : 0;
@@ -201,7 +203,10 @@ class PathSolver {
     bool advance(const Vector& step) {
         const Vector start = beta_(active_);
         const double before = objective(log_likelihood_, start);
-        const Vector direction = columns_ * step;
+        Vector direction = Vector::Zero(eta_.size());
+        for (Index k = 0; k < step.size(); ++k) {
+            if (step[k] != 0) direction += step[k] * columns().col(k);
+        }
         double length = 1;
         for (int halvings = 0; halvings < 20; ++halvings, length /= 2) {
             const double value = likelihood_.move_to(eta_ + length * direction);
@@ -233,7 +238,6 @@ class PathSolver {
     double log_likelihood_;
     Vector gradient_;  ///< of the log-likelihood / n
     std::vector<Index> active_;
-    Matrix columns_;  ///< the active ones
     Matrix curvature_;
     Vector diagonal_;
     bool fresh_ = false;  ///< the curvature is that of the present coefficients

@@ -85,7 +85,7 @@ class PathFit {
         const std::size_t threads =
             std::min(threads_for(with_se ? options.threads : 1, 5 * data.x.rows() * beta.size()),
                      options.lambdas.size());
-        std::vector<Follower> followers(with_se ? threads : 0, {solver.likelihood()});
+        std::vector<Likelihood> followers(with_se ? threads : 0, solver.likelihood());
         parallel_for(options.lambdas.size(), threads, [&](std::size_t, std::size_t worker) {
             std::unique_lock lock(turn);
             const Index l = to_index(results.size());
@@ -93,7 +93,7 @@ class PathFit {
             beta.col(l) = solver.beta();
             log_likelihood.push_back(solver.log_likelihood());
             if (!with_se) return;
-            followers[worker].likelihood.follow(solver.likelihood());
+            followers[worker].follow(solver.likelihood());
             lock.unlock();
             se.col(l) = standard_errors(followers[worker], beta.col(l), options.lambdas[l]);
         });
@@ -109,37 +109,27 @@ class PathFit {
     double null_log_likelihood = 0;
 
   private:
-    /// What a thread keeps between the lambdas whose standard errors it finds.
-    struct Follower {
-        Likelihood likelihood;
-        std::vector<Index> kept{};
-        Matrix columns{};  ///< those kept, unless all are
-    };
-
     /// The standard errors of standardized coefficients `b`: with D the penalty's local quadratic
     /// curvature, the norms of the rows' influences on the score, times (information + D)^-1.
-    [[nodiscard]] Vector standard_errors(Follower& follower, const Vector& b, double lambda) const {
-        const Likelihood& likelihood = follower.likelihood;
+    [[nodiscard]] Vector standard_errors(const Likelihood& likelihood, const Vector& b,
+                                         double lambda) const {
         std::vector<Index> kept;
         for (Index j = 0; j < b.size(); ++j) {
             if (b[j] != 0) kept.push_back(j);
         }
         Vector errors = Vector::Zero(b.size());
         if (kept.empty()) return errors;
-        const bool all = to_index(kept.size()) == b.size();
-        if (kept != follower.kept) follower.columns = all ? Matrix() : select_columns(data.x, kept);
-        follower.kept = kept;
-        const Matrix& x = all ? data.x : follower.columns;
         const double n = data.weight.sum();
-        Vector d(x.cols());
+        Vector d(kept.size());
         for (Index k = 0; k < d.size(); ++k) {
             const double unit = unit_[kept[k]];
             const double size = std::abs(b[kept[k]]) / unit;
             const double curvature = penalty_.slope(size, lambda) / size + penalty_.ridge(lambda);
             d[k] = n * (curvature / (unit * unit) + 1e-13);
         }
-        if (x.cols() <= x.rows()) {
-            const auto [information, influence] = likelihood.information_and_influence(x);
+        if (d.size() <= data.size()) {
+            const auto [information, influence] =
+                likelihood.information_and_influence({data.x, kept});
             const Matrix bread = (information + Matrix(d.asDiagonal()))
                                      .ldlt()
                                      .solve(Matrix::Identity(d.size(), d.size()));
@@ -149,9 +139,11 @@ class PathFit {
             return errors;
         }
         // X (X' W X + D)^-1 = (I + X D^-1 X' W)^-1 X D^-1, which solves in the rows instead.
+        const Matrix x = select_columns(data.x, kept);
         const Matrix scaled = x * d.cwiseInverse().asDiagonal();
-        const Matrix system = Matrix::Identity(x.rows(), x.rows()) +
-                              likelihood.curvature_times(x * scaled.transpose()).transpose();
+        const Matrix system =
+            Matrix::Identity(x.rows(), x.rows()) +
+            likelihood.curvature_times(Matrix(x * scaled.transpose())).transpose();
         errors(kept) =
             likelihood.score_influence(system.partialPivLu().solve(scaled)).colwise().norm();
         return errors;

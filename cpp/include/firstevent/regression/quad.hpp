@@ -22,7 +22,7 @@ class FourColumns {
     template <class AnyMatrix>
     FourColumns(AnyMatrix& matrix, Index first) {
         for (Index k = 0; k < 4; ++k) {
-            columns_[k] = matrix.data() + matrix.rows() * std::min(first + k, matrix.cols() - 1);
+            columns_[k] = matrix.col(std::min(first + k, matrix.cols() - 1)).data();
         }
     }
 
