@@ -2,7 +2,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <ranges>
 #include <span>
 #include <vector>
 
@@ -10,6 +9,24 @@
 #include "firstevent/core/sort.hpp"
 
 namespace firstevent::detail {
+
+/// Consecutive positions, for a loop. Before version 16, Clang cannot compile libstdc++'s views.
+struct Positions {
+    struct Iterator {
+        std::uint32_t position;
+
+        std::uint32_t operator*() const { return position; }
+        void operator++() { ++position; }
+        bool operator==(const Iterator&) const = default;
+    };
+
+    Iterator first;
+    Iterator last;
+
+    [[nodiscard]] Iterator begin() const { return first; }
+    [[nodiscard]] Iterator end() const { return last; }
+    [[nodiscard]] std::size_t size() const { return last.position - first.position; }
+};
 
 /// An outcome sorted by time. A *position* numbers the sorted rows; a *step* is a distinct time.
 struct Timeline {
@@ -40,9 +57,8 @@ struct Timeline {
     [[nodiscard]] std::size_t size() const { return order.size(); }
     [[nodiscard]] std::size_t steps() const { return times.size(); }
 
-    [[nodiscard]] std::ranges::iota_view<std::uint32_t, std::uint32_t> positions(
-        std::size_t step) const {
-        return {start[step], start[step + 1]};
+    [[nodiscard]] Positions positions(std::size_t step) const {
+        return {{start[step]}, {start[step + 1]}};
     }
 
     /// A column of the caller's, by position. An empty one stays empty.

@@ -57,7 +57,7 @@ class TreeGrower {
         std::size_t first_cell;
         std::uint32_t n_cells;
         RowFrame frame;
-        Source::State state;
+        typename Source::State state;
     };
 
     std::span<std::uint32_t> rows(const Pending& node) {

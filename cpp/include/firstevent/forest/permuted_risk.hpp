@@ -60,8 +60,9 @@ class PermutedRisk {
         for (std::size_t t = 0; t < trees_.size(); ++t) {
             InterruptScope::poll();
             const Placement& placement = placements_[t];
-            for (const Subtree& top :
-                 std::ranges::equal_range(placement.tops, feature, {}, &Subtree::feature)) {
+            for (const Subtree& top : std::span(
+                     std::ranges::lower_bound(placement.tops, feature, {}, &Subtree::feature),
+                     std::ranges::upper_bound(placement.tops, feature, {}, &Subtree::feature))) {
                 for (std::uint32_t leaf = top.first_leaf; leaf < top.end_leaf; ++leaf) {
                     for (const std::uint32_t row : placement.rows_of(leaf)) {
                         const std::uint32_t* own = &bins_[row * n_features_];

@@ -158,8 +158,8 @@ FIRSTEVENT_SHARED void score_splits(const Scoring& scoring, const NodeTerms& nod
                                     const std::int32_t* __restrict left,
                                     std::int32_t* __restrict gone, std::size_t stride,
                                     std::int32_t* left_rows, double* statistic) {
-    using Int = Lanes::Int;
-    using Real = Lanes::Real;
+    using Int = typename Lanes::Int;
+    using Real = typename Lanes::Real;
     Int total{};
     Int so_far{};
     Int count{};
