@@ -24,3 +24,5 @@ target_compile_definitions(firstevent_tests PRIVATE
   FIRSTEVENT_TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data"
   FIRSTEVENT_FUZZ_CORPUS="${PROJECT_BINARY_DIR}/fuzz_corpus")
 add_test(NAME firstevent_tests COMMAND firstevent_tests --gtest_brief=1)
+# As scikit-learn sets it: LLVM's OpenMP then does nothing about a fork.
+set_tests_properties(firstevent_tests PROPERTIES ENVIRONMENT KMP_INIT_AT_FORK=FALSE)

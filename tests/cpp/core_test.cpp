@@ -5,7 +5,14 @@
 #include <cmath>
 #include <numeric>
 #include <stdexcept>
+#include <thread>
 #include <vector>
+
+#ifdef __linux__
+#include <sched.h>
+#include <sys/wait.h>
+#include <unistd.h>
+#endif
 
 #include "cohort.hpp"
 #include "firstevent/core/fenwick.hpp"
@@ -89,6 +96,35 @@ TEST(Parallel, AnInterruptStopsRunningItems) {
     };
     EXPECT_THROW(parallel_for(4, 2, endless), std::range_error);
 }
+
+#ifdef __linux__
+TEST(Parallel, RunsInAForkedChild) {
+    const auto count = [] {
+        std::atomic<int> runs = 0;
+        parallel_for(100, 3, [&](std::size_t, std::size_t) { ++runs; });
+        return runs.load();
+    };
+    ASSERT_EQ(count(), 100);
+    const pid_t child = fork();
+    if (child == 0) {
+        alarm(20);  // ends a hang
+        _exit(count());
+    }
+    int status = 0;
+    ASSERT_EQ(waitpid(child, &status, 0), child);
+    EXPECT_TRUE(WIFEXITED(status) && WEXITSTATUS(status) == 100) << status;
+}
+
+TEST(Parallel, FollowsAChangeOfAffinity) {
+    std::thread([] {
+        ASSERT_GE(thread_count(0), 1U);
+        cpu_set_t one{};
+        CPU_SET(sched_getcpu(), &one);
+        ASSERT_EQ(sched_setaffinity(0, sizeof one, &one), 0);
+        EXPECT_EQ(thread_count(0), 1U);
+    }).join();
+}
+#endif
 
 TEST(ModelFile, ChecksumIsTheStandardOne) { EXPECT_EQ(crc32("123456789"), 0xCBF43926U); }
 

@@ -15,6 +15,7 @@
 #endif
 #if __has_include(<pthread.h>)
 #include <pthread.h>
+#include <sched.h>
 #endif
 
 #include "firstevent/core/interrupt.hpp"
@@ -26,14 +27,45 @@ using Progress = std::function<void(std::size_t done, std::size_t total)>;
 
 namespace detail {
 
+#ifdef _OPENMP
+/// Set in a forked child whose OpenMP still counts on the parent's threads.
+inline bool team_lost = false;
+
+#ifdef _LIBGOMP_OMP_LOCK_DEFINED
+/// GNU OpenMP hangs in a forked child if the forking thread had a team, so it gives that up first.
+inline void before_fork() { omp_pause_resource_all(omp_pause_soft); }
+inline void in_forked_child() {}
+#else
+/// LLVM's and Intel's OpenMP keep their team through a pause, and scikit-learn turns off their own
+/// repair (KMP_INIT_AT_FORK). So the child stays on one thread.
+inline void before_fork() {}
+inline void in_forked_child() { team_lost = true; }
+#endif
+
+#if __has_include(<pthread.h>)
+inline const int fork_handler = pthread_atfork(before_fork, nullptr, in_forked_child);
+#endif
+
+/// The CPUs that this thread may run on now; LLVM's OpenMP looks only once. Where OpenMP binds
+/// threads, this thread's CPUs are not the team's.
+inline int allowed_cpus() {
+#ifdef CPU_COUNT
+    cpu_set_t cpus;
+    if (omp_get_proc_bind() == omp_proc_bind_false && sched_getaffinity(0, sizeof cpus, &cpus) == 0)
+        return CPU_COUNT(&cpus);
+#endif
+    return omp_get_num_procs();
+}
+#endif
+
 /// The threads that `requested` stands for: 0 is OpenMP's default, which follows CPU affinity and
 /// OMP_NUM_THREADS. Inside a parallel region, or without OpenMP, it is 1.
 inline std::size_t thread_count([[maybe_unused]] std::size_t requested) {
 #ifdef _OPENMP
-    if (omp_in_parallel() != 0) return 1;
+    if (team_lost || omp_in_parallel() != 0) return 1;
     constexpr std::size_t most = 1024;
     if (requested > 0) return std::min(requested, most);
-    return static_cast<std::size_t>(std::min(omp_get_max_threads(), omp_get_num_procs()));
+    return static_cast<std::size_t>(std::min(omp_get_max_threads(), allowed_cpus()));
 #else
     return 1;
 #endif
@@ -43,12 +75,6 @@ inline std::size_t thread_count([[maybe_unused]] std::size_t requested) {
 inline std::size_t threads_for(std::size_t requested, std::size_t operations) {
     return operations < 300'000 ? 1 : thread_count(requested);
 }
-
-#if defined(_OPENMP) && __has_include(<pthread.h>)
-/// GNU OpenMP hangs in a forked child if the forking thread had a team, so it gives that up first.
-inline const int fork_handler =
-    pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
-#endif
 
 /// Hands out items to the threads of one loop and carries its first exception back.
 class WorkQueue {
