@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 SOURCES := CMakeLists.txt $(shell find cmake cpp python third_party -type f -not -name '*.pyc' 2>/dev/null)
 CXX_FILES := $(shell find bench cpp examples tests -name '*.[ch]pp' -o -name '*.cu' -o -name '*.cuh')
 
-.PHONY: demo test test-python test-cpp sanitize lint tidy format docs bench bench-cpp clean
+.PHONY: demo test test-python test-cpp sanitize lint tidy format docs truth bench bench-cpp clean
 
 demo: .venv/installed .venv/group-demo
 	$(BIN)/python examples/demo.py
@@ -63,6 +63,9 @@ format: .venv/group-lint
 
 docs: .venv/group-docs
 	$(BIN)/mkdocs build --strict
+
+truth: .venv/installed
+	cd bench && $(BIN)/python -m truth $(DESIGNS)
 
 bench: .venv/installed .venv/group-bench
 	$(BIN)/python bench/compare.py $(JOBS)

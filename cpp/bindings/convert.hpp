@@ -15,6 +15,7 @@
 
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/estimate.hpp"
+#include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/outcome.hpp"
 
@@ -96,7 +97,7 @@ inline py::array_t<double> to_numpy(const std::vector<Estimate>& estimates) {
 
 /// Runs `job` without the GIL, and lets Ctrl-C stop it.
 template <class Job>
-auto released(Job job) {
+auto without_gil(Job job) {
     using Clock = std::chrono::steady_clock;
     const InterruptScope scope([last = Clock::now()]() mutable {
         if (Clock::now() - last < std::chrono::milliseconds(40)) return;
@@ -106,6 +107,17 @@ auto released(Job job) {
     });
     const py::gil_scoped_release no_gil;
     return job();
+}
+
+/// Gives each finding as a Python warning.
+void warn_of(const Findings& findings);
+
+/// Runs `job` as `without_gil` does, and then warns of its findings.
+template <class Job>
+auto released(Job job) {
+    auto result = checked([&] { return without_gil(job); });
+    warn_of(result.findings);
+    return std::move(result.value);
 }
 
 void bind_core(py::module_& m);

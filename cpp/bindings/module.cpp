@@ -8,6 +8,14 @@
 
 namespace firstevent::bindings {
 
+void warn_of(const Findings& findings) {
+    for (const Finding& finding : findings) {
+        py::module_::import("firstevent._warn")
+            .attr("warn_of_finding")(static_cast<int>(finding.concern), finding.message,
+                                     finding.group);
+    }
+}
+
 void bind_core(py::module_& m) {
     m.def("default_threads", [] { return detail::thread_count(0); });
     m.def("has_openmp", [] { return detail::thread_count(2) == 2; });

@@ -41,6 +41,16 @@ from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.fine_gray import FineGrayRegression
 from firstevent._regression.penalized import PenalizedFineGrayRegression
 from firstevent._scorer import make_scorer
+from firstevent._warn import (
+    ConvergenceWarning,
+    DataWarning,
+    FewEventsWarning,
+    FirsteventWarning,
+    FollowUpWarning,
+    SettingsWarning,
+    UndefinedWarning,
+    WeightWarning,
+)
 
 __version__ = _core.version
 
@@ -52,14 +62,22 @@ __all__ = [
     "CompetingRiskForest",
     "ConcordanceDifference",
     "ConcordanceResult",
+    "ConvergenceWarning",
     "CumulativeIncidence",
+    "DataWarning",
+    "FewEventsWarning",
     "FineGrayRegression",
+    "FirsteventWarning",
+    "FollowUpWarning",
     "GrayTestResult",
     "PenalizedFineGrayRegression",
     "ROCCurve",
     "ScoreResult",
+    "SettingsWarning",
     "Surv",
     "TunedCompetingRiskForest",
+    "UndefinedWarning",
+    "WeightWarning",
     "calibration_cr",
     "calibration_curve",
     "calibration_summary",

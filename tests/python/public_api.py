@@ -38,7 +38,7 @@ def is_record(value):
 
 
 def parameters(value):
-    if isinstance(value, property):
+    if isinstance(value, property) or (inspect.isclass(value) and issubclass(value, Warning)):
         return []
     every = inspect.signature(value).parameters.values()
     return [p.replace(annotation=p.empty) for p in every if p.name != "self" and p.name[0] != "_"]

@@ -1,6 +1,7 @@
 #pragma once
 
 // The whole library. Everything outside namespace firstevent::detail is public.
+#include "firstevent/core/findings.hpp"
 #include "firstevent/forest/extend.hpp"
 #include "firstevent/forest/fit.hpp"
 #include "firstevent/forest/importance.hpp"

@@ -148,6 +148,26 @@ def as_column(values: Column, name: str) -> Floats:
     return np.ascontiguousarray(one_dimensional(as_floats(values, name), name))
 
 
+def _shortest_decimals(values: NDArray[np.floating[Any]]) -> Floats:
+    """Narrow floats as the decimals that they print as: 2.3, and not 2.299999952."""
+    positions, distinct = pd.factorize(values.ravel().astype(np.float64), use_na_sentinel=False)
+    widened: Floats = distinct.astype(values.dtype).astype(str).astype(np.float64)[positions]
+    return widened.reshape(values.shape)
+
+
+def as_time_values(values: Any, name: str) -> Floats:
+    """Times of any shape. A float32 is read as its shortest decimal, so it meets its horizon."""
+    if isinstance(values, list | tuple) and any(isinstance(v, np.float32) for v in values):
+        values = [float(str(v)) if isinstance(v, np.float32) else v for v in values]
+    narrow = str(getattr(values, "dtype", "")) in ("Float32", "float[pyarrow]")  # these hold gaps
+    array = to_array(values, name)
+    if narrow:
+        array = as_floats(array, name).astype(np.float32)
+    if array.dtype.kind == "f" and array.dtype.itemsize < 8:
+        return _shortest_decimals(array)
+    return as_floats(array, name)
+
+
 def optional_column(values: Column | None, name: str) -> Floats | None:
     if values is None:
         return None
@@ -161,12 +181,13 @@ def weights_and_entry(
     sample_weight: Column | None, entry: Column | None
 ) -> tuple[Floats | None, Floats | None]:
     """Case weights and entry times, as the core takes them."""
-    return optional_column(sample_weight, "sample_weight"), optional_column(entry, "entry")
+    entered = None if entry is None else as_time_values(entry, "entry")
+    return optional_column(sample_weight, "sample_weight"), optional_column(entered, "entry")
 
 
 def as_times(values: Any, name: str = "times") -> Floats:
     """The times at which something is read; a scalar is one time."""
-    return as_column(np.atleast_1d(as_floats(values, name)), name)
+    return as_column(np.atleast_1d(as_time_values(values, name)), name)
 
 
 def reject_rows(bad: NDArray[np.bool_], fault: str, advice: str) -> None:

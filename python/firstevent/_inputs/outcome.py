@@ -12,6 +12,7 @@ from firstevent import _core
 from firstevent._inputs.columns import (
     as_column,
     as_floats,
+    as_time_values,
     content_of,
     one_dimensional,
     reject_rows,
@@ -70,7 +71,7 @@ def as_follow_up(time: Column) -> Floats:
         raise TypeError(
             f"time must hold numbers, got text or booleans {example}; are time and event swapped?"
         )
-    return as_column(times, "time")
+    return as_column(as_time_values(time if times.dtype.kind == "O" else times, "time"), "time")
 
 
 def as_outcome(time: Column, event: Column, codes: Mapping[Any, int] | None = None) -> Outcome:

@@ -36,6 +36,11 @@ def as_float(value: Any, name: str) -> float:
     return float(value)
 
 
+def as_time(value: Any, name: str) -> float:
+    """One time, such as a horizon. A float32 is read as its shortest decimal."""
+    return float(str(value)) if isinstance(value, np.float32) else as_float(value, name)
+
+
 def as_bool(value: Any, name: str) -> bool:
     if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, got {value!r}")

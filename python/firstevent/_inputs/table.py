@@ -14,7 +14,7 @@ from firstevent._inputs.columns import as_floats, holds_text, some, to_array, to
 from firstevent._inputs.params import is_int
 from firstevent._state import saved
 from firstevent._typing import Floats, Table
-from firstevent._warn import warn
+from firstevent._warn import DataWarning, warn
 
 _NUMBER_AS_TEXT = re.compile(r"\s*[<>≤≥~]?=?\s*[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s*%?\s*")
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d*")
@@ -121,7 +121,10 @@ class Layout:
             held = f"in training it held the levels {some(list(self.levels[j]))}"
             if not all(map(_WHOLE_NUMBER.fullmatch, self.levels[j])):
                 raise ValueError(f"X's {self.describe(j)} holds numbers, but {held}; pass those")
-            warn(f"every value of X's {self.describe(j)} is new, and goes as missing: {held}")
+            warn(
+                f"every value of X's {self.describe(j)} is new, and goes as missing: {held}",
+                DataWarning,
+            )
         values: Floats = np.array([position.get(name, np.nan) for name in names] + [np.nan])[rows]
         return values
 
@@ -162,14 +165,16 @@ def _warn_of_suspects(layout: Layout, data: Any, matrix: Floats) -> None:
         if not declared and 2 * len(numbers) > len(levels):
             warn(
                 f"X's {layout.describe(j)} holds numbers as text, such as {some(numbers, 3)}, and "
-                "is treated as categories; convert it to numbers, or to the category dtype"
+                "is treated as categories; convert it to numbers, or to the category dtype",
+                DataWarning,
             )
         elif (
             n >= 20 and max(len(levels), len(np.unique(matrix[:, j])) if named_id else 0) > 0.9 * n
         ):
             warn(
                 f"X's {layout.describe(j)} looks like an ID: nearly every row has its own value. "
-                "Drop it unless it is meant to predict"
+                "Drop it unless it is meant to predict",
+                DataWarning,
             )
 
 

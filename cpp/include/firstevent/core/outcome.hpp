@@ -23,7 +23,8 @@ struct Outcome {
 
 /// Optional columns beside an outcome. An empty span means that there is none.
 struct RowData {
-    /// Case weights: a weight of 2 counts as the row given twice.
+    /// Whole weights are frequencies: 2 counts as the row given twice. If any is fractional they
+    /// are sampling weights, and errors and tests are robust and free of their scale.
     std::span<const double> weight{};
     /// Delayed entry: a row is at risk on (entry, time].
     std::span<const double> entry{};
@@ -34,6 +35,11 @@ struct RowData {
 };
 
 namespace detail {
+
+/// Whether the weights are sampling weights, and not frequencies.
+inline bool any_fractional(std::span<const double> weights) {
+    return std::ranges::any_of(weights, [](double w) { return w != std::floor(w); });
+}
 
 /// The positive event codes in ascending order; stops at `max_causes + 1` of them.
 inline std::vector<int> distinct_causes(std::span<const int> event) {

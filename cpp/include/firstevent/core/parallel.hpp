@@ -18,6 +18,7 @@
 #include <sched.h>
 #endif
 
+#include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
 
 namespace firstevent {
@@ -148,8 +149,11 @@ class WorkQueue {
 ///
 /// The calling thread leads the team. A fresh leader for each loop would need no fork handler, but
 /// its new team often starts on one core and stalls there for some 10 ms.
+///
+/// What `body` reports stays inside the loop, so that findings never depend on the threads.
 inline void parallel_for(std::size_t n, std::size_t threads, const WorkQueue::Body& body,
                          const Progress& progress = {}) {
+    const MutedFindings muted;
     const auto team = static_cast<int>(std::min(thread_count(threads), n));
     if (team <= 1) {
         for (std::size_t item = 0; item < n; ++item) {

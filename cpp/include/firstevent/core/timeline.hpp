@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "firstevent/core/outcome.hpp"
+#include "firstevent/core/same_time.hpp"
 #include "firstevent/core/sort.hpp"
 
 namespace firstevent::detail {
@@ -34,19 +35,22 @@ struct Timeline {
     std::vector<int> event;            ///< by position
     std::vector<double> times;         ///< by step
     std::vector<std::uint32_t> start;  ///< each step's first position, then the number of rows
+    SameTime same;
 
     Timeline() = default;
 
-    /// Times within `tolerance` of a step's first time join that step.
+    /// Times within rounding or `tolerance` of a step's first time join that step.
     explicit Timeline(Outcome y, double tolerance = 0)
         : order(large_vector<std::uint32_t>(y.size())) {
         const std::vector<Ranked> sorted = sort_values(y.time);
         reserve_large(times, sorted.size());
         reserve_large(start, sorted.size() + 1);
+        if (!sorted.empty()) same = {sorted[sorted.size() / 2].value(), sorted.back().value()};
         for (std::uint32_t i = 0; i < sorted.size(); ++i) {
             order[i] = sorted[i].row();
-            if (i == 0 || sorted[i].value() - times.back() > tolerance) {
-                times.push_back(sorted[i].value());
+            const double t = sorted[i].value();
+            if (i == 0 || (t - times.back() > tolerance && same.later(t, times.back()))) {
+                times.push_back(t);
                 start.push_back(i);
             }
         }
@@ -84,7 +88,8 @@ struct Timeline {
     [[nodiscard]] std::vector<std::uint32_t> entry_steps(std::span<const double> entry) const {
         std::vector<std::uint32_t> first(entry.size());
         for (std::size_t i = 0; i < first.size(); ++i) {
-            first[i] = static_cast<std::uint32_t>(count_at_most(times, entry[order[i]]));
+            first[i] =
+                static_cast<std::uint32_t>(count_at_most(times, same.upper(entry[order[i]])));
         }
         return first;
     }
@@ -93,14 +98,14 @@ struct Timeline {
 /// The value at `t` of the right-continuous step function that starts at `initial`.
 inline double step_value(std::span<const double> times, std::span<const double> values, double t,
                          double initial) {
-    const std::size_t passed = count_at_most(times, t);
+    const std::size_t passed = times_through(times, t);
     return passed == 0 ? initial : values[passed - 1];
 }
 
 /// The left limit at `t` of the same function.
 inline double step_value_before(std::span<const double> times, std::span<const double> values,
                                 double t, double initial) {
-    const std::size_t passed = count_below(times, t);
+    const std::size_t passed = times_before(times, t);
     return passed == 0 ? initial : values[passed - 1];
 }
 
