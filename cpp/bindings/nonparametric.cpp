@@ -1,3 +1,4 @@
+#include <string>
 #include <tuple>
 
 #include "convert.hpp"
@@ -39,12 +40,48 @@ void bind_censoring(py::module_& m) {
         });
 }
 
+/// The fields of a CurveSupport. The thin stretches are the rows of the last array.
+using SupportArrays =
+    std::tuple<double, double, double, Doubles, Doubles, double, Doubles, Doubles, Doubles>;
 /// The fields of an IncidenceCurve.
-using CurveArrays = std::tuple<Doubles, Doubles, Doubles, Doubles, double>;
+using CurveArrays =
+    std::tuple<Doubles, Doubles, Doubles, Doubles, double, std::optional<SupportArrays>>;
+constexpr std::size_t stretch_fields = 6;
+
+detail::CurveSupport to_support(const SupportArrays& arrays) {
+    const auto& [rows, slack, known_from, size_times, sizes, last_size, area_variance,
+                 area_covariance, thin] = arrays;
+    std::vector<detail::ThinStretch> stretches;
+    for (auto v = view(thin); v.size() >= stretch_fields; v = v.subspan(stretch_fields)) {
+        stretches.push_back({v[0], v[1], v[2], v[3], v[4], v[5]});
+    }
+    return {rows,
+            slack,
+            known_from,
+            to_vector(size_times),
+            to_vector(sizes),
+            last_size,
+            to_vector(area_variance),
+            to_vector(area_covariance),
+            std::move(stretches)};
+}
 
 IncidenceCurve to_curve(const CurveArrays& arrays) {
-    const auto& [times, cif, variance, decay, known_until] = arrays;
-    return {to_vector(times), to_vector(cif), to_vector(variance), to_vector(decay), known_until};
+    const auto& [times, cif, variance, decay, known_until, support] = arrays;
+    return {to_vector(times),    to_vector(cif),
+            to_vector(variance), to_vector(decay),
+            known_until,         support ? to_support(*support) : detail::CurveSupport{}};
+}
+
+py::tuple to_tuple(detail::CurveSupport s) {
+    std::vector<double> thin;
+    for (const detail::ThinStretch& t : s.thin) {
+        thin.insert(thin.end(), {t.from, t.to, t.rows, t.rate, t.at_stake, t.loss});
+    }
+    return py::make_tuple(s.rows, s.slack, s.known_from, to_numpy(std::move(s.size_times)),
+                          to_numpy(std::move(s.sizes)), s.last_size,
+                          to_numpy(std::move(s.area_variance)),
+                          to_numpy(std::move(s.area_covariance)), to_numpy(std::move(thin)));
 }
 
 py::tuple to_tuple(GroupIncidence group) {
@@ -52,23 +89,39 @@ py::tuple to_tuple(GroupIncidence group) {
     for (IncidenceCurve& c : group.curves) {
         curves.append(py::make_tuple(to_numpy(std::move(c.times)), to_numpy(std::move(c.cif)),
                                      to_numpy(std::move(c.variance)), to_numpy(std::move(c.decay)),
-                                     c.known_until));
+                                     c.known_until, to_tuple(std::move(c.support))));
     }
     return py::make_tuple(group.group, curves,
                           py::make_tuple(to_numpy(std::move(group.risk_set.times)),
                                          to_numpy(std::move(group.risk_set.counts))),
-                          group.exhausted_at);
+                          to_numpy(std::move(group.rows_at_risk)));
 }
 
 void bind_incidence(py::module_& m) {
     m.def("cumulative_incidence", [](const OutcomeArrays& y, const RowArrays& rows,
-                                     const MaybeInts& group, const std::vector<int>& causes) {
-        IncidenceFit fit = released(
-            [&] { return cumulative_incidence(view(y), view(rows), view(group), causes); });
+                                     const MaybeInts& group, const std::vector<int>& causes,
+                                     bool robust_se) {
+        IncidenceFit fit = released([&] {
+            return cumulative_incidence(view(y), view(rows), view(group), causes, {robust_se});
+        });
         py::list groups;
         for (GroupIncidence& each : fit.groups) groups.append(to_tuple(std::move(each)));
         return py::make_tuple(fit.causes, groups);
     });
+    // Python reads many curves in one call, and warns once for all. So the readings drop their
+    // findings, and this returns them.
+    m.def("incidence_doubts",
+          [](const CurveArrays& arrays, const Doubles& times, const std::string& how, bool tail) {
+              using detail::Reading;
+              const IncidenceCurve curve = to_curve(arrays);
+              detail::check_curve(curve);
+              const Reading unheld = how == "area" ? Reading::area : Reading::interval;
+              const Reading reading = how == "held" ? Reading::held : unheld;
+              return without_gil([&] {
+                  return std::pair(detail::beyond_follow_up(curve, view(times), reading),
+                                   detail::thinly_followed(curve, view(times), reading, tail));
+              });
+          });
     m.def("evaluate_incidence", [](const CurveArrays& curve, const Doubles& times) {
         auto [cif, variance] = evaluate_incidence(to_curve(curve), view(times));
         return py::make_tuple(to_numpy(std::move(cif)), to_numpy(std::move(variance)));
@@ -80,7 +133,7 @@ void bind_incidence(py::module_& m) {
           [](const CurveArrays& arrays, const Doubles& tau, double level) {
               const IncidenceCurve curve = to_curve(arrays);
               return to_numpy(
-                  released([&] { return restricted_mean_time_lost(curve, view(tau), level); }));
+                  without_gil([&] { return restricted_mean_time_lost(curve, view(tau), level); }));
           });
     m.def("number_at_risk", [](const std::pair<Doubles, Doubles>& set, const Doubles& times) {
         return to_numpy(number_at_risk({to_vector(set.first), to_vector(set.second)}, view(times)));
@@ -93,7 +146,7 @@ void bind_gray(py::module_& m) {
         GrayTest test =
             released([&] { return gray_test(view(y), view(group), {cause, rho, view(strata)}); });
         return py::make_tuple(test.statistic, test.pvalue, to_numpy(std::move(test.score)),
-                              to_numpy(std::move(test.variance)), test.pooled_reaches_one);
+                              to_numpy(std::move(test.variance)));
     });
 }
 

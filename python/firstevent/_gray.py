@@ -1,6 +1,5 @@
 """Gray's test of equal cumulative incidence."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,6 @@ from firstevent._inputs.columns import as_groups
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_cause, as_float
 from firstevent._typing import Column, Floats
-from firstevent._warn import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +74,8 @@ def gray_test(
     -------
     GrayTestResult
         Its statistic and p-value are NaN, with a warning, unless the covariance is positive
-        definite. It is not if, say, all of one group leave before the first case.
+        definite. It is not if, say, all of one group leave before the first case. It also
+        warns if the groups are too small, or the ties too heavy, for the p-value to hold.
 
     References
     ----------
@@ -85,19 +84,7 @@ def gray_test(
     """
     y, cause, rho = as_outcome(time, event), as_cause(cause), as_float(rho, "rho")
     codes, groups = as_groups(group, "group")
-    stat, pvalue, score, var, pooled_reaches_one = _core.gray_test(
+    stat, pvalue, score, var = _core.gray_test(
         y, codes, None if strata is None else as_groups(strata, "strata")[0], cause, rho
     )
-    if pooled_reaches_one:
-        warn(
-            f"Gray's test is {'NaN' if math.isnan(stat) else 'unreliable'}: the pooled incidence "
-            "reaches 1 before the last case, because some groups leave follow-up early. Censor "
-            "all rows at an earlier time, while every group is still well represented"
-        )
-    elif math.isnan(stat):
-        warn(
-            "Gray's test is NaN: the covariance of the scores is singular or not positive "
-            f"definite. Each group must be at risk beside another when cause {cause} occurs"
-            f"{'' if strata is None else ' in their stratum'}; merge or drop the smallest groups"
-        )
     return GrayTestResult(stat, pvalue, len(score), score, var, len(groups), rho, cause, groups)

@@ -1,29 +1,23 @@
 """The Aalen-Johansen estimate of cumulative incidence."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from firstevent import _core
-from firstevent._inputs.columns import (
-    as_floats,
-    as_groups,
-    as_times,
-    some,
-    weights_and_entry,
-)
+from firstevent._inputs.columns import as_groups, as_time_values, as_times, weights_and_entry
 from firstevent._inputs.outcome import as_outcome
-from firstevent._inputs.params import as_causes, as_level
+from firstevent._inputs.params import as_bool, as_causes, as_level
 from firstevent._model import Model
 from firstevent._state import saved
 from firstevent._typing import Column, Floats
-from firstevent._warn import warn
+from firstevent._warn import FollowUpWarning, naming_groups, warn
 
-_HELD = "keeps its last value"
+_Reading = Literal["held", "interval", "area"]
 
 
 @saved
@@ -48,11 +42,14 @@ class CIFCurve:
     known_until: float = math.inf
     # With `var`, this gives the covariance between any two times.
     _decay: Floats | None = field(default=None, repr=False)
+    # The core's account of the rows behind the curve. Files of the first release have none.
+    _support: tuple[Any, ...] | None = field(default=None, repr=False)
 
     def evaluate(self, t: Any) -> tuple[Any, Any]:
         """The incidence and its variance at `t`, each shaped like `t`.
 
-        Past follow-up they keep their last values, with a warning.
+        Past follow-up they keep their last values, with a warning. It also warns where very few
+        rows at risk decide them.
 
         Parameters
         ----------
@@ -64,10 +61,13 @@ class CIFCurve:
         cif : float or ndarray
         var : float or ndarray
         """
-        times = as_floats(t, "t")
-        cif, var = _core.evaluate_incidence(self._native(), times.ravel())
-        _warn_past_follow_up("the incidence", _HELD, times.ravel(), {None: self.known_until})
+        times = as_time_values(t, "t")
+        cif, var = self._values(times.ravel())
+        warn_of_follow_up({(None, 0): self}, times.ravel(), "held")
         return cif.reshape(times.shape)[()], var.reshape(times.shape)[()]
+
+    def _values(self, times: Floats) -> tuple[Floats, Floats]:
+        return _core.evaluate_incidence(self._native(), times)
 
     def _intervals(self, times: Floats, level: float) -> Floats:
         return _core.incidence_intervals(self._native(), times, level)
@@ -75,25 +75,28 @@ class CIFCurve:
     def _time_lost(self, tau: Floats, level: float) -> Floats:
         return _core.restricted_mean_time_lost(self._native(), tau, level)
 
-    def _native(self) -> tuple[Floats, Floats, Floats, Floats, float]:
+    def _native(self) -> tuple[Floats, Floats, Floats, Floats, float, tuple[Any, ...] | None]:
         decay = np.full(len(self.times), np.nan) if self._decay is None else self._decay
-        return self.times, self.cif, self.var, decay, self.known_until
+        return self.times, self.cif, self.var, decay, self.known_until, self._support
 
 
-def _in_group(label: Any) -> str:
-    return "" if label is None else f" in group {label!r}"
-
-
-def _warn_past_follow_up(what: str, fate: str, times: Floats, ends: dict[Any, float]) -> None:
-    label = min(ends, key=ends.__getitem__)
-    beyond = times[times > ends[label]]
-    if beyond.size:
-        others = sum(end < beyond.max() for end in ends.values()) - 1
-        warn(
-            f"{what} {fate} at {some(beyond[:11].tolist())}{_in_group(label)}: that is past "
-            f"follow-up, which ends at {ends[label]:g}"
-            + (f". It also ends too early in {others} of the other groups" if others else "")
-        )
+def warn_of_follow_up(
+    curves: Mapping[tuple[Any, int], CIFCurve], times: Floats, reading: _Reading, tail: bool = True
+) -> None:
+    """Warn once of times past follow-up, and once of those that very few rows at risk decide."""
+    past: dict[Any, str] = {}
+    thin: dict[Any, str] = {}
+    for (label, _), curve in sorted(curves.items(), key=lambda item: item[1].known_until):
+        doubts = _core.incidence_doubts(curve._native(), times, reading, tail)
+        for found, doubt in zip((past, thin), doubts, strict=True):
+            if doubt:
+                found.setdefault(label, doubt)
+    for found in filter(None, (past, thin)):
+        (label, message), *others = found.items()
+        if label is not None:
+            message = message.replace(":", f" in group {label!r}:", 1)
+        also = f". So it is in {len(others)} of the other groups" if others else ""
+        warn(message + also, FollowUpWarning)
 
 
 @saved
@@ -101,13 +104,17 @@ class CumulativeIncidence(Model):
     """The Aalen-Johansen estimate of each cause's cumulative incidence, overall or by group.
 
     The variance is Aalen's, with a correction for ties, and equals that of R's
-    ``cmprsk::cuminc``. An event precedes a censoring at the same time.
+    ``cmprsk::cuminc``. Under fractional weights or `robust_se` it is the infinitesimal jackknife's,
+    as in ``survival::survfit``. An event precedes a censoring at the same time.
 
     Parameters
     ----------
     cause_codes : list of int, optional
         The causes that get a curve; by default all that occur. The others still compete. A code
         that does not occur gets a curve of 0 and a warning, but at least one must occur.
+    robust_se : bool
+        Use the infinitesimal jackknife even if no weight is fractional. Whole weights are then
+        sampling weights too.
 
     Attributes
     ----------
@@ -124,8 +131,11 @@ class CumulativeIncidence(Model):
     decrement models. Annals of Statistics 6, 534-545.
     """
 
-    def __init__(self, cause_codes: Sequence[int] | None = None) -> None:
+    def __init__(
+        self, cause_codes: Sequence[int] | None = None, *, robust_se: bool = False
+    ) -> None:
         self.cause_codes = cause_codes
+        self.robust_se = robust_se
 
     def fit(
         self,
@@ -148,8 +158,9 @@ class CumulativeIncidence(Model):
             Delayed entry: a row is at risk on ``(entry, time]``. The curves take it that no
             event happens while nobody is at risk.
         sample_weight : array-like of shape (n,), optional
-            Case weights: 2 counts as the row given twice, in the variance too. For sampling or
-            propensity weights the curves hold, but standard errors need a bootstrap.
+            Whole weights are frequencies: 2 counts as the row given twice. If any is fractional
+            they are sampling or propensity weights, and the standard errors are robust and free of
+            their scale. They take the weights as known.
 
         Returns
         -------
@@ -159,26 +170,23 @@ class CumulativeIncidence(Model):
         outcome = as_outcome(time, event)
         weight, start = weights_and_entry(sample_weight, entry)
         codes, labels = (None, [None]) if group is None else as_groups(group, "group")
-        causes, groups = _core.cumulative_incidence(
-            outcome, (weight, start), codes, as_causes(self.cause_codes, "cause_codes")
-        )
-        if self.cause_codes is not None:
-            events = outcome[1] if weight is None else outcome[1][weight > 0]
-            if absent := [cause for cause in causes if cause not in events]:
-                warn(f"no row has the cause_codes {some(absent)}, so their incidence is 0")
-        curves, risk_sets = {}, {}
-        for code, parts, risk_set, exhausted_at in groups:
+        asked = as_causes(self.cause_codes, "cause_codes")
+        robust = as_bool(self.robust_se, "robust_se")
+        with naming_groups("group", labels):
+            causes, groups = _core.cumulative_incidence(
+                outcome, (weight, start), codes, asked, robust
+            )
+        curves, risk_sets, rows_at_risk = {}, {}, {}
+        for code, parts, risk_set, rows in groups:
             label = labels[code]
             risk_sets[label] = risk_set
-            for cause, (times, cif, var, decay, known_until) in zip(causes, parts, strict=True):
-                curves[label, cause] = CIFCurve(times, cif, var, known_until, decay)
-            if exhausted_at is not None:
-                warn(
-                    f"everyone at risk{_in_group(label)} at time {exhausted_at:g} has an event, so "
-                    "the rows that enter later add nothing to the curves. Start at a later time: "
-                    "drop the rows that end by then"
-                )
-        self.curves_, self._risk_sets = curves, risk_sets
+            if rows.size:
+                rows_at_risk[label] = rows
+            for cause, (times, cif, var, decay, end, support) in zip(causes, parts, strict=True):
+                # An empty array would take up a section of a model file.
+                kept = tuple(part if np.size(part) else () for part in support or ())
+                curves[label, cause] = CIFCurve(times, cif, var, end, decay, kept)
+        self.curves_, self._risk_sets, self._rows_at_risk = curves, risk_sets, rows_at_risk
         self.causes_, self.groups_ = np.array(causes), list(risk_sets)
         return self
 
@@ -203,8 +211,8 @@ class CumulativeIncidence(Model):
         keys = sorted(self.curves_, key=lambda key: (str(key[0]), key[1]))
         cif, var = np.empty((len(keys), len(times))), np.empty((len(keys), len(times)))
         for row, key in enumerate(keys):
-            cif[row], var[row] = _core.evaluate_incidence(self.curves_[key]._native(), times)
-        _warn_past_follow_up("the incidence", _HELD, times, self._ends())
+            cif[row], var[row] = self.curves_[key]._values(times)
+        warn_of_follow_up(self.curves_, times, "held")
         return cif, var
 
     def n_at_risk(self, times: Any) -> Floats:
@@ -227,6 +235,9 @@ class CumulativeIncidence(Model):
     def summary(self, times: Any, *, confidence_level: float = 0.95) -> pd.DataFrame:
         """The curves at `times`, with pointwise intervals on the log(-log) scale.
 
+        Before the first case, the upper limit is the exact one for no cases among those followed.
+        It warns of times at which very few rows at risk decide a curve.
+
         Parameters
         ----------
         times : float or array-like
@@ -242,7 +253,7 @@ class CumulativeIncidence(Model):
             Past a group's follow-up the last four are NaN, with a warning.
         """
         times = as_times(times)
-        frame = self._table(CIFCurve._intervals, times, confidence_level, "time", "cif")
+        frame = self._table("interval", times, confidence_level, "time", "cif")
         at_risk = np.repeat(self.n_at_risk(times), len(self.causes_), axis=0)
         frame.insert(list(frame).index("cif"), "n_at_risk", at_risk.ravel())
         return frame
@@ -266,23 +277,27 @@ class CumulativeIncidence(Model):
         DataFrame
             A row for each group, cause and `tau`, with the columns ``group`` (if there are
             groups), ``cause``, ``tau``, ``rmtl``, ``se``, ``lower`` and ``upper``. The interval is
-            Wald's, held within ``[0, tau]``. Past a group's follow-up the last four are NaN, with
-            a warning.
+            Wald's, held within ``[0, tau]``. With robust errors, or where very few cases make
+            ``se`` over 0.4 of ``rmtl``, it is that of ``rmtl / tau`` on the log(-log) scale. Past a
+            group's follow-up the last four are NaN, with a warning.
         """
         times = as_times(tau, "tau")
-        return self._table(CIFCurve._time_lost, times, confidence_level, "tau", "rmtl")
+        return self._table("area", times, confidence_level, "tau", "rmtl")
 
     def _last_time(self, group: Any) -> float:
         """The group's last observed time. `known_until` is infinite if that was an event's."""
         times, _ = self._risk_sets[group]
         return float(times[-1])
 
-    def _ends(self) -> dict[Any, float]:
-        return {label: curve.known_until for (label, _), curve in self.curves_.items()}
+    def _patients_at_risk(self, times: Floats) -> Floats:
+        """`n_at_risk`, but a row counts once under sampling weights."""
+        rows = getattr(self, "_rows_at_risk", {})  # files of the first release have none
+        sets = [(at, rows.get(label, counts)) for label, (at, counts) in self._risk_sets.items()]
+        return np.array([_core.number_at_risk(each, times) for each in sets])
 
     def _table(
         self,
-        estimate: Callable[[CIFCurve, Floats, float], Floats],
+        reading: _Reading,
         times: Floats,
         confidence_level: float,
         time_name: str,
@@ -290,8 +305,9 @@ class CumulativeIncidence(Model):
     ) -> pd.DataFrame:
         self._check_fitted()
         level = as_level(confidence_level)
+        estimate = CIFCurve._time_lost if reading == "area" else CIFCurve._intervals
         values = np.vstack([estimate(c, times, level) for c in self.curves_.values()])
-        _warn_past_follow_up(name, "is NaN", times, self._ends())
+        warn_of_follow_up(self.curves_, times, reading)
         keys = pd.DataFrame(list(self.curves_), columns=["group", "cause"])
         frame = keys.loc[keys.index.repeat(len(times))].reset_index(drop=True)
         frame[time_name] = np.tile(times, len(keys))

@@ -25,9 +25,39 @@ TEST(Incidence, GivesCurvesAreasAndNumbersAtRisk) {
     EXPECT_EQ(number_at_risk(all.risk_set, times), (std::vector<double>{5, 0}));
 }
 
+TEST(Incidence, RobustErrorsAreFreeOfTheScaleOfTheWeights) {
+    const std::vector<double> halves(10, 0.5);
+    const std::vector<double> times{5};
+    const GroupIncidence sampled = cumulative_incidence(y, {.weight = halves}).groups.at(0);
+    const GroupIncidence forced =
+        cumulative_incidence(y, {}, {}, {}, {.robust_se = true}).groups.at(0);
+    EXPECT_NEAR(sampled.curves[0].variance[0], 8.0 / 729, 1e-15);  // binomial: 1 of 9
+    EXPECT_NEAR(restricted_mean_time_lost(sampled.curves[0], times)[0].se,
+                restricted_mean_time_lost(forced.curves[0], times)[0].se, 1e-15);
+    EXPECT_EQ(number_at_risk({sampled.risk_set.times, sampled.rows_at_risk}, times)[0], 5);
+}
+
+TEST(Incidence, ReportsWhatFollowUpDoesNotSupport) {
+    const IncidenceCurve curve = cumulative_incidence(y).groups.at(0).curves.at(0);
+    const auto findings_at = [&](double t) {
+        return checked([&] { return evaluate_incidence(curve, std::vector{t}); }).findings;
+    };
+    EXPECT_TRUE(findings_at(5).empty());
+    EXPECT_EQ(findings_at(10).at(0).concern, Concern::follow_up);
+
+    std::vector<double> entry(10, 2.5);
+    entry[0] = entry[1] = entry[2] = 0;
+    const GroupIncidence late = cumulative_incidence(y, {.entry = entry}).groups.at(0);
+    EXPECT_EQ(late.findings.at(0).concern, Concern::follow_up);
+    const auto lost =
+        checked([&] { return restricted_mean_time_lost(late.curves[0], std::vector{6.0}); });
+    EXPECT_EQ(lost.findings.size(), 1U);
+}
+
 TEST(Gray, TakesGroupsNumberedFromZero) {
     std::vector<int> group{2, 0, 1, 2, 0, 1, 2, 0, 1, 0};
     EXPECT_NEAR(gray_test(y, group).statistic, 0.554808666984866, 1e-12);
+    EXPECT_EQ(gray_test(y, group).findings.at(0).concern, Concern::few_events);
     group[0] = 4;  // leaves group 3 empty
     EXPECT_TRUE(std::isnan(gray_test(y, group).pvalue));
     group[0] = -1;

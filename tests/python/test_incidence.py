@@ -33,7 +33,7 @@ def test_equals_cmprsk_and_survival(cohort):
         assert_allclose(cif, np.atleast_2d(r["aalen_johansen"][key]), rtol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:.*past follow-up", "ignore:everyone at risk")
+@pytest.mark.filterwarnings("ignore::firstevent.FollowUpWarning")
 @pytest.mark.parametrize("c", RANDOM, ids=lambda c: str(c["seed"]))
 def test_equals_r_on_random_cohorts(c):
     def read(**rows):

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from firstevent._gray import GrayTestResult
-from firstevent._incidence import CIFCurve, CumulativeIncidence
+from firstevent._incidence import CIFCurve, CumulativeIncidence, warn_of_follow_up
 from firstevent._inputs.columns import as_times, some
 from firstevent._inputs.params import as_bool, as_level
 from firstevent._metrics.common import HIGH, LOW, VALUE
@@ -26,6 +26,23 @@ def _steps(curves: list[CIFCurve], end: float) -> Floats:
     """0, the times of the steps, and `end`. A step at 0 itself is read there."""
     times = np.unique(np.concatenate([[0, end], *(curve.times for curve in curves)]))
     return times[times <= end]
+
+
+def _warn(
+    estimate: CumulativeIncidence, groups: list[Any], causes: list[int], until: float
+) -> None:
+    """Warn if a few rows at risk decide a curve at the middle or the end of what is drawn.
+
+    Every curve ends on few rows, as the numbers at risk show, so that counts only at `until`.
+    """
+    curves = {
+        (group, cause): estimate.curves_[group, cause] for group in groups for cause in causes
+    }
+    start = max(0.0, *(estimate._risk_sets[group][0][0] for group in groups))
+    last = min(map(estimate._last_time, groups))
+    end = min(last, until)
+    times = np.unique([(min(start, end) + end) / 2, end])
+    warn_of_follow_up(curves, times, "interval", tail=until < last)
 
 
 def _ticks(ticks: Any, end: float, until: float) -> tuple[Floats, float]:
@@ -101,7 +118,7 @@ def cumulative_incidence(
     confidence_level : float
         Of the bands.
     at_risk : bool
-        Print the numbers at risk under the ticks.
+        Print the numbers at risk under the ticks. Under sampling weights they count rows.
     ticks : array-like, optional
         The times of the ticks, and so of the numbers at risk.
     until : float, optional
@@ -133,6 +150,7 @@ def cumulative_incidence(
             times = _steps([curve], min(estimate._last_time(group), limit))
             series.append((times, curve._intervals(times, level)))
     at, end = _ticks(ticks, max(times[-1] for times, _ in series), limit)
+    _warn(estimate, groups, causes, limit)
 
     ax = _style.axes(ax, 5.6, 3.7 + at_risk * _at_risk.height(rows) / 72)
     handles, names = [], rows if grouped else cause_labels
@@ -147,7 +165,7 @@ def cumulative_incidence(
         _style.legend(ax, handles, names, title=title)
     if at_risk:
         colours = [_style.colour(i) for i in range(len(rows))]
-        _at_risk.draw(ax, at, estimate.n_at_risk(at), rows, colours)
+        _at_risk.draw(ax, at, estimate._patients_at_risk(at), rows, colours)
     return ax
 
 
@@ -196,8 +214,9 @@ def stacked_incidence(
     names, at_risk = _arguments.cause_labels(causes, cause_names), as_bool(at_risk, "at_risk")
     curves = [estimate.curves_[group, cause] for cause in causes]
     times = _steps(curves, min(estimate._last_time(group), limit))
-    edges = np.cumsum([np.zeros(len(times)), *(c.evaluate(times)[0] for c in curves)], axis=0)
+    edges = np.cumsum([np.zeros(len(times)), *(c._values(times)[0] for c in curves)], axis=0)
     at, end = _ticks(ticks, times[-1], limit)
+    _warn(estimate, [group], causes, limit)
 
     ax = _style.axes(ax, 5.6, 3.7 + at_risk * _at_risk.height([""]) / 72)
     handles = [
@@ -208,5 +227,6 @@ def stacked_incidence(
     ax.set(xticks=at, xlim=(0, end), ylim=(0, 1))
     _style.legend(ax, handles[::-1], names[::-1], loc="upper left", handlelength=2)
     if at_risk:
-        _at_risk.draw(ax, at, estimate.n_at_risk(at)[[groups.index(group)]], [""], ["black"])
+        counts = estimate._patients_at_risk(at)[[groups.index(group)]]
+        _at_risk.draw(ax, at, counts, [""], ["black"])
     return ax

@@ -9,6 +9,7 @@
 
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/estimate.hpp"
+#include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/sort.hpp"
@@ -37,6 +38,7 @@ struct GrayTest {
     /// Whether the pooled incidence reached 1 with cases still to come, as it can where some groups
     /// leave follow-up early. The variance then has no sound basis.
     bool pooled_reaches_one = false;
+    Findings findings{};
 };
 
 namespace detail {
@@ -67,7 +69,7 @@ inline double gray_statistic(const GraySums& sums) {
 
 inline GraySums gray_sums(Outcome y, std::span<const int> group, std::size_t groups,
                           const GrayOptions& options) {
-    GraySums sums(groups, options.rho);
+    GraySums sums(groups, options.rho, common_slack(y.time));
     std::vector<Ranked> sorted;
     std::vector<Ranked> scratch;
     const auto add_stratum = [&](std::size_t size, auto row_at) {
@@ -90,6 +92,68 @@ inline GraySums gray_sums(Outcome y, std::span<const int> group, std::size_t gro
         add_stratum(rows.size(), [rows](std::size_t i) { return rows[i]; });
     }
     return sums;
+}
+
+/// Reports groups that are too small for the chi-square law, in rows or in cases. The statistic
+/// departs from it by a term from each group, against a spread of sqrt(df). In simulations, the
+/// size of a 5% test leaves 3.5 to 6.5% near these two limits.
+inline void check_gray_groups(const GraySums& sums, std::span<const int> group) {
+    std::vector<double> rows(sums.score.size());
+    for (const int g : group) ++rows[static_cast<std::size_t>(g)];
+    double by_rows = -4 / static_cast<double>(group.size());  // two equal groups err alike
+    double by_cases = 0;
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+        by_rows += 1 / rows[k];
+        by_cases += 1 / sums.expected[k];
+    }
+    const double spread = std::sqrt(static_cast<double>(rows.size() - 1));
+    if (by_rows <= 0.18 * spread && by_cases <= 0.8 * spread) return;
+    report(Concern::few_events, "Gray's test is unreliable: its ", rows.size(),
+           " groups have as few as ", std::ranges::min(rows), " rows and ",
+           std::round(100 * std::ranges::min(sums.expected)) / 100,
+           " expected cases, too few for the chi-square p-value. Merge the smallest groups, or "
+           "report the counts");
+}
+
+/// Reports ties between causes that make Gray's variance too small.
+inline void check_gray_ties(const GraySums& sums) {
+    const std::size_t groups = sums.score.size();
+    double lost = 0;
+    for (std::size_t k = 0; k < groups; ++k) {
+        lost += sums.tied_causes(k, k) / sums.variance(k, k) / static_cast<double>(groups);
+    }
+    // A larger variance moves the tail further when there are more degrees of freedom.
+    if (lost * std::pow(static_cast<double>(groups - 1), 0.35) <= 0.1) return;
+    GraySums whole = sums;
+    for (std::size_t i = 0; i < whole.variance.values.size(); ++i) {
+        whole.variance.values[i] += sums.tied_causes.values[i];
+    }
+    report(Concern::data, "Gray's test is too ready to reject: so many events of different causes ",
+           "are tied that its variance should be ", std::round(100 * lost),
+           "% larger. Allowing for that gives p = ",
+           chi_square_tail(gray_statistic(whole), groups - 1), "; report that, or use finer times");
+}
+
+inline Findings gray_findings(const GraySums& sums, double statistic, std::span<const int> group,
+                              const GrayOptions& options) {
+    FindingScope scope;
+    const bool undefined = std::isnan(statistic);
+    if (sums.pooled_reaches_one) {
+        report(Concern::follow_up, "Gray's test is ", undefined ? "NaN" : "unreliable",
+               ": the pooled incidence reaches 1 before the last case, because some groups leave "
+               "follow-up early. Censor all rows at an earlier time, while every group is still "
+               "well represented");
+    } else if (undefined) {
+        report(Concern::undefined,
+               "Gray's test is NaN: the covariance of the scores is singular or not positive "
+               "definite. Each group must be at risk beside another when cause ",
+               options.cause, " occurs", options.strata.empty() ? "" : " in their stratum",
+               "; merge or drop the smallest groups");
+    } else {
+        check_gray_groups(sums, group);
+        check_gray_ties(sums);
+    }
+    return scope.take();
 }
 
 }  // namespace detail
@@ -118,6 +182,7 @@ inline GrayTest gray_test(Outcome y, std::span<const int> group, const GrayOptio
         }
     }
     test.pooled_reaches_one = sums.pooled_reaches_one;
+    test.findings = detail::gray_findings(sums, test.statistic, group, options);
     return test;
 }
 

@@ -10,6 +10,7 @@
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/estimate.hpp"
 #include "firstevent/core/interrupt.hpp"
+#include "firstevent/core/same_time.hpp"
 #include "firstevent/core/sort.hpp"
 
 namespace firstevent::detail {
@@ -27,13 +28,20 @@ class GraySums {
     Array<2> variance;  ///< the lower triangle
     /// Each score's variance from the direct effects alone: a scale by which to tell rounding.
     std::vector<double> scale;
+    std::vector<double> expected;  ///< each group's cases, if the groups do not differ
+    /// What `variance` lacks by taking the counts of different causes at one time as independent.
+    Array<2> tied_causes;
     bool pooled_reaches_one = false;
 
-    GraySums(std::size_t groups, double rho)
+    /// Times within `slack` are one time.
+    GraySums(std::size_t groups, double rho, double slack = 0)
         : score(groups),
           variance({groups, groups}),
           scale(groups),
+          expected(groups),
+          tied_causes({groups, groups}),
           rho_(rho),
+          slack_(slack),
           groups_(groups),
           later_({groups, groups}),
           effect_(groups) {}
@@ -87,7 +95,10 @@ class GraySums {
         for (std::size_t begin = 0, end = 0; present > 1; begin = end) {
             std::uint32_t events = 0;
             std::uint32_t cases = 0;
-            for (; end < sorted.size() && sorted[end].key() == sorted[begin].key(); ++end) {
+            const double first = sorted[begin].value();
+            const std::uint64_t last =
+                Ranked::key_of(std::max(first + slack_, SameTime().upper(first)));
+            for (; end < sorted.size() && sorted[end].key() <= last; ++end) {
                 const std::uint32_t code = sorted[end].row();
                 Group& g = groups_[code >> 2U];
                 ++g.leaving;
@@ -133,7 +144,9 @@ class GraySums {
         const double hazard = step.cases / exposed;
         for (std::size_t k = 0; k < groups_.size(); ++k) {
             const Group& g = groups_[k];
-            score[k] += step.weight * (g.cases - hazard * g.h * (1 - g.incidence));
+            const double due = hazard * g.h * (1 - g.incidence);
+            score[k] += step.weight * (g.cases - due);
+            expected[k] += due;
         }
     }
 
@@ -175,6 +188,19 @@ class GraySums {
             if (const double others = g.events - g.cases; others > 0) {
                 add_square(&later_(k, 0),
                            ratio * ratio * each * each * others * ties(others, g.at_risk));
+                if (step.cases > 0 && g.at_risk > 1) {
+                    add_tied_causes(k, ratio * each * step.rise * others / (g.at_risk - 1));
+                }
+            }
+        }
+    }
+
+    /// Cases and competing events are drawn from the same rows, so their counts covary.
+    void add_tied_causes(std::size_t k, double weight) {
+        for (std::size_t i = 0; i < groups_.size(); ++i) {
+            for (std::size_t j = 0; j <= i; ++j) {
+                tied_causes(i, j) +=
+                    weight * (effect_[i] * later_(k, j) + effect_[j] * later_(k, i));
             }
         }
     }
@@ -196,6 +222,7 @@ class GraySums {
     }
 
     double rho_;
+    double slack_;
     std::vector<Group> groups_;
     Array<2> later_;  // c, with a row for each k
     std::vector<double> effect_;

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "firstevent/core/error.hpp"
+#include "firstevent/core/same_time.hpp"
 
 namespace firstevent::detail {
 
@@ -22,6 +23,29 @@ inline std::size_t count_groups(std::span<const int> codes, std::size_t n, std::
         n, [&](std::size_t i) { return codes[i] < 0 || std::cmp_greater_equal(codes[i], n); },
         message(name, " is out of range"), "use the codes 0, 1, 2 and so on");
     return static_cast<std::size_t>(std::ranges::max(codes)) + 1;
+}
+
+/// The slack of `SameTime` among all rows that have a weight, so that every group has the same.
+inline double common_slack(std::span<const double> time, std::span<const double> weight = {}) {
+    constexpr double far = 1000;  // `SameTime` heeds the middle time only if the largest is beyond
+    std::size_t rows = 0;
+    double largest = 0;
+    const auto each = [&](auto visit) {
+        for (std::size_t i = 0; i < time.size(); ++i) {
+            if (weight.empty() || weight[i] > 0) visit(time[i]);
+        }
+    };
+    each([&](double t) {
+        largest = std::max(largest, t);
+        ++rows;
+    });
+    std::size_t small = 0;
+    each([&](double t) { small += far * t < largest ? 1 : 0; });
+    if (small <= rows / 2) return SameTime(largest, largest).upper(0);
+    std::vector<double> times;
+    each([&](double t) { times.push_back(t); });
+    std::ranges::nth_element(times, times.begin() + static_cast<std::ptrdiff_t>(rows / 2));
+    return SameTime(times[rows / 2], largest).upper(0);
 }
 
 /// The rows of each group, in their order. Without codes, all `n` rows are in group 0.

@@ -3,17 +3,18 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
-#include <limits>
+#include <iterator>
 #include <optional>
 #include <span>
 #include <utility>
 #include <vector>
 
+#include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/nonparametric/groups.hpp"
 #include "firstevent/nonparametric/incidence_curve.hpp"
+#include "firstevent/nonparametric/incidence_fit.hpp"
 #include "firstevent/nonparametric/incidence_sums.hpp"
 #include "firstevent/nonparametric/risk_table.hpp"
 
@@ -32,6 +33,15 @@ struct GroupIncidence {
     /// With delayed entry, a time at which all at risk had an event though others enter later.
     /// Event-free survival is 0 from there on, so those rows add nothing to the curves.
     std::optional<double> exhausted_at;
+    /// Under sampling weights, the rows at risk at each time of `risk_set`; otherwise empty.
+    std::vector<double> rows_at_risk{};
+    Findings findings{};
+};
+
+struct IncidenceOptions {
+    /// Takes the variance from the infinitesimal jackknife, and any weights for sampling weights.
+    /// Fractional weights do so in any case.
+    bool robust_se = false;
 };
 
 struct IncidenceFit {
@@ -41,91 +51,54 @@ struct IncidenceFit {
 
 namespace detail {
 
-/// The Aalen-Johansen estimate with Aalen's (1978) variance.
-///
-/// An error in a hazard at s moves F(t) in proportion to x(t) = own - (F(t) - F(s)) / S(s), where
-/// `own` is 1 for the cause itself and 0 for the others. The variance is a weighted sum of x^2. It
-/// is carried forward as F rises, with the like sums of x / S(s) and of 1 / S(s)^2.
-inline IncidenceCurve aalen_johansen(std::span<const double> times, const RiskTable& table,
-                                     std::span<const double> cases) {
-    IncidenceCurve curve;
-    double survival = 1;
-    double cif = 0;
-    double variance = 0;
-    double decay = 0;
-    double curvature = 0;
-    bool competed = false;
-    for (std::size_t step = 0; step < table.steps() && survival > 0; ++step) {
-        if (table.events[step] <= 0) continue;
-        const double at_risk = table.at_risk[step];
-        const double hazard = table.event_hazard(step);
-        // The hazard's variance. Tied events are drawn from the risk set without replacement.
-        const auto noise = [&](double d) {
-            const double ties = d > 1 ? std::max(at_risk - d, 0.0) / (at_risk - 1) : 1;
-            return ties * (d / at_risk) / at_risk;
-        };
-        const double others = std::max(table.events[step] - cases[step], 0.0);
-        const double own_noise = noise(cases[step]);
-        const double rise = survival * (cases[step] / at_risk);
-        const double growth = hazard < 1 ? 1 / (1 - hazard) : 0;  // S(s-) / S(s)
-        variance += rise * (rise * curvature - 2 * decay) + survival * survival * own_noise;
-        decay += survival * growth * own_noise - rise * curvature;
-        curvature += growth * growth * (own_noise + noise(others));
-        survival *= 1 - hazard;
-        competed |= others > 0;
-        cif = survival > 0 || competed ? std::min(cif + rise, 1.0) : 1.0;
-        if (cases[step] <= 0) continue;
-        curve.times.push_back(times[step]);
-        curve.cif.push_back(cif);
-        curve.variance.push_back(std::max(variance, 0.0));
-        curve.decay.push_back(decay);
-    }
-    if (survival > 0) curve.known_until = times.back();
-    return curve;
-}
-
-/// A copy of some rows, without those of weight 0. Each entry time is added as a row that weighs
-/// nothing, so that the timeline has a step wherever the risk set changes.
-struct IncidenceRows {
-    std::vector<double> time;
-    std::vector<int> event;
-    std::vector<double> weight;
-    std::vector<double> entry;
-
-    IncidenceRows(Outcome y, RowData rows, std::span<const std::uint32_t> members) {
-        const bool delayed = !rows.entry.empty();
-        for (const std::uint32_t i : members) {
-            if (rows.weight_of(i) <= 0) continue;
-            time.push_back(y.time[i]);
-            event.push_back(y.event[i]);
-            if (delayed || !rows.weight.empty()) weight.push_back(rows.weight_of(i));
-            if (!delayed) continue;
-            time.push_back(rows.entry[i]);
-            event.push_back(0);
-            weight.push_back(0);
-            entry.insert(entry.end(), {rows.entry[i], std::numeric_limits<double>::lowest()});
-        }
-    }
-};
-
-inline GroupIncidence group_incidence(const IncidenceRows& rows, std::span<const int> causes) {
-    Timeline line({rows.time, rows.event});
-    const std::vector<double> weight = line.arrange<double>(rows.weight);
-    RiskTable table(line, weight, line.entry_steps(rows.entry));
-    require(std::isfinite(std::ranges::max(table.at_risk)),
-            "the sum of sample_weight overflows; scale the weights down");
+inline GroupIncidence group_incidence(const IncidenceRows& rows, std::span<const int> causes,
+                                      double slack, bool robust) {
+    MutedFindings scope;
+    IncidenceTables tables(rows, slack, robust);
+    Timeline& line = tables.line;
     GroupIncidence out;
+    double lost = 0;
     for (const int cause : causes) {
         InterruptScope::poll();
-        out.curves.push_back(aalen_johansen(line.times, table, events_of(line, cause, weight)));
+        const std::vector<double> cases = events_of(line, cause, tables.weight);
+        out.curves.push_back(tables.curve(cause, cases));
+        if (robust) continue;
+        lost = std::max(lost, variance_lost_to_ties(out.curves.back(), tables.table, cases));
+    }
+    if (lost > 0.12) {
+        report(Concern::settings, "so many events of different causes are tied that the variance ",
+               "should be up to ", std::round(100 * lost), "% larger than Aalen's, and the ",
+               "intervals are too narrow. Use finer times, or robust_se with one row a patient");
     }
     for (std::size_t step = 0; !rows.entry.empty() && step + 1 < line.steps(); ++step) {
-        if (table.event_hazard(step) < 1) continue;
+        if (tables.table.event_hazard(step) < 1) continue;
         out.exhausted_at = line.times[step];
+        report(Concern::follow_up, "everyone at risk at time ", line.times[step],
+               " has an event, so the rows that enter later add nothing to the curves. Start at a "
+               "later time: drop the rows that end by then");
         break;
     }
-    out.risk_set = {std::move(line.times), std::move(table.at_risk)};
+    tables.check_weights();
+    if (robust) out.rows_at_risk = tables.patients().at_risk;
+    out.risk_set = {std::move(line.times), std::move(tables.table.at_risk)};
+    out.findings = scope.take();
     return out;
+}
+
+/// Reports each kind of finding once, for the first group that has it.
+inline void report_groups(std::span<const GroupIncidence> groups) {
+    for (const Concern concern : {Concern::follow_up, Concern::weights, Concern::settings}) {
+        std::vector<const Finding*> found;
+        for (const GroupIncidence& group : groups) {
+            const auto place = std::ranges::find(group.findings, concern, &Finding::concern);
+            if (place != group.findings.end()) found.push_back(&*place);
+        }
+        if (found.empty()) continue;
+        const std::size_t others = found.size() - 1;
+        report_in_group(
+            found[0]->group, concern, found[0]->message,
+            others > 0 ? message(". So it is in ", others, " of the other groups") : "");
+    }
 }
 
 /// The causes among the rows that have a weight.
@@ -146,9 +119,22 @@ inline std::vector<int> weighted_causes(Outcome y, std::span<const double> weigh
 /// every cause that occurs; the others still compete.
 inline IncidenceFit cumulative_incidence(Outcome y, RowData rows = {},
                                          std::span<const int> group = {},
-                                         std::span<const int> causes = {}) {
+                                         std::span<const int> causes = {},
+                                         const IncidenceOptions& options = {}) {
     IncidenceFit fit{detail::check_outcome(y), {}};
     detail::check_row_data(y, rows);
+    const double slack = detail::common_slack(y.time, rows.weight);
+    detail::reject_rows(
+        rows.entry.size(),
+        [&](std::size_t i) {
+            const double rounding =
+                std::max(slack, detail::SameTime().upper(y.time[i]) - y.time[i]);
+            return rows.weight_of(i) > 0 && y.time[i] - rows.entry[i] <= rounding;
+        },
+        "entry >= time, up to rounding,",
+        "a row is at risk on (entry, time], so it must enter before its time");
+    const bool robust = options.robust_se || detail::any_fractional(rows.weight);
+    detail::FindingScope scope;
     if (!rows.weight.empty()) fit.causes = detail::weighted_causes(y, rows.weight);
     if (!causes.empty()) {
         detail::require(causes.size() <= max_causes, "cause_codes has ", causes.size(),
@@ -159,14 +145,27 @@ inline IncidenceFit cumulative_incidence(Outcome y, RowData rows = {},
         detail::require(std::ranges::find_first_of(found, causes) != found.end(),
                         "none of cause_codes (", detail::listed(causes),
                         ") occurs in the data, whose causes are ", detail::listed(found));
+        std::vector<int> absent;
+        std::ranges::set_difference(fit.causes, found, std::back_inserter(absent));
+        if (!absent.empty()) {
+            detail::report(Concern::data, "no row has the cause_codes ", detail::listed(absent),
+                           ", so their incidence is 0; check the codes");
+        }
     }
+    const Findings of_all = scope.take();
     const detail::GroupedRows members(group, y.size(), "group");
     for (std::size_t g = 0; g < members.size(); ++g) {
         const detail::IncidenceRows own(y, rows, members[g]);
         if (own.time.empty()) continue;
-        fit.groups.push_back(detail::group_incidence(own, fit.causes));
-        fit.groups.back().group = g;
+        GroupIncidence& made =
+            fit.groups.emplace_back(detail::group_incidence(own, fit.causes, slack, robust));
+        made.group = g;
+        for (Finding& finding : made.findings) {
+            if (!group.empty()) finding.group = static_cast<int>(g);
+        }
+        made.findings.insert(made.findings.end(), of_all.begin(), of_all.end());
     }
+    detail::report_groups(fit.groups);
     return fit;
 }
 
@@ -177,7 +176,7 @@ inline std::vector<double> number_at_risk(const RiskSet& set, std::span<const do
     detail::check_query_times(times);
     std::vector<double> out(times.size());
     for (std::size_t i = 0; i < times.size(); ++i) {
-        const std::size_t step = detail::count_below(set.times, times[i]);
+        const std::size_t step = detail::times_before(set.times, times[i]);
         out[i] = step < set.counts.size() ? set.counts[step] : 0;
     }
     return out;
