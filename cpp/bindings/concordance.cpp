@@ -29,7 +29,7 @@ template <class Job>
 py::dict concordance_of(Job job) {
     const Concordance r = released(job);
     return py::dict("estimate"_a = r.c.value, "se"_a = r.c.se, "ci_low"_a = r.c.low,
-                    "ci_high"_a = r.c.high, "pvalue"_a = r.c.pvalue(), "somers_d"_a = r.somers_d(),
+                    "ci_high"_a = r.c.high, "pvalue"_a = r.pvalue, "somers_d"_a = r.somers_d(),
                     "concordant"_a = r.concordant, "discordant"_a = r.discordant,
                     "tied_risk"_a = r.tied_risk, "tau"_a = r.tau, "gmin"_a = r.gmin);
 }
@@ -49,7 +49,7 @@ void bind_concordance_options(py::module_& m) {
         .value("hazard", CurveKind::hazard);
     py::class_<ConcordanceOptions>(m, "ConcordanceOptions")
         .def(py::init<int, Weighting, Pairs, double, bool, const CensoringModel*, double,
-                      std::size_t>(),
+                      std::size_t, bool>(),
              py::keep_alive<1, 7>());
     py::class_<UnoInferenceOptions>(m, "UnoInferenceOptions")
         .def(py::init([](int cause, double level, std::optional<double> gmin, double ess_frac,

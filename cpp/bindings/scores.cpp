@@ -27,6 +27,17 @@ py::tuple to_python(const std::vector<CalibrationPoint>& points) {
     return py::make_tuple(to_numpy(predicted), to_numpy(observed), to_numpy(rows));
 }
 
+/// Differences, with the tests that go with their intervals.
+py::array_t<double> with_pvalues(const std::vector<Estimate>& gaps,
+                                 const std::vector<double>& pvalues) {
+    std::vector<double> values;
+    for (std::size_t i = 0; i < gaps.size(); ++i) {
+        values.insert(values.end(),
+                      {gaps[i].value, gaps[i].se, gaps[i].low, gaps[i].high, pvalues[i]});
+    }
+    return to_numpy(std::move(values), {gaps.size(), 5});
+}
+
 py::tuple to_python(const Scores& scores) {
     py::list models;
     for (const auto& [auc, brier, ipa] : scores.models) {
@@ -36,9 +47,9 @@ py::tuple to_python(const Scores& scores) {
     }
     py::list contrasts;
     for (const Contrast& c : scores.contrasts) {
-        contrasts.append(
-            py::make_tuple(c.model, c.reference,
-                           py::dict("auc"_a = to_numpy(c.auc), "brier"_a = to_numpy(c.brier))));
+        contrasts.append(py::make_tuple(
+            c.model, c.reference,
+            py::dict("auc"_a = with_pvalues(c.auc, c.auc_pvalue), "brier"_a = to_numpy(c.brier))));
     }
     return py::make_tuple(models, contrasts);
 }
@@ -58,10 +69,10 @@ void bind_auc(py::module_& m) {
         .def(py::init<int, Cases, Controls, bool, const CensoringModel*>(), py::keep_alive<1, 6>());
     m.def("time_dependent_auc", [](const OutcomeArrays& y, const Matrix& risk, const Doubles& times,
                                    const HorizonOptions& horizon, Integration how, double level,
-                                   const MaybeDoubles& weight) {
+                                   const MaybeDoubles& weight, bool robust) {
         const AucCurve curve = released([&] {
-            return time_dependent_auc(view(y), view(risk), view(times), {horizon, how, level},
-                                      view(weight));
+            return time_dependent_auc(view(y), view(risk), view(times),
+                                      {horizon, how, level, robust}, view(weight));
         });
         return with_integral(curve.auc, curve.integrated);
     });
@@ -84,11 +95,25 @@ void bind_calibration(py::module_& m) {
     m.def("pseudo_values", [](const OutcomeArrays& y, const Doubles& times, int cause) {
         return to_numpy(released([&] { return pseudo_values(view(y), view(times), cause); }));
     });
-    m.def("calibration_bins", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
-                                 std::size_t n_bins, int cause, double level) {
-        return to_python(released([&] {
-            return calibration_bins(view(y), view(risk), horizon, n_bins, {cause, level});
-        }));
+    m.def("calibration_bins", [](const OutcomeArrays& y, const std::vector<Matrix>& risks,
+                                 const Doubles& times, std::size_t n_bins, int cause,
+                                 double level) {
+        const auto tables = released([&] {
+            detail::Binner binner(n_bins, level);
+            std::vector<std::vector<CalibrationPoint>> all;
+            for (const Matrix& risk : risks) {
+                const MatrixView columns = view(risk);
+                detail::require(columns.cols() == view(times).size(), "give one column a time");
+                for (std::size_t t = 0; t < columns.cols(); ++t) {
+                    all.push_back(binner.bins({view(y), columns.column(t), view(times)[t], cause}));
+                }
+            }
+            if (!all.empty()) binner.review(detail::Timeline(view(y)), cause, view(times));
+            return all;
+        });
+        py::list out;
+        for (const auto& points : tables) out.append(to_python(points));
+        return out;
     });
     m.def("calibration_curve", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
                                   double span, std::size_t n_points, int cause, double level) {
@@ -111,6 +136,17 @@ void bind_calibration(py::module_& m) {
     });
 }
 
+void bind_censoring_reach(py::module_& m) {
+    m.def("censoring_until",
+          [](const Doubles& times, const Doubles& values, double gmin, double ess, double end) {
+              return CensoringModel(to_vector(times), to_vector(values), gmin, ess, end);
+          });
+    m.def("censoring_end", [](const CensoringModel& g) { return g.end(); });
+    m.def("censoring_survival", [](const CensoringModel& g, const Doubles& times) {
+        return to_numpy(released([&] { return g.survival_at(view(times)); }));
+    });
+}
+
 using NamedMatrices = std::vector<std::pair<std::string, Matrix>>;
 
 std::vector<Predictions> view_all(const NamedMatrices& matrices) {
@@ -124,6 +160,7 @@ std::vector<Predictions> view_all(const NamedMatrices& matrices) {
 void bind_scores(py::module_& m) {
     bind_auc(m);
     bind_calibration(m);
+    bind_censoring_reach(m);
     py::class_<ScoreOptions>(m, "ScoreOptions")
         .def(py::init<int, bool, bool, const CensoringModel*, bool, std::size_t, std::uint64_t,
                       double, std::size_t>(),

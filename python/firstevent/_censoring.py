@@ -1,11 +1,12 @@
 """The censoring curve, and Uno's weights from it."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from firstevent import _core
-from firstevent._inputs.columns import as_column, as_floats, as_times, optional_column
+from firstevent._inputs.columns import as_time_values, as_times, optional_column
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_bool, as_choice, as_float
 from firstevent._model import Model
@@ -59,6 +60,9 @@ class CensoringModel(Model):
     computation for improved concordance vignette.
     """
 
+    #: The end of the training data's follow-up, which older files do not hold.
+    _end = math.inf
+
     def __init__(
         self,
         gmin: float | str = "auto",
@@ -81,7 +85,8 @@ class CensoringModel(Model):
         time, event : array-like of shape (n,)
             The outcome.
         sample_weight : array-like of shape (n,), optional
-            Case weights.
+            Whole weights are frequencies. Fractional ones are sampling weights, whose scale does
+            not move the gate or `ess_`.
 
         Returns
         -------
@@ -102,6 +107,8 @@ class CensoringModel(Model):
     def survival(self, t: Any) -> Any:
         """G at `t`, after any censoring at that time.
 
+        Past the follow-up of the training data it keeps its last value, with a warning.
+
         Parameters
         ----------
         t : float or array-like
@@ -112,11 +119,11 @@ class CensoringModel(Model):
         float or ndarray
             Shaped like `t`.
         """
-        times = as_floats(t, "t")
-        return self._native().survival(times.ravel()).reshape(times.shape)[()]
+        times = as_time_values(t, "t")
+        return _core.censoring_survival(self._native(), times.ravel()).reshape(times.shape)[()]
 
     def weights(self, time: Column) -> Floats:
-        """Uno's weights ``G(time-)**-2``; beyond the gate, the machine epsilon.
+        """Uno's weights ``G(time-)**-2``; beyond the gate, or where G is 0, the machine epsilon.
 
         Parameters
         ----------
@@ -136,11 +143,12 @@ class CensoringModel(Model):
     def _adopt(self, native: _core.CensoringModel) -> "CensoringModel":
         self.times_, self.survival_ = native.times, native.values
         self.gmin_, self.ess_ = native.gmin, native.ess
+        self._end = _core.censoring_end(native)
         return self
 
     def _native(self) -> _core.CensoringModel:
         self._check_fitted()
-        return _core.CensoringModel(self.times_, self.survival_, self.gmin_, self.ess_)
+        return _core.censoring_until(self.times_, self.survival_, self.gmin_, self.ess_, self._end)
 
 
 def compute_uno_weights(
@@ -167,7 +175,7 @@ def compute_uno_weights(
     ess_min
         As in `CensoringModel`.
     eps : float
-        The floor under G.
+        The floor under a positive G.
     eps_keep : float, optional
         The weight beyond the gate; by default the machine epsilon. A row of weight 0 would leave
         a concordance altogether, while this one still serves as a partner for earlier cases.
@@ -180,4 +188,4 @@ def compute_uno_weights(
     """
     model = CensoringModel(gmin, ess_frac, ess_min, competing_as_censored).fit(time, event)
     keep = _EPS_KEEP if eps_keep is None else as_float(eps_keep, "eps_keep")
-    return model._native().weights(as_column(time, "time"), as_float(eps, "eps"), keep)
+    return model._native().weights(as_times(time, "time"), as_float(eps, "eps"), keep)

@@ -97,6 +97,7 @@ class ConcordanceOptions:
         censoring: CensoringModel | None,
         level: float,
         threads: int,
+        robust_se: bool,
         /,
     ) -> None: ...
 
@@ -173,6 +174,7 @@ def time_dependent_auc(
     integration: Integration,
     level: float,
     weight: Floats | None,
+    robust_se: bool,
     /,
 ) -> _Estimates: ...
 def interval_auc(
@@ -182,9 +184,14 @@ def roc_curve(
     y: Outcome, risk: Floats, horizon: float, options: HorizonOptions, weight: Floats | None, /
 ) -> tuple[Floats, Floats, Floats]: ...
 def pseudo_values(y: Outcome, times: Floats, cause: int, /) -> Floats: ...
+def censoring_until(
+    times: Floats, values: Floats, gmin: float, ess: float, end: float, /
+) -> CensoringModel: ...
+def censoring_end(model: CensoringModel, /) -> float: ...
+def censoring_survival(model: CensoringModel, times: Floats, /) -> Floats: ...
 def calibration_bins(
-    y: Outcome, risk: Floats, horizon: float, n_bins: int, cause: int, level: float, /
-) -> tuple[Floats, _Estimates, Ints]: ...
+    y: Outcome, risks: Sequence[Floats], times: Floats, n_bins: int, cause: int, level: float, /
+) -> list[tuple[Floats, _Estimates, Ints]]: ...
 def calibration_curve(
     y: Outcome,
     risk: Floats,

@@ -7,24 +7,87 @@ from typing import Any
 
 import numpy as np
 from scipy.integrate import trapezoid
-from sklearn.pipeline import Pipeline
 
+from firstevent._forest.predictions import ForestPredictions
 from firstevent._inputs.columns import as_times, some
 from firstevent._inputs.outcome import split_outcome
 from firstevent._inputs.params import as_cause, as_choice
 from firstevent._metrics.concordance import concordance
 from firstevent._metrics.score import score_cr
 from firstevent._regression.base import Regression
-from firstevent._typing import Floats, Table
+from firstevent._regression.cox import CauseSpecificCox
+from firstevent._typing import Column, Floats, Outcome, Table
+from firstevent._warn import FewEventsWarning, FollowUpWarning, SettingsWarning, muted, warn
+from firstevent._wrappers import cause_of, final_step, models_with_a_cause
 
 
-def _final_step(estimator: Any, X: Table) -> tuple[Any, Table]:
-    """The model inside any pipelines and searches, and X as it receives it."""
-    if isinstance(estimator, Pipeline):
-        return _final_step(estimator[-1], estimator[:-1].transform(X) if len(estimator) > 1 else X)
-    if hasattr(estimator, "best_estimator_"):
-        return _final_step(estimator.best_estimator_, X)
-    return estimator, X
+def _takes(method: Callable[..., Any], name: str) -> bool:
+    parameters = inspect.signature(method).parameters.values()
+    return any(p.name == name or p.kind is p.VAR_KEYWORD for p in parameters)
+
+
+def _ranks_by_hazard(model: Any) -> bool:
+    """Whether `predict` gives a cause-specific hazard, which may rank unlike the incidence."""
+    hazard = isinstance(model, CauseSpecificCox | ForestPredictions)
+    return hazard and len(getattr(model, "causes_", ())) > 1
+
+
+@dataclass(frozen=True)
+class _Predictor:
+    """A model's predictions of one cause."""
+
+    model: Any
+    X: Table
+    cause: int
+    #: The cause that it predicts unasked; None if that is not known.
+    own_cause: int | None
+    strata: Column | None
+
+    def incidence(self, times: Floats, **options: Any) -> Floats:
+        if not hasattr(self.model, "predict_cumulative_incidence"):
+            raise TypeError(
+                f"{type(self.model).__name__} has no predict_cumulative_incidence(X, times), "
+                "which a scorer with times= needs"
+            )
+        predict = self.model.predict_cumulative_incidence
+        if self.own_cause is None:
+            options |= {"cause": self.cause} if _takes(predict, "cause") else {}
+        elif self.cause != self.own_cause:
+            options["cause"] = self.cause
+        if self.strata is not None:
+            options["strata"] = self.strata
+        risk: Floats = predict(self.X, times, **options)
+        return risk
+
+    def risk_score(self) -> Any:
+        if hasattr(self.model, "predict_risk"):
+            return self.model.predict_risk(self.X, cause=self.cause)
+        if self.own_cause not in (None, self.cause):
+            raise ValueError(
+                f"the scorer has cause={self.cause} but the model has cause={self.own_cause}"
+            )
+        return self.model.predict(self.X)
+
+    def incidence_score(self, case_times: Floats) -> Any:
+        """A score that ranks as the incidence does while the cases occur."""
+        model = self.model
+        if isinstance(model, ForestPredictions):
+            return model.predict_risk(self.X, cause=self.cause, kind="mortality")
+        proportional = isinstance(model, Regression) and not _ranks_by_hazard(model)
+        if proportional or not hasattr(model, "predict_cumulative_incidence"):
+            if any(map(_ranks_by_hazard, models_with_a_cause(model))):
+                warn(
+                    f"{type(model).__name__} gives only its models' cause-specific hazard, but the "
+                    "pairs judge incidence; give make_scorer pairs='cause_specific'",
+                    SettingsWarning,
+                )
+            return self.risk_score()
+        times = np.quantile(case_times, np.linspace(0.1, 0.9, 5))
+        with muted(FollowUpWarning):  # a level curve still ranks
+            if self.strata is None and getattr(model, "strata_", None) is not None:
+                curves = [self.incidence(times, strata=[s] * len(self.X)) for s in model.strata_]
+                return np.mean(curves, axis=(0, 2))
+            return np.mean(self.incidence(times), axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,39 +97,64 @@ class _Scorer:
     cause: int | None
     options: dict[str, Any]
 
-    def __call__(self, estimator: Any, X: Table, y: Any) -> float:
-        model, X = _final_step(estimator, X)
-        time, event = split_outcome(y)
-        own_cause = getattr(model, "cause", 1)
+    def __call__(self, estimator: Any, X: Table, y: Any, *, strata: Column | None = None) -> float:
+        model, X = final_step(estimator, X)
         if isinstance(model, Regression):
             model._check_fitted()
-            own_cause = model._own_cause()
-        cause = code = own_cause if self.cause is None else self.cause
-        if isinstance(model, Regression) and cause == own_cause:
-            (time, event), code = model._recode((time, event))  # `cencode` may be other than 0
-        if self.times is None:
-            if hasattr(model, "predict_risk"):
-                risk = model.predict_risk(X, cause=cause)
-            elif cause == own_cause:
-                risk = model.predict(X)
-            else:
-                raise ValueError(
-                    f"the scorer has cause={cause} but the model has cause={own_cause}"
-                )
-            return concordance(time, event, risk, cause=code, **self.options).estimate
-
-        other = {} if cause == own_cause else {"cause": cause}
-        risk = model.predict_cumulative_incidence(X, self.times, **other)
+        outcome, inner = split_outcome(y), models_with_a_cause(model)
+        cause, own_cause = self._causes(model, inner, outcome)
+        code = cause
+        first = inner[0] if cause == own_cause else None
+        if isinstance(first, Regression) and first.__sklearn_is_fitted__():
+            outcome, code = first._recode(outcome)  # `cencode` may be other than 0
+        predictor = _Predictor(model, X, cause, own_cause, strata)
         if self.metric == "concordance":
-            options = {"tau": self.times[0]} | self.options
+            return self._concordance(predictor, outcome, code)
+        return self._score(predictor, outcome, code)
+
+    def _causes(self, model: Any, inner: list[Any], outcome: Outcome) -> tuple[int, int | None]:
+        """The cause to score, and the model's own."""
+        causes = sorted({cause_of(each) for each in inner})
+        own_cause = causes[0] if len(causes) == 1 else None
+        if self.cause is not None:
+            return self.cause, own_cause
+        if own_cause is not None:
+            return own_cause, own_cause
+        name = type(model).__name__
+        if causes:
+            raise ValueError(
+                f"{name} holds models of the causes {some(causes)}; give make_scorer cause="
+            )
+        if (outcome[1] > 1).any():
+            warn(
+                f"{name} names no cause and the outcome has others than 1, so cause 1 is scored "
+                "on a guess; give make_scorer cause=",
+                SettingsWarning,
+            )
+        return 1, None
+
+    def _concordance(self, predictor: _Predictor, outcome: Outcome, code: int) -> float:
+        (time, event), options = outcome, self.options
+        if self.times is not None:
+            risk, options = predictor.incidence(self.times), {"tau": self.times[0]} | options
+        elif options.get("pairs", "wolbers") == "wolbers":
+            tau = options.get("tau")
+            cases = (event == code) & (time < (np.inf if isinstance(tau, str | None) else tau))
+            risk = predictor.incidence_score(time[cases] if cases.any() else time)
+        else:
+            risk = predictor.risk_score()
+        # These are about the interval and its estimand, and a search only compares estimates.
+        with muted(FewEventsWarning, SettingsWarning):
             return concordance(time, event, risk, cause=code, **options).estimate
+
+    def _score(self, predictor: _Predictor, outcome: Outcome, code: int) -> float:
+        times = as_times(self.times)
         metric = "brier" if self.metric == "ibs" else self.metric
-        scores = score_cr(
-            {"model": risk}, time, event, self.times, cause=code, metrics=[metric], **self.options
-        )
+        risks = {"model": predictor.incidence(times)}
+        scores = score_cr(risks, *outcome, times, cause=code, metrics=[metric], **self.options)
         values = getattr(scores, metric).iloc[:, 2].to_numpy()
         if len(values) > 1:
-            values = trapezoid(values, self.times, axis=0) / np.ptp(self.times)
+            values = trapezoid(values, times, axis=0) / np.ptp(times)
         return float(np.sum(-values if metric == "brier" else values))
 
 
@@ -87,7 +175,8 @@ def make_scorer(
     """A ``scoring=`` argument for ``GridSearchCV``, ``cross_val_score`` and their like.
 
     Higher is better, so the Brier score and the IBS are negated. The estimator may be a pipeline,
-    and from any library if it has ``predict_cumulative_incidence(X, times)``.
+    a search or another wrapper, and from any library if it has
+    ``predict_cumulative_incidence(X, times)``.
 
     Parameters
     ----------
@@ -96,17 +185,19 @@ def make_scorer(
         times.
     times : float or array-like, optional
         Several times give the trapezoidal time average. ``"concordance"`` needs none, and then
-        ranks by the model's risk score; with one, it ranks by the risk at that time and counts the
-        cases before it.
+        ranks by the predicted incidence over follow-up, or under other `pairs` than Wolbers's by
+        the model's risk score. With one time, it ranks by the risk then and counts the cases
+        before it.
     cause : int, optional
-        By default the estimator's `cause`.
+        By default the `cause` of the estimator, or of the model inside it. If there is none, it is
+        1, with a warning if the outcome has other causes.
     **options
         Passed to `concordance`, or for the other metrics to `score_cr`.
 
     Returns
     -------
     callable
-        ``scorer(estimator, X, y)`` gives a float.
+        ``scorer(estimator, X, y)`` gives a float. For a stratified model it takes ``strata=``.
 
     Examples
     --------

@@ -4,9 +4,12 @@ Each takes case weights `w`, so that its influence function can be found by diff
 """
 
 import numpy as np
+from scipy import stats
+from scipy.special import expit, logit
 from scipy.stats import norm
 
 from cohorts import tied
+from firstevent import Surv
 
 
 def scored(seed, n=40, causes=2, n_times=8):
@@ -39,6 +42,37 @@ def sample_se(f, w):
 def wald(estimate, se, level=0.95):
     z = norm.ppf((1 + level) / 2)
     return np.array([estimate - z * se, estimate + z * se])
+
+
+def effective(*sides):
+    """Kish's effective number of rows, on the side that has the fewest."""
+    return min(side.sum() ** 2 / (side**2).sum() for side in sides)
+
+
+def pair_rows(pairs, w):
+    return effective(w * (pairs @ w), w * (w @ pairs))
+
+
+def horizon_rows(time, event, w, t, g=None, **definition):
+    return effective(
+        *cases_and_controls(time, event, t, **definition) * (w * ipcw(time, event, w, t, g))
+    )
+
+
+def student(estimate, se, rows, level=0.95):
+    """The ends of the interval for few rows, and its p-value."""
+    m = np.maximum(np.floor(np.add(rows, 0.5)), 2)
+    se = se * np.sqrt(m / (m - 1))
+    half = stats.t.ppf((1 + level) / 2, m - 1) * se
+    return np.array([estimate - half, estimate + half, 2 * stats.t.sf(abs(estimate) / se, m - 1)])
+
+
+def logit_student(share, se, rows, level=0.95):
+    return expit(student(logit(share), se / share / (1 - share), rows, level)[:2])
+
+
+def logit_wald(share, se, level=0.95):
+    return expit(wald(logit(share), se / share / (1 - share), level))
 
 
 def _product_limit(time, falls, at_risk, w, t, before):
@@ -146,3 +180,10 @@ def ipa(time, event, risk, w, times, g=None, cause=1):
 
 def time_average(values, times):
     return np.diff(times) @ (values[1:] + values[:-1]) / 2 / (times[-1] - times[0])
+
+
+def constant_hazards(rng, first, second, censoring):
+    """An outcome with these hazards of two causes, censored at these times."""
+    time = rng.exponential(1 / (first + second))
+    cause = np.where(rng.random(len(time)) < first / (first + second), 1, 2)
+    return Surv.from_arrays(np.where(time <= censoring, cause, 0), np.minimum(time, censoring))

@@ -8,6 +8,11 @@ import brute_metrics as brute
 from brute_metrics import scored
 from firstevent import CensoringModel, interval_auc, roc_curve, time_dependent_auc
 
+# Sums over pairs need tiny cohorts, which deserve these. test_measure_faults.py checks them.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::firstevent.FewEventsWarning", "ignore::firstevent.WeightWarning"
+)
+
 TIMES = np.array([2.0, 3, 6])
 
 
@@ -33,6 +38,7 @@ def test_without_censoring_it_is_the_binary_auc():
     assert_allclose(time_dependent_auc(c.time, event, c.risk, TIMES).auc, want)
 
 
+@pytest.mark.filterwarnings("ignore:the censoring model does not fit")
 @pytest.mark.parametrize("weights", ["estimated", "given", "none"])
 @pytest.mark.parametrize("controls", ["not_case", "event_free"])
 @pytest.mark.parametrize("kind", ["cumulative", "incident"])
@@ -57,7 +63,10 @@ def test_equals_sums_over_pairs(causes, kind, controls, weights):
     got = time_dependent_auc(c.time, c.event, risk, TIMES, confidence_level=0.9, **options)
     assert_array_equal(got.times, TIMES)
     assert_allclose([got.auc, got.se], [auc(w), brute.sample_se(auc, w)], atol=1e-10)
-    assert_allclose([got.ci_low, got.ci_high], brute.wald(got.auc, got.se, 0.9).clip(0, 1))
+    for t, value, se, *ends in got.to_frame().to_numpy():
+        rows = brute.horizon_rows(c.time, c.event, w, t, g, **definition)
+        if 0 < value < 1 and se > 0:
+            assert_allclose(ends, brute.logit_student(value, se, rows, 0.9), atol=1e-7)
 
     last = risk.reshape(40, -1)[:, -1]
     tpr, tnr, thresholds = roc_curve(c.time, c.event, last, TIMES[-1], **options)
@@ -107,7 +116,7 @@ def test_row_order_and_repeated_rows():
 
     rows, counts = np.arange(200), c.rng.integers(0, 4, 200)
     assert_allclose(run(c.order), run(rows), 1e-12)
-    assert_allclose(run(rows, counts)[:4], run(rows.repeat(counts))[:4], 1e-12)
+    assert_allclose(run(rows, counts), run(rows.repeat(counts)), 1e-12)
 
 
 def test_undefined_times_are_nan():

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -27,6 +29,7 @@ def observed(c, rows, t, cause=1):
     return brute.incidence(c.time[rows], c.event[rows], c.ones[rows], t, cause)
 
 
+@pytest.mark.filterwarnings("ignore:.*rows at risk")
 @pytest.mark.parametrize(("n", "n_times"), [(4, 2), (6, 30), (12, 5), (40, 8)])
 @pytest.mark.parametrize("seed", range(8))
 def test_pseudo_values_equal_n_refits(seed, n, n_times):
@@ -57,7 +60,13 @@ def test_quantile_bins(seed, n_bins):
         bins = np.searchsorted(np.quantile(p, np.arange(1, n_bins) / n_bins), p)
         for rows in bins == np.unique(bins)[:, None]:
             f, n = observed(c, rows, t, 2), rows.sum()
-            wilson = np.sort(np.roots([1 + z**2 / n, -2 * f - z**2 / n, f**2]))
+            time, event = c.time[rows], c.event[rows]
+            risk = partial(brute.incidence, time, event, t=t, cause=2)
+            if 0 < f < 1:
+                m = min(f * (1 - f) / brute.jackknife_se(risk, np.ones(n)) ** 2, n)
+            else:
+                m = np.sum((event > 0) | (time >= t))
+            wilson = np.sort(np.roots([1 + z**2 / m, -2 * f - z**2 / m, f**2]))
             want.append([t, p[rows].mean(), f, *wilson, n])
     assert_allclose(got.drop(columns="model"), want, atol=1e-10)
 
@@ -91,7 +100,13 @@ def test_summary_equals_least_squares_on_refitted_pseudo_values(seed):
         "intercept": cloglog_fit(y, c.ones[:, None], x),
         "slope": cloglog_fit(y, np.column_stack([c.ones, x]), 0),
     }.items():
-        assert_allclose(got.loc[name], [estimate, se, *brute.wald(estimate, se, 0.9)], atol=1e-5)
+        few = 1 + np.sum((c.time <= 5) & (c.event == 2)) / 3
+        ends = (
+            brute.student(estimate, se, few, 0.9)
+            if name == "slope"
+            else brute.wald(estimate, se, 0.9)
+        )
+        assert_allclose(got.loc[name], [estimate, se, *ends[:2]], atol=1e-5)
     ratio, se, *ends = got.loc["observed_expected"]
     assert_allclose(ratio, observed(c, slice(None), 5, 2) / c.p.mean())
     assert_allclose(ends, np.exp(brute.wald(np.log(ratio), se / ratio, 0.9)))
@@ -169,6 +184,7 @@ def test_row_order_never_matters(f):
         (net_benefit, "treat_all"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*run out of follow-up")
 def test_the_last_time_is_the_last_with_an_answer(f, column):
     c = predicted(0)
     assert f(c.time, c.event, c.p, c.time.max())[column].notna().all()

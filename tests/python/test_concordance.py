@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import expit, logit
 from scipy.stats import norm
 
 import brute_metrics as brute
@@ -17,6 +16,13 @@ from firstevent import (
     interval_concordance,
 )
 
+# Sums over pairs need tiny cohorts, which deserve these. test_measure_faults.py checks them.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::firstevent.FewEventsWarning",
+    "ignore::firstevent.WeightWarning",
+    "ignore:the gate of Uno",
+)
+
 WEIGHTINGS = ["harrell", "uno", "peto"]
 PAIRS = ["wolbers", "cause_specific", "conditional"]
 
@@ -26,8 +32,8 @@ def test_equals_r_survival(cohort):
     for key, options in {
         "harrell": {},
         "uno": {"weighting": "uno", "censoring": CensoringModel("none").fit(*outcome)},
-        "harrell_through_third_time": {"tau": np.nextafter(r["times"][2], np.inf)},
-        "weighted": {"sample_weight": r["weight"]},
+        "harrell_through_third_time": {"tau": r["times"][2] + 1e-6},
+        "weighted": {"sample_weight": r["weight"], "robust_se": True},
         "delayed_entry": {"entry": r["entry"]},
     }.items():
         got, want = concordance(*outcome, r["scores"]["a"], **options), r["concordance_any_event"]
@@ -51,7 +57,12 @@ def assert_sums(got, pairs, scores, w):
     assert_allclose(
         [got.estimate, got.somers_d, got.se], [estimate, 2 * estimate - 1, se], 0, 1e-10
     )
-    assert_allclose([got.ci_low, got.ci_high], brute.wald(estimate, se).clip(0, 1), atol=1e-9)
+    ends = (
+        [estimate] * 2
+        if se < 1e-9
+        else brute.logit_student(estimate, se, brute.pair_rows(pairs, w))
+    )
+    assert_allclose([got.ci_low, got.ci_high], ends, atol=1e-7)
 
 
 @pytest.mark.parametrize("pairs", PAIRS)
@@ -112,7 +123,7 @@ def test_row_order_and_repeated_rows(weighting):
 
     rows, counts = np.arange(200), c.rng.integers(0, 4, 200)
     assert_allclose(run(c.order, c.w[c.order]), run(rows, c.w), 1e-12)
-    assert_allclose(run(rows, counts)[:3], run(rows.repeat(counts), None)[:3], 1e-12)
+    assert_allclose(run(rows, counts), run(rows.repeat(counts), None), 1e-12)
 
 
 @pytest.mark.parametrize("weighting", WEIGHTINGS)
@@ -125,13 +136,15 @@ def test_paired_difference(weighting):
 
     options = {"weighting": weighting, "tau": 6, "sample_weight": c.w, "confidence_level": 0.8}
     got = concordance_difference(c.time, c.event, c.risk, c.other, **options)
-    assert_difference(got, delta(c.w), brute.jackknife_se(delta, c.w), 0.8)
+    assert_difference(
+        got, delta(c.w), brute.jackknife_se(delta, c.w), brute.pair_rows(table, c.w), 0.8
+    )
 
 
-def assert_difference(got, delta, se, level):
+def assert_difference(got, delta, se, rows, level):
     assert_allclose(
         [got.estimate, got.se, got.ci_low, got.ci_high, got.pvalue],
-        [delta, se, *brute.wald(delta, se, level), 2 * norm.sf(abs(delta) / se)],
+        [delta, se, *brute.student(delta, se, rows, level)],
         atol=1e-9,
     )
 
@@ -159,14 +172,25 @@ def test_uno_intervals_allow_for_the_estimated_censoring(seed, gmin, tau):
         return index(w) - index(w, c.other)
 
     estimate, se = index(c.ones), brute.jackknife_se(index, c.ones)
-    on_logit = expit(brute.wald(logit(estimate), se / estimate / (1 - estimate), 0.9))
     for rows in (slice(None), c.order):
         columns = c.event[rows], c.time[rows], c.risk[rows]
-        for transform, ends in [("logit", on_logit), ("none", brute.wald(estimate, se, 0.9))]:
-            r = concordance_index_ci(*columns, transform=transform, **options)
-            assert_allclose([r.estimate, r.se, r.ci_low, r.ci_high], [estimate, se, *ends], 1e-8)
+        r = concordance_index_ci(*columns, **options)
+        assert_allclose([r.estimate, r.se], [estimate, se], 1e-8)
         got = concordance_index_delta_ci(*columns, c.other[rows], **options)
-        assert_difference(got, delta(c.ones), brute.jackknife_se(delta, c.ones), 0.9)
+        assert_allclose([got.estimate, got.se], [delta(c.ones), brute.jackknife_se(delta, c.ones)])
+
+
+def test_with_many_cases_the_intervals_are_walds():
+    c = scored(0, 600)
+    columns = c.event, c.time, c.risk
+    for r, interval in [
+        (concordance(c.time, c.event, c.risk), brute.wald),
+        (concordance_index_ci(*columns), brute.logit_wald),
+        (concordance_index_ci(*columns, transform="none"), brute.wald),
+        (gap := concordance_index_delta_ci(*columns, c.other), brute.wald),
+    ]:
+        assert_allclose([r.ci_low, r.ci_high], interval(r.estimate, r.se))
+    assert_allclose(gap.pvalue, 2 * norm.sf(abs(gap.estimate) / gap.se))
 
 
 def test_the_intervals_estimate_is_concordance_index_uno_cr(cohort):

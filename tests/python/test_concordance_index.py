@@ -26,6 +26,7 @@ def test_errors_equal_randomforestsrc(cohort):
             assert_allclose(error, r["error_by_cause_weighted"], atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:the censoring curve reaches 0")
 def test_the_vignettes_four_concordances():
     c = reference("pbc_vignette")
     train = np.array(c.r["train_rows"])
@@ -55,6 +56,7 @@ def brute_uno(event, time, risk, cause, w):
 
 
 @given(st.integers(0, 10**6), st.integers(5, 40), st.integers(1, 3), st.integers(1, 12))
+@pytest.mark.filterwarnings("ignore:no row outlasts a case")
 def test_sweeps_equal_sums_over_pairs(seed, n, causes, n_times):
     c = tied(seed, n, causes, n_times)
     risk = c.rng.integers(0, 6, n) + c.rng.integers(0, 4, n) * 0.6e-9

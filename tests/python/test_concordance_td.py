@@ -6,6 +6,11 @@ import brute_metrics as brute
 from brute_metrics import scored
 from firstevent import CensoringModel, concordance, concordance_td
 
+# Sums over pairs need tiny cohorts, which deserve these. test_measure_faults.py checks them.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::firstevent.FewEventsWarning", "ignore::firstevent.WeightWarning"
+)
+
 TIMES = np.array([2, 3, 4.5, 7])  # some cases come before the first, and some after the last
 
 
@@ -15,6 +20,7 @@ def scores(c, curves, kind):
     return (np.sign(at.diagonal()[:, None] - at) * (-1 if kind == "survival" else 1) + 1) / 2
 
 
+@pytest.mark.filterwarnings("ignore:.*after the last of times")
 @pytest.mark.parametrize("pairs", [None, "wolbers", "cause_specific", "conditional"])
 @pytest.mark.parametrize("kind", ["survival", "cif", "hazard"])
 @pytest.mark.parametrize("weighting", ["harrell", "uno", "peto"])
@@ -57,7 +63,7 @@ def test_row_order_column_order_and_repeated_rows():
 
     rows, counts = np.arange(150), c.rng.integers(0, 4, 150)
     assert_allclose(run(c.order, columns=[2, 0, 3, 1]), run(rows), 1e-12)
-    assert_allclose(run(rows, counts)[:2], run(rows.repeat(counts))[:2], 1e-12)
+    assert_allclose(run(rows, counts), run(rows.repeat(counts)), 1e-12)
 
 
 def test_a_result_prints_its_choices():

@@ -8,6 +8,11 @@ import brute_metrics as brute
 from brute_metrics import scored
 from firstevent import CensoringModel, calibration_cr, score_cr, time_dependent_auc
 
+# Sums over pairs need tiny cohorts, which deserve these. test_measure_faults.py checks them.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::firstevent.FewEventsWarning", "ignore::firstevent.WeightWarning"
+)
+
 TIMES = np.array([2, 3.5, 6])
 ALL = ("auc", "brier", "ipa")
 COLUMNS = {"auc": "AUC", "brier": "Brier", "ipa": "IPA", "iauc": "iAUC", "ibs": "IBS"}
@@ -48,17 +53,23 @@ def test_equals_sums_over_rows_and_their_derivatives(causes, given):
 
     options = {"metrics": ALL, "inference": True, "censoring": model, "confidence_level": 0.9}
     got = score_cr(*c.data, cause=causes, **options)
+    g = known if given else None
+    rows = [brute.horizon_rows(c.time, c.event, c.ones, t, g, cause=causes) for t in TIMES]
     for key, integral in [("auc", "iauc"), ("brier", "ibs"), ("ipa", None)]:
 
         def measure(w, name, f=getattr(brute, key)):  # noqa: B008
-            g = known if given else None
             values = f(c.time, c.event, c.models[name], w, TIMES, g, cause=causes)
             return np.r_[values, brute.time_average(values, TIMES)]
 
         want = np.array([measure(c.ones, "a"), brute.sample_se(lambda w: measure(w, "a"), c.ones)])
         frame = getattr(got, key).query("model == 'a'")
         assert_allclose(frame[[COLUMNS[key], "se"]].T, want[:, :3], atol=1e-10, err_msg=key)
-        ends = brute.wald(*want[:, :3], 0.9).clip(0 if integral else -np.inf, 1)
+        if key == "auc":
+            ends = brute.logit_student(*want[:, :3], rows, 0.9)
+        elif key == "brier":
+            ends = brute.logit_wald(*want[:, :3], 0.9)
+        else:
+            ends = brute.student(*want[:, :3], rows, 0.9)[:2].clip(max=1)
         assert_allclose(frame[["lower", "upper"]].T, ends, atol=1e-9, err_msg=key)
         if integral:
             frame = getattr(got, integral).query("model == 'a'")
@@ -66,7 +77,10 @@ def test_equals_sums_over_rows_and_their_derivatives(causes, given):
             delta = (measure(c.ones, "m") - measure(c.ones, "a"))[:3]
             se = brute.sample_se(lambda w: measure(w, "m") - measure(w, "a"), c.ones)[:3]
             frame = got.contrasts.query("metric == @key and model == 'm' and reference == 'a'")
-            want = [TIMES, delta, se, *brute.wald(delta, se, 0.9), 2 * norm.sf(abs(delta) / se)]
+            tests = brute.student(delta, se, rows, 0.9)
+            if key == "brier":
+                tests = [*brute.wald(delta, se, 0.9), 2 * norm.sf(abs(delta) / se)]
+            want = [TIMES, delta, se, *tests]
             assert_allclose(frame.loc[:, "times":].T, want, atol=1e-9)
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from firstevent import _core
@@ -24,7 +23,8 @@ class AUCResult:
     times : ndarray of shape (n_times,)
         In the order asked.
     auc, se, ci_low, ci_high : ndarray of shape (n_times,)
-        The AUC at each time, its standard error, and its Wald interval.
+        The AUC at each time, its standard error, and its interval: Wald's, or with few cases or
+        controls Student's on the logit scale.
     integrated, integrated_se : float
         The weighted average over `times`. A time average of one time is NaN.
     confidence_level : float
@@ -60,7 +60,8 @@ class AUCResult:
         title = (
             f"Time-dependent AUC; integrated {self.integrated:.4f} (se {self.integrated_se:.4f})"
         )
-        interval = f"{100 * self.confidence_level:g}% Wald; infinitesimal jackknife"
+        interval = f"{100 * self.confidence_level:g}% Wald, or logit-t if cases are few; "
+        interval += "infinitesimal jackknife"
         table = self.to_frame().to_string(index=False, max_rows=20, float_format="{:.4g}".format)
         return f"{common.describe(title, self.choices | {'interval': interval})}\n{table}"
 
@@ -86,11 +87,8 @@ class ROCCurve(NamedTuple):
         return 1 - self.tnr
 
 
-def _result(
-    table: Floats, times: Floats, last_time: float, level: float, choices: dict[str, str]
-) -> AUCResult:
+def _result(table: Floats, times: Floats, level: float, choices: dict[str, str]) -> AUCResult:
     auc, se, low, high, _ = table[:-1].T.copy()
-    common.warn_if_undefined("the AUC", times, np.isnan(auc), last_time)
     integrated, integrated_se = table[-1, [common.VALUE, common.SE]].tolist()
     return AUCResult(times.copy(), auc, se, low, high, integrated, integrated_se, level, choices)
 
@@ -121,11 +119,12 @@ def time_dependent_auc(
     integration: str = "uniform",
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
+    robust_se: bool = False,
 ) -> AUCResult:
     """At each time t, the weighted share of case-control pairs in which the case ranks higher.
 
-    Tied risks score 1/2. At the last observed time, which no row outlasts, the rows censored there
-    are controls. Past it, or without a case or a control, the AUC is NaN.
+    Tied risks score 1/2. Where follow-up closes at t, the rows censored there are controls. Past
+    the last observed time, or without a case or a control, the AUC is NaN.
 
     Parameters
     ----------
@@ -150,9 +149,11 @@ def time_dependent_auc(
         The integrated AUC is the trapezoidal time average; the average weighted by the rise in
         cumulative incidence since the time before; or the first, weighted by event-free survival.
     sample_weight : array-like of shape (n,), optional
-        Case weights. The standard errors take them as sampling weights.
+        Whole weights are frequencies, and fractional ones sampling weights.
     confidence_level : float
         Of the intervals.
+    robust_se : bool
+        Take even whole weights as sampling weights, as those of a case-cohort study are.
 
     Returns
     -------
@@ -172,16 +173,17 @@ def time_dependent_auc(
         as_member(integration, "integration", _core.Integration),
         level,
         optional_column(sample_weight, "sample_weight"),
+        as_bool(robust_se, "robust_se"),
     )
     choices = {
         "cause": str(cause),
         "cases": kind,
         "controls": controls,
         "weights": f"IPCW, G from {common.describe_censoring(censoring)}" if ipcw else "unweighted",
-        "case weights": "none" if sample_weight is None else "given",
+        "case weights": common.describe_weights(sample_weight, robust_se),
         "integration": integration,
     }
-    return _result(table, at, y[0].max(), level, choices)
+    return _result(table, at, level, choices)
 
 
 def roc_curve(
@@ -227,10 +229,7 @@ def roc_curve(
     y, at = as_outcome(time, event), common.as_horizon(horizon)
     options = _horizon_options(cause, controls, kind, ipcw, censoring)
     weight = optional_column(sample_weight, "sample_weight")
-    roc = ROCCurve(*_core.roc_curve(y, as_column(risk, "risk"), at, options, weight))
-    undefined = np.isnan(roc.tpr[0] + roc.tnr[0])
-    common.warn_if_undefined("the ROC curve", np.array([at]), undefined, y[0].max())
-    return roc
+    return ROCCurve(*_core.roc_curve(y, as_column(risk, "risk"), at, options, weight))
 
 
 def interval_auc(
@@ -258,8 +257,7 @@ def interval_auc(
     """
     at, level = as_times(times), as_level(confidence_level)
     table = _core.interval_auc(
-        as_column(left, "left"),
-        as_column(right, "right"),
+        *common.as_intervals(left, right),
         common.as_matrix(risk, "risk"),
         at,
         level,
@@ -270,4 +268,4 @@ def interval_auc(
         "weights": "unweighted",
         "integration": "uniform",
     }
-    return _result(table, at, np.inf, level, choices)
+    return _result(table, at, level, choices)

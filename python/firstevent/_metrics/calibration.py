@@ -1,6 +1,7 @@
 """Whether predicted risks are the risks that occur, and what acting on them is worth."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from firstevent._inputs.params import as_cause, as_float, as_int, as_level
 from firstevent._metrics import common
 from firstevent._metrics.common import HIGH, LOW, VALUE
 from firstevent._typing import Column, Floats, Outcome, Table
-from firstevent._warn import warn
 
 BIN_COLUMNS = [
     "model",
@@ -26,22 +26,16 @@ BIN_COLUMNS = [
 ]
 
 
-def _warn_of_gaps(y: Outcome, times: Any, cause: int, what: str) -> None:
-    common.warn_if_cause_absent(y, cause)
-    common.warn_if_undefined(what, np.atleast_1d(times), False, y[0].max())
-
-
 def bin_table(
     y: Outcome, models: dict[Any, Floats], times: Floats, n_bins: int, cause: int, level: float
 ) -> pd.DataFrame:
     frames = []
-    for name, risk in models.items():
-        for column, time in zip(risk.T, times, strict=True):
-            predicted, observed, rows = _core.calibration_bins(
-                y, column, time, n_bins, cause, level
-            )
-            values = [[name] * len(rows), time, predicted, *observed[:, [VALUE, LOW, HIGH]].T, rows]
-            frames.append(pd.DataFrame(dict(zip(BIN_COLUMNS, values, strict=True))))
+    tables = _core.calibration_bins(y, list(models.values()), times, n_bins, cause, level)
+    for (name, time), (predicted, observed, rows) in zip(
+        product(models, times), tables, strict=True
+    ):
+        values = [[name] * len(rows), time, predicted, *observed[:, [VALUE, LOW, HIGH]].T, rows]
+        frames.append(pd.DataFrame(dict(zip(BIN_COLUMNS, values, strict=True))))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=BIN_COLUMNS)
 
 
@@ -79,16 +73,13 @@ def calibration_cr(
     DataFrame
         `model`, `times`, `predicted_decile` (the bin's mean risk), `observed_freq` (its
         Aalen-Johansen incidence), `lower_ci`, `upper_ci` and `bin_n`. The interval is Wilson's for
-        `bin_n` rows, so it is too narrow where many are censored; that of `calibration_curve`
-        allows for censoring.
+        the number of uncensored rows that would give the same variance: without censoring, `bin_n`.
     """
     y, models = as_outcome(test_time, test_event), common.as_models(predictions)
     times, level = as_times(eval_times, "eval_times"), as_level(confidence_level)
     _core.check_predictions(y, models, times)
     named = {name: risk for name, (_, risk) in zip(predictions, models, strict=True)}
-    table = bin_table(y, named, times, as_int(n_bins, "n_bins", 1), as_cause(cause), level)
-    _warn_of_gaps(y, times, cause, "the observed risk")
-    return table
+    return bin_table(y, named, times, as_int(n_bins, "n_bins", 1), as_cause(cause), level)
 
 
 def pseudo_values(time: Column, event: Column, times: Any, *, cause: int = 1) -> Floats:
@@ -112,9 +103,7 @@ def pseudo_values(time: Column, event: Column, times: Any, *, cause: int = 1) ->
     ndarray of shape (n, n_times)
     """
     y, at = as_outcome(time, event), as_times(times)
-    values = _core.pseudo_values(y, at, as_cause(cause))
-    _warn_of_gaps(y, at, cause, "a pseudo-value")
-    return values
+    return _core.pseudo_values(y, at, as_cause(cause))
 
 
 def calibration_summary(
@@ -158,9 +147,6 @@ def calibration_summary(
     y, at = as_outcome(time, event), common.as_horizon(horizon)
     level = as_level(confidence_level)
     table = _core.calibration_summary(y, as_column(risk, "risk"), at, as_cause(cause), level)
-    _warn_of_gaps(y, at, cause, "calibration")
-    if at <= y[0].max() and np.isnan(table[:, VALUE]).any():
-        warn("the calibration intercept or slope is NaN: risks do not vary, or cases are too few")
     return pd.DataFrame(
         table[:, :4],
         index=["observed_expected", "intercept", "slope"],
@@ -199,7 +185,8 @@ def calibration_curve(
     Returns
     -------
     DataFrame
-        `predicted`, `observed`, and its pointwise interval `lower` to `upper`.
+        `predicted`, `observed`, and its pointwise interval `lower` to `upper`. That is a score
+        interval, like Wilson's, so it keeps its level where cases are sparse.
     """
     y, at = as_outcome(time, event), common.as_horizon(horizon)
     predicted, observed, _ = _core.calibration_curve(
@@ -211,7 +198,6 @@ def calibration_curve(
         as_cause(cause),
         as_level(confidence_level),
     )
-    _warn_of_gaps(y, at, cause, "calibration")
     value, low, high = observed[:, [VALUE, LOW, HIGH]].T
     return pd.DataFrame({"predicted": predicted, "observed": value, "lower": low, "upper": high})
 
@@ -253,7 +239,6 @@ def net_benefit(
     y, at = as_outcome(time, event), common.as_horizon(horizon)
     cuts = np.arange(1, 100) / 100 if thresholds is None else as_times(thresholds, "thresholds")
     model, treat_all = _core.net_benefit(y, as_column(risk, "risk"), at, cuts, as_cause(cause))
-    _warn_of_gaps(y, at, cause, "net benefit")
     return pd.DataFrame(
         {"threshold": cuts, "net_benefit": model, "treat_all": treat_all, "treat_none": 0.0}
     )

@@ -7,9 +7,8 @@ import numpy as np
 
 from firstevent import _core
 from firstevent._censoring import CensoringModel
-from firstevent._inputs.columns import as_floats, as_times, some
-from firstevent._typing import Floats, Outcome, Table
-from firstevent._warn import warn
+from firstevent._inputs.columns import as_column, as_floats, as_time_values, as_times
+from firstevent._typing import Column, Floats, Table
 
 #: The columns of the core's tables of estimates.
 VALUE, SE, LOW, HIGH, PVALUE = range(5)
@@ -52,22 +51,26 @@ def as_horizon(horizon: Any, name: str = "horizon") -> float:
     return float(times[0])
 
 
-def warn_if_cause_absent(outcome: Outcome, cause: int) -> None:
-    """A fold may lack a rare cause, so a measure goes on; but the code may also be a slip."""
-    if not (outcome[1] == cause).any():
-        warn(f"cause={cause} does not occur in these rows, so there are no cases")
+def as_intervals(left: Column, right: Column) -> tuple[Floats, Floats]:
+    return (
+        as_column(as_time_values(left, "left"), "left"),
+        as_column(as_time_values(right, "right"), "right"),
+    )
 
 
-def warn_if_undefined(what: str, times: Floats, undefined: Any, last_time: float) -> None:
-    """Say at which times a result is NaN, and why."""
-    beyond = times > last_time
-    if beyond.any():
-        warn(
-            f"{what} is NaN at {some(times[beyond].tolist())}: that is past follow-up, "
-            f"which ends at {last_time:g}"
-        )
-    if (others := np.asarray(undefined) & ~beyond).any():
-        warn(f"{what} is NaN at {some(times[others].tolist())}: there is no case or no control")
+def position_of(time: float, times: Floats) -> int | None:
+    """Where `time` is among `times`, up to rounding."""
+    gaps = np.abs(times - time)
+    if not gaps.size or not gaps.min() <= 1e-12 * np.abs(times).max():
+        return None
+    return int(gaps.argmin())
+
+
+def describe_weights(sample_weight: Column | None, robust_se: bool) -> str:
+    if sample_weight is None:
+        return "none"
+    sampled = robust_se or (as_column(sample_weight, "sample_weight") % 1).any()
+    return "given, as sampling weights" if sampled else "given, as frequencies"
 
 
 def describe(title: str, choices: dict[str, Any]) -> str:

@@ -5,8 +5,8 @@ from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_column, as_times
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_level, as_member, thread_count
-from firstevent._metrics.common import as_matrix
-from firstevent._metrics.concordance_design import WEIGHTINGS, Design
+from firstevent._metrics.common import as_intervals, as_matrix
+from firstevent._metrics.concordance_design import FEW, WEIGHTINGS, Design
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult, build
 from firstevent._typing import Column, Table
 
@@ -24,6 +24,7 @@ def concordance(
     entry: Column | None = None,
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
+    robust_se: bool = False,
 ) -> ConcordanceResult:
     """The weighted share of pairs in which the case has the higher risk, in O(n log n).
 
@@ -54,10 +55,13 @@ def concordance(
         Delayed entry: a type-1 partner must have entered before the case's time. The result still
         depends on the distribution of entry times.
     sample_weight : array-like of shape (n,), optional
-        Case weights. The standard error takes them as sampling weights.
+        Whole weights are frequencies, and fractional ones sampling weights.
     confidence_level : float
-        Of the Wald interval. Its standard error is the infinitesimal jackknife's, with Uno's or
-        Peto's weights taken as known; `concordance_index_ci` allows for their estimation.
+        Of the interval: Wald's, or with few cases Student's on the logit scale. Its standard error
+        is the infinitesimal jackknife's, with Uno's or Peto's weights taken as known;
+        `concordance_index_ci` allows for their estimation.
+    robust_se : bool
+        Take even whole weights as sampling weights, as those of a case-cohort study are.
 
     Returns
     -------
@@ -72,13 +76,18 @@ def concordance(
     Examples
     --------
     >>> from firstevent import concordance
-    >>> concordance(time=[1, 2, 3, 4], event=[1, 1, 0, 1], risk=[0.9, 0.3, 0.5, 0.1]).estimate
+    >>> time, event = [1, 2, 3, 4] * 5, [1, 1, 0, 1] * 5
+    >>> concordance(time, event, risk=[0.9, 0.3, 0.5, 0.1] * 5).estimate
     0.8
     """
-    design = Design(cause, weighting, pairs, tau, censoring, entry, sample_weight, confidence_level)
+    design = Design(
+        cause, weighting, pairs, tau, censoring, entry, sample_weight, confidence_level, robust_se
+    )
     y = as_outcome(time, event)
     native = _core.concordance(y, as_column(risk, "risk"), *design.native())
-    return build(ConcordanceResult, native, len(y[0]), confidence_level, design.choices(native))
+    return build(
+        ConcordanceResult, native, design.rows(len(y[0])), confidence_level, design.choices(native)
+    )
 
 
 def concordance_difference(
@@ -95,6 +104,7 @@ def concordance_difference(
     entry: Column | None = None,
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
+    robust_se: bool = False,
 ) -> ConcordanceDifference:
     """The `concordance` of `risk_a` minus that of `risk_b`, with a paired interval and test.
 
@@ -118,15 +128,21 @@ def concordance_difference(
         As in `concordance`.
     confidence_level
         As in `concordance`.
+    robust_se
+        As in `concordance`.
 
     Returns
     -------
     ConcordanceDifference
     """
-    design = Design(cause, weighting, pairs, tau, censoring, entry, sample_weight, confidence_level)
+    design = Design(
+        cause, weighting, pairs, tau, censoring, entry, sample_weight, confidence_level, robust_se
+    )
     y, a, b = as_outcome(time, event), as_column(risk_a, "risk_a"), as_column(risk_b, "risk_b")
     native = _core.concordance_difference(y, a, b, *design.native())
-    return build(ConcordanceDifference, native, len(a), confidence_level, design.choices(native))
+    return build(
+        ConcordanceDifference, native, design.rows(len(a)), confidence_level, design.choices(native)
+    )
 
 
 def concordance_td(
@@ -144,6 +160,7 @@ def concordance_td(
     entry: Column | None = None,
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
+    robust_se: bool = False,
 ) -> ConcordanceResult:
     """A concordance that compares two rows' predicted curves at the case's time.
 
@@ -155,7 +172,8 @@ def concordance_td(
         The outcome.
     curves : array-like of shape (n, n_times)
         Predictions at `times`. A case reads the last column at or before its time, or the earliest
-        if there is none; for the exact measure, give every event time.
+        if there is none. After a column in which all rows tie, as at time 0, it reads the next. For
+        the exact measure, give every event time.
     times : array-like of shape (n_times,)
         The time of each column.
     kind : str
@@ -175,6 +193,8 @@ def concordance_td(
         As in `concordance`.
     confidence_level
         As in `concordance`.
+    robust_se
+        As in `concordance`.
 
     Returns
     -------
@@ -186,13 +206,15 @@ def concordance_td(
     """
     if pairs is None:
         pairs = "wolbers" if kind == "cif" else "cause_specific"
-    design = Design(cause, weighting, pairs, tau, censoring, entry, sample_weight, confidence_level)
+    design = Design(
+        cause, weighting, pairs, tau, censoring, entry, sample_weight, confidence_level, robust_se
+    )
     y, matrix = as_outcome(time, event), as_matrix(curves, "curves")
     which = as_member(kind, "kind", _core.CurveKind)
     native = _core.concordance_td(y, matrix, as_times(times), which, *design.native())
     compared = f"{kind} curves at the case's time, on {matrix.shape[1]} times"
     choices = {"compares": compared} | design.choices(native)
-    return build(ConcordanceResult, native, len(matrix), confidence_level, choices)
+    return build(ConcordanceResult, native, design.rows(len(matrix)), confidence_level, choices)
 
 
 def interval_concordance(
@@ -216,14 +238,12 @@ def interval_concordance(
     -------
     ConcordanceResult
     """
-    lows, level = as_column(left, "left"), as_level(confidence_level)
-    native = _core.interval_concordance(
-        lows, as_column(right, "right"), as_column(risk, "risk"), level, thread_count()
-    )
+    (lows, highs), level = as_intervals(left, right), as_level(confidence_level)
+    native = _core.interval_concordance(lows, highs, as_column(risk, "risk"), level, thread_count())
     choices = {
         "weighting": WEIGHTINGS["harrell"],
         "pairs": "interval-censored: only those whose order is certain",
         "ties": "tied risks score 1/2",
-        "interval": "Wald; infinitesimal jackknife",
+        "interval": f"Wald{FEW}; infinitesimal jackknife",
     }
     return build(ConcordanceResult, native, len(lows), level, choices)

@@ -4,17 +4,25 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from firstevent import _core
 from firstevent._censoring import CensoringModel
-from firstevent._inputs.columns import weights_and_entry
+from firstevent._inputs.columns import as_column, weights_and_entry
 from firstevent._inputs.params import (
+    as_bool,
     as_cause,
     as_choice,
     as_level,
     as_member,
     thread_count,
 )
-from firstevent._metrics.common import as_censoring, as_horizon, describe_censoring
+from firstevent._metrics.common import (
+    as_censoring,
+    as_horizon,
+    describe_censoring,
+    describe_weights,
+)
 from firstevent._typing import Column, Floats
 
 WEIGHTINGS = {
@@ -27,6 +35,8 @@ _PAIRS = {
     "cause_specific": "cause_specific: a case against later rows",
     "conditional": "conditional: rows with a competing event are dropped",
 }
+_NO_TAU = "none: the follow-up of these rows decides which cases count"
+FEW = ", or Student's if cases are few"
 TIES = "tied risks score 1/2; an event precedes a censoring at its time; tied cases form "
 
 
@@ -49,6 +59,7 @@ class Design:
     entry: Column | None
     sample_weight: Column | None
     confidence_level: float
+    robust_se: bool = False
 
     def native(self) -> tuple[_core.ConcordanceOptions, tuple[Floats | None, Floats | None]]:
         options = _core.ConcordanceOptions(
@@ -59,8 +70,15 @@ class Design:
             as_censoring(self.censoring),
             as_level(self.confidence_level),
             thread_count(),
+            as_bool(self.robust_se, "robust_se"),
         )
         return options, weights_and_entry(self.sample_weight, self.entry)
+
+    def rows(self, n: int) -> int:
+        """How many of the `n` rows take part."""
+        if self.sample_weight is None:
+            return n
+        return int(np.count_nonzero(as_column(self.sample_weight, "sample_weight")))
 
     def choices(self, native: dict[str, float]) -> dict[str, str]:
         weighting = WEIGHTINGS[self.weighting]
@@ -71,9 +89,9 @@ class Design:
             "cause": str(self.cause),
             "weighting": weighting,
             "pairs": _PAIRS[self.pairs],
-            "tau": "none" if self.tau is None else f"cases before {native['tau']:g}{rule}",
+            "tau": _NO_TAU if self.tau is None else f"cases before {native['tau']:g}{rule}",
             "ties": TIES + "no pair",
             "entry": "none" if self.entry is None else "delayed: at risk on (entry, time]",
-            "case weights": "none" if self.sample_weight is None else "given",
-            "interval": "Wald; infinitesimal jackknife with the weights taken as known",
+            "case weights": describe_weights(self.sample_weight, self.robust_se),
+            "interval": f"Wald{FEW}; infinitesimal jackknife with the weights taken as known",
         }

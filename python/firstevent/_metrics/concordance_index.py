@@ -7,9 +7,8 @@ from firstevent import _core
 from firstevent._inputs.columns import as_column, as_floats, optional_column, to_array
 from firstevent._inputs.outcome import as_follow_up, as_outcome
 from firstevent._inputs.params import as_bool, as_cause, thread_count
-from firstevent._metrics.common import warn_if_cause_absent
 from firstevent._typing import Column, Floats, Outcome, Table
-from firstevent._warn import warn
+from firstevent._warn import UndefinedWarning, warn
 
 
 def concordance_index_cr(event: Column, time: Column, estimate: Column, cause: int = 1) -> float:
@@ -33,9 +32,7 @@ def concordance_index_cr(event: Column, time: Column, estimate: Column, cause: i
     float
     """
     outcome = as_outcome(time, event)
-    result = _core.concordance_index_cr(outcome, as_column(estimate, "estimate"), as_cause(cause))
-    warn_if_cause_absent(outcome, cause)
-    return result
+    return _core.concordance_index_cr(outcome, as_column(estimate, "estimate"), as_cause(cause))
 
 
 def harrell_score(outcome: Outcome, risk: Floats, cause: int) -> float:
@@ -49,7 +46,10 @@ def harrell_score(outcome: Outcome, risk: Floats, cause: int) -> float:
 
 def or_half(concordance: float, cause: int) -> float:
     if np.isnan(concordance):
-        warn(f"there is no comparable pair for cause {cause}, so its concordance is 0.5")
+        warn(
+            f"there is no comparable pair for cause {cause}, so its concordance is 0.5",
+            UndefinedWarning,
+        )
         return 0.5
     return float(concordance)
 
@@ -81,15 +81,13 @@ def concordance_index_uno_cr(
         The concordance, or NaN if there is no pair.
     """
     outcome = as_outcome(time, event)
-    result = _core.concordance_index_uno_cr(
+    return _core.concordance_index_uno_cr(
         outcome,
         as_column(estimate, "estimate"),
         as_cause(cause),
         as_column(weights, "weights"),
         thread_count(),
     )
-    warn_if_cause_absent(outcome, cause)
-    return result
 
 
 def get_cindex(
@@ -141,6 +139,10 @@ def get_cindex(
         fast is not None and not as_bool(fast, "fast"),
         thread_count(),
     )
-    for cause in causes:
-        warn_if_cause_absent(outcome, cause)
+    if absent := [f"cause={cause}" for cause in causes if not (outcome[1] == cause).any()]:
+        warn(
+            f"{' or '.join(absent)} does not occur in these rows, so there are no cases; "
+            "check the columns of predicted",
+            UndefinedWarning,
+        )
     return float(errors[0]) if len(errors) == 1 else errors

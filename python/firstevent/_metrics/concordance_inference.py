@@ -7,7 +7,7 @@ from firstevent._censoring import CensoringModel, as_gate
 from firstevent._inputs.columns import as_column
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_cause, as_choice, as_float, as_level, thread_count
-from firstevent._metrics.concordance_design import TIES, Design, as_tau
+from firstevent._metrics.concordance_design import FEW, TIES, Design, as_tau
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult, build
 from firstevent._typing import Column
 
@@ -31,7 +31,7 @@ def _uno_design(
 def _uno_choices(design: Design, native: dict[str, float], scale: str) -> dict[str, str]:
     return design.choices(native) | {
         "ties": TIES + "a pair, as in concordance_index_uno_cr",
-        "interval": f"Wald{scale}; infinitesimal jackknife that allows for the estimated G",
+        "interval": f"Wald{scale}{FEW}; infinitesimal jackknife that allows for the estimated G",
     }
 
 
@@ -65,7 +65,7 @@ def concordance_index_ci(
     tau
         As in `concordance`.
     transform : {"logit", "none"}
-        The scale on which the interval is symmetric.
+        The scale on which the interval is symmetric. With few cases it is always the logit.
     ess_frac
         As in `CensoringModel`.
     ess_min

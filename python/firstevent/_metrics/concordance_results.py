@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from firstevent._metrics.common import describe
-from firstevent._warn import warn
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,7 +44,7 @@ class ConcordanceResult(_Interval):
     concordant, discordant, tied_risk : float
         Weighted counts of pairs.
     n : int
-        The number of rows.
+        The number of rows, those of weight 0 aside.
     tau : float or None
         The cutoff in use.
     choices : dict
@@ -80,7 +79,7 @@ class ConcordanceDifference(_Interval):
     estimate, se, ci_low, ci_high : float
         The difference, its standard error, and its interval.
     pvalue : float
-        Of the two-sided Wald test that the difference is 0.
+        Of the two-sided test that the difference is 0: Wald's, or with few cases Student's.
     confidence_level, n, tau, choices
         As in `ConcordanceResult`.
     """
@@ -99,8 +98,6 @@ def build(
     kind: type[_Result], native: dict[str, float], n: int, level: float, choices: dict[str, str]
 ) -> _Result:
     """A result from what the core returned."""
-    if np.isnan(native["estimate"]):
-        warn("there is no comparable pair, so the concordance is NaN; check cause and tau")
     tau = native["tau"] if np.isfinite(native["tau"]) else None
     values: dict[str, Any] = native | {"n": n, "confidence_level": float(level), "tau": tau}
     return kind(

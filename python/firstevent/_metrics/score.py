@@ -74,9 +74,10 @@ def _table(
 
 def _columns_at(wanted: Any, times: Floats) -> list[int]:
     chosen = [] if wanted is None else as_times(wanted, "calibration_at").tolist()
-    if absent := [t for t in chosen if t not in times]:
+    columns = [common.position_of(t, times) for t in chosen]
+    if absent := [t for t, column in zip(chosen, columns, strict=True) if column is None]:
         raise ValueError(f"calibration_at has times that are not in eval_times: {some(absent)}")
-    return [times.tolist().index(t) for t in chosen]
+    return [column for column in columns if column is not None]
 
 
 def score_cr(
@@ -102,8 +103,8 @@ def score_cr(
     event. A row with an event by t weighs ``1 / G(time-)``, one that outlasts t ``1 / G(t)``, and
     one censored by t nothing. The AUC is that of `time_dependent_auc`. The Brier score is the
     weighted mean of ``(is a case - risk)**2``. The IPA is 1 minus its ratio to the Brier score of
-    the Aalen-Johansen estimate. At the last observed time, which no row outlasts, the rows censored
-    there are controls of weight ``1 / G(t-)``. Past it all are NaN.
+    the Aalen-Johansen estimate. Where follow-up closes at t, the rows censored there are controls
+    of weight ``1 / G(t-)``. Past the last observed time all are NaN.
 
     Parameters
     ----------
@@ -167,9 +168,6 @@ def score_cr(
         params.thread_count(n_jobs),
     )
     scores, contrasts = _core.score_cr(y, models, times, options)
-    common.warn_if_cause_absent(y, cause)
-    undefined = np.isnan([scores[0][metric][:-1, VALUE] for metric in wanted]).any(axis=0)
-    common.warn_if_undefined("a score", times, undefined, y[0].max())
     spread = ({"se": SE} if inference else {}) | {"lower": LOW, "upper": HIGH}
 
     def table(metric: str, title: str, integral: bool = False) -> pd.DataFrame:

@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from firstevent._inputs.columns import some
-from firstevent._inputs.params import as_bool, as_float
+from firstevent._inputs.params import as_bool, as_float, as_time
 from firstevent._metrics.auc import AUCResult, ROCCurve
 from firstevent._metrics.calibration import BIN_COLUMNS
+from firstevent._metrics.common import position_of
 from firstevent._metrics.score import ScoreResult
 from firstevent.plot import _arguments, _style
 
@@ -151,10 +152,11 @@ def _bins_at(table: pd.DataFrame, time: float | None) -> tuple[dict[str, pd.Data
     table = _arguments.as_table(table, "result", BIN_COLUMNS, "calibration_cr")
     times = table["times"].unique().tolist()
     at = times[0] if time is None and len(times) == 1 else time
-    if at is None or as_float(at, "time") not in times:
+    place = None if at is None else position_of(as_time(at, "time"), np.array(times))
+    if place is None:
         raise ValueError(f"time must be one of the table's times, {some(times)}; got {time}")
     names = dict(zip(BIN_COLUMNS[2:6], _CURVE_COLUMNS, strict=True))
-    return _by_model(table[table["times"] == at].rename(columns=names)), at
+    return _by_model(table[table["times"] == times[place]].rename(columns=names)), times[place]
 
 
 def calibration(

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
@@ -10,7 +11,7 @@
 
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/interrupt.hpp"
-#include "firstevent/metrics/horizon.hpp"
+#include "firstevent/metrics/horizon_review.hpp"
 #include "firstevent/nonparametric/incidence_sums.hpp"
 
 namespace firstevent {
@@ -26,6 +27,8 @@ struct AucOptions {
     HorizonOptions horizon{};
     Integration integration = Integration::uniform;
     double confidence_level = 0.95;
+    /// Takes even whole weights as sampling weights.
+    bool robust_se = false;
 };
 
 /// NaN past the last observed time, and where there is no case or no control.
@@ -50,14 +53,14 @@ inline std::vector<double> integration_weights(const FollowUp& follow_up,
     if (how == Integration::survival) {
         const std::vector<double> survival = follow_up.table().survival_before();
         for (std::size_t t = 0; t < times.size(); ++t) {
-            weights[t] *= survival[count_at_most(line.times, times[t])];
+            weights[t] *= survival[follow_up.steps_through(times[t])];
         }
     } else if (how == Integration::density) {
         const std::vector<double> incidence = incidence_before(
             follow_up.table(), events_of(line, follow_up.cause(), follow_up.weight()));
         double before = 0;
         for (const std::uint32_t t : sort_order(times)) {
-            const double now = incidence[count_at_most(line.times, times[t])];
+            const double now = incidence[follow_up.steps_through(times[t])];
             weights[t] = now - before;
             before = now;
         }
@@ -69,7 +72,8 @@ inline std::vector<double> integration_weights(const FollowUp& follow_up,
 /// a time, and `order` lists its rows by position.
 template <class AucAt>
 AucCurve trace_auc(MatrixView risk, std::span<const std::uint32_t> order,
-                   std::span<const double> weights, double confidence_level, AucAt at) {
+                   std::span<const double> weights, const RowCounts& counts,
+                   double confidence_level, AucAt at) {
     const double z = normal_critical_value(confidence_level);
     check_finite(risk, order.size(), "risk");
     require(!weights.empty(), "times is empty");
@@ -82,10 +86,10 @@ AucCurve trace_auc(MatrixView risk, std::span<const std::uint32_t> order,
         InterruptScope::poll();
         if (t < risk.cols()) sorted = sort_values(risk.column(t, order));
         const Influenced auc = at(t, sorted);
-        curve.auc.push_back(wald(auc.value, auc.se(), z, 0, 1));
+        curve.auc.push_back(share_interval(auc.value, auc.se(counts), z, auc.rows));
         integrated.add(auc, weights[t]);
     }
-    curve.integrated = wald(integrated.value, integrated.se(), z, 0, 1);
+    curve.integrated = share_interval(integrated.value, integrated.se(counts), z, integrated.rows);
     return curve;
 }
 
@@ -100,11 +104,21 @@ inline AucCurve time_dependent_auc(Outcome y, MatrixView risk, std::span<const d
     detail::check_query_times(times);
     const detail::Timeline line(y);
     const detail::FollowUp follow_up(line, line.arrange_weights(sample_weight), options.horizon);
-    return detail::trace_auc(
+    const detail::RowCounts counts(follow_up.weight(), options.robust_se);
+    detail::HorizonReview review("the AUC", detail::too_few_rows);
+    const auto at = [&](std::size_t t, std::span<const detail::Ranked> sorted) {
+        const std::vector<double> role = follow_up.roles(times[t]);
+        const detail::Support support = detail::support_of(role, counts);
+        detail::Influenced auc = detail::auc_at(follow_up, times[t], sorted, role, true);
+        auc.rows = support.rows();
+        review.add(times[t], support, !std::isnan(auc.value), follow_up, counts);
+        return auc;
+    };
+    AucCurve curve = detail::trace_auc(
         risk, line.order, detail::integration_weights(follow_up, times, options.integration),
-        options.confidence_level, [&](std::size_t t, std::span<const detail::Ranked> sorted) {
-            return detail::auc_at(follow_up, times[t], sorted, follow_up.roles(times[t]), true);
-        });
+        counts, options.confidence_level, at);
+    review.report_all();
+    return curve;
 }
 
 /// The ROC curve at one time. The rates are NaN past the last observed time.
@@ -125,7 +139,16 @@ inline RocCurve roc_curve(Outcome y, std::span<const double> risk, double horizo
         roc.tnr.push_back(controls_below);
         roc.thresholds.push_back(threshold);
     };
-    detail::for_each_risk(detail::sort_values(line.arrange(risk)), follow_up.roles(horizon),
+    std::vector<detail::Ranked> sorted = detail::sort_values(line.arrange(risk));
+    std::erase_if(sorted,
+                  [&](const detail::Ranked& r) { return follow_up.weight()[r.row()] == 0; });
+    const std::vector<double> role = follow_up.roles(horizon);
+    const detail::RowCounts counts(follow_up.weight(), false);
+    const detail::Support support = detail::support_of(role, counts);
+    detail::HorizonReview review("the ROC curve", 0);
+    review.add(horizon, support, support.rows() > 0, follow_up, counts);
+    review.report_all();
+    detail::for_each_risk(sorted, role,
                           [&](std::span<const detail::Ranked> rows, double cases, double controls) {
                               add_point(rows[0].value());
                               cases_below += cases;

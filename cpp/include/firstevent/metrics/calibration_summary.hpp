@@ -118,10 +118,11 @@ inline CalibrationSummary calibration_summary(Outcome y, std::span<const double>
     const detail::RiskAtHorizon data(y, risk, horizon, options.cause);
     const double z = detail::normal_critical_value(options.confidence_level);
     const std::vector<double> pseudo = data.pseudo_values();
-    const auto [observed, n] = data.incidence_among([](double) { return true; });
+    const detail::ObservedRisk all = data.incidence_among([](double) { return true; });
+    const double n = all.rows;
     double expected = 0;
     for (const double r : data.risk) expected += r / n;
-    const double ratio = observed / expected;
+    const double ratio = all.value / expected;
     double variance = 0;  // of the ratio, to which the risks contribute as the outcomes do
     std::vector<double> x(y.size());
     for (std::size_t i = 0; i < x.size(); ++i) {
@@ -129,9 +130,25 @@ inline CalibrationSummary calibration_summary(Outcome y, std::span<const double>
         x[i] = std::log(-std::log1p(-std::clamp(data.risk[i], 1e-8, 1 - 1e-8)));
     }
     const double factor = std::exp(z * std::sqrt(variance) / ratio);
-    return {{ratio, std::sqrt(variance), ratio / factor, ratio * factor},
-            detail::CloglogFit(x, pseudo, false).solve(z),
-            detail::CloglogFit(x, pseudo, true).solve(z)};
+    // The cases of highest risk decide a slope, so only about a third of them count for its error.
+    const double rows = std::min(all.cases, all.known - all.cases);
+    const double slope_z =
+        rows < detail::enough_rows ? detail::SmallSample(1 + rows / 3).critical_value(z) : z;
+    const CalibrationSummary summary{{ratio, std::sqrt(variance), ratio / factor, ratio * factor},
+                                     detail::CloglogFit(x, pseudo, false).solve(z),
+                                     detail::CloglogFit(x, pseudo, true).solve(slope_z)};
+    data.review("calibration");
+    if (!data.reached()) return summary;
+    if (std::isnan(ratio + summary.intercept.value + summary.slope.value)) {
+        detail::report(Concern::undefined,
+                       "the calibration intercept or slope is NaN: risks do not vary, or the ",
+                       all.cases, " cases are too few; judge more rows, or a later horizon");
+    } else if (rows < 2 * detail::too_few_rows) {
+        detail::report(Concern::few_events, "calibration rests on ", rows,
+                       " cases or controls, too few for its intervals to keep their level; judge "
+                       "more rows, or another horizon");
+    }
+    return summary;
 }
 
 }  // namespace firstevent

@@ -14,6 +14,8 @@
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/timeline.hpp"
 #include "firstevent/metrics/ranks.hpp"
+#include "firstevent/metrics/support.hpp"
+#include "firstevent/nonparametric/reach.hpp"
 
 // The concordances that a forest reports, with randomForestSRC's conventions for ties.
 namespace firstevent {
@@ -71,6 +73,21 @@ class UnoPairs {
             }
         }
         return sum.ratio();
+    }
+
+    /// How the weight of the pairs is spread over the cases, tied cases aside.
+    [[nodiscard]] Side spread(int cause) const {
+        Side cases;
+        double competing = 0;
+        for (std::size_t step = 0; step < line_.steps(); ++step) {
+            const auto later = static_cast<double>(size() - line_.start[step + 1]);
+            for (const std::uint32_t i : line_.positions(step)) {
+                const double root = std::sqrt(weight(i));
+                competing += competes(i, cause) ? root : 0;
+                cases.add(line_.event[i] == cause ? root * (root * later + competing) : 0);
+            }
+        }
+        return cases;
     }
 
   private:
@@ -180,9 +197,19 @@ inline double uno_concordance(Outcome y, std::span<const double> risk, int cause
     threads = threads_for(threads, 50 * y.size());
     UnoPairs pairs;
     std::vector<Rank> ranks;
+    Side cases;
     parallel_pair(
-        threads, [&] { pairs = UnoPairs(y, weight); },
+        threads,
+        [&] {
+            pairs = UnoPairs(y, weight);
+            if (!weight.empty()) cases = pairs.spread(cause);
+        },
         [&] { ranks = rank_risks(risk, tie_tolerance); });
+    if (const double share = cases.undue_share(cases.sum / cases.rows); share > 0) {
+        report(Concern::weights, "the concordance of cause ", cause,
+               " rests on a few rows of large weight: one case is in ", std::round(100 * share),
+               "% of the weighted pairs; use gated weights, or concordance with an earlier tau");
+    }
     return pairs.concordance(ranks, cause, threads);
 }
 
@@ -211,7 +238,13 @@ inline double concordance_index_cr(Outcome y, std::span<const double> risk, int 
     detail::check_cause_code(cause);
     if (cause > causes.back()) detail::cause_index(causes, cause);
     const double c = detail::strict_concordance(detail::Timeline(y), risk, cause);
-    return std::isnan(c) ? 0.5 : c;
+    if (!std::isnan(c)) return c;
+    if (detail::expect_cause(y.event, cause)) {
+        detail::report(
+            Concern::undefined, "no row outlasts a case of cause ", cause,
+            ", so there is no comparable pair and the concordance is 0.5; score more rows");
+    }
+    return 0.5;
 }
 
 /// Uno's concordance for `cause` over Wolbers's pairs; `weights` come from a CensoringModel. Rows
@@ -223,6 +256,7 @@ inline double concordance_index_uno_cr(Outcome y, std::span<const double> risk, 
     detail::check_length(weights.size(), y.size(), "weights");
     detail::check_weights(weights, y.size(), "weights");
     detail::check_cause_code(cause);
+    detail::expect_cause(y.event, cause);
     if (std::ranges::find(weights, 0.0) == weights.end()) {
         return detail::uno_concordance(y, risk, cause, weights, threads);
     }

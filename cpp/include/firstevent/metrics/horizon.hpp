@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "firstevent/core/estimate.hpp"
+#include "firstevent/metrics/support.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
 #include "firstevent/nonparametric/censoring_influence.hpp"
 
@@ -69,11 +70,54 @@ class FollowUp {
     [[nodiscard]] const RiskTable& table() const { return table_; }
     [[nodiscard]] std::span<const double> weight() const { return weight_; }
     [[nodiscard]] int cause() const { return options_.cause; }
-    [[nodiscard]] bool reaches(double horizon) const { return horizon <= line_->times[last_step_]; }
+    [[nodiscard]] const CensoringModel* given_curve() const { return options_.censoring; }
+    [[nodiscard]] double last_time() const { return line_->times[last_step_]; }
+    [[nodiscard]] bool reaches(double horizon) const {
+        return on_timeline(*line_, horizon) <= last_time();
+    }
+
+    /// The number of steps up to and at the horizon.
+    [[nodiscard]] std::size_t steps_through(double horizon) const {
+        return count_at_most(line_->times, on_timeline(*line_, horizon));
+    }
+
+    /// Whether follow-up closes at the horizon: it is the last time, or nine in ten of the rows
+    /// that are event-free then are censored exactly then. Those rows are known to be event-free,
+    /// and they are controls, as otherwise the few later ones would stand for them all.
+    [[nodiscard]] bool closes_at(double horizon) const {
+        const std::size_t end = steps_through(horizon);
+        if (end == 0 || line_->times[end - 1] != on_timeline(*line_, horizon)) return false;
+        if (end > last_step_) return end - 1 == last_step_;
+        return table_.censored[end - 1] >= 9 * (1 - 1e-9) * table_.at_risk[end] &&
+               rows_in(end - 1, end) >= 20;
+    }
+
+    /// How many rows outlast the horizon, if follow-up closes there; else 0.
+    [[nodiscard]] double stragglers(double horizon) const {
+        return closes_at(horizon) ? rows_in(steps_through(horizon), line_->steps()) : 0;
+    }
+
+    /// Whether the weights need a given curve where it is 0 or unknown.
+    [[nodiscard]] bool outlasts_given_curve(double horizon) const {
+        const CensoringModel* curve = options_.censoring;
+        return curve != nullptr && (curve->ends_before(horizon) ||
+                                    (!closes_at(horizon) && curve->survival(horizon) == 0));
+    }
+
+    /// The mean over all rows of their inverse probabilities, with 0 for the censored.
+    [[nodiscard]] double mean_censoring_weight(double horizon) const {
+        const std::size_t end = steps_through(horizon);
+        double sum = 0;
+        for (std::size_t step = 0; step < end; ++step) sum += table_.events[step] * inverse_[step];
+        double event_free = end < line_->steps() ? table_.at_risk[end] : 0;
+        if (closes_at(horizon)) event_free += table_.censored[end - 1];
+        return (sum + event_free * event_free_inverse(horizon)) / table_.at_risk[0];
+    }
 
     /// By position: a case's weight, minus a control's weight, or 0.
     [[nodiscard]] std::vector<double> roles(double horizon) const {
-        const std::size_t end = count_at_most(line_->times, horizon);
+        horizon = on_timeline(*line_, horizon);
+        const std::size_t end = steps_through(horizon);
         const std::size_t first_case = options_.cases == Cases::incident
                                            ? line_->start[count_below(line_->times, horizon)]
                                            : 0;
@@ -84,16 +128,12 @@ class FollowUp {
             const auto is_case = static_cast<double>(line_->event[i] == options_.cause);
             role[i] = event_weight_[i] * (is_case * counts + (1 - is_case) * competing);
         }
-        const double inverse = options_.censoring != nullptr
-                                   ? 1 / given(options_.censoring->survival(horizon))
-                                   : inverse_[end];
+        const double inverse = event_free_inverse(horizon);
         for (std::size_t i = line_->start[end]; i < role.size(); ++i)
             role[i] = -weight_[i] * inverse;
-        if (horizon == line_->times[last_step_]) {
-            // Nobody outlasts the end of follow-up, but those censored there are known to be
-            // event-free, as in a study that closes at the horizon.
-            for (const std::uint32_t i : line_->positions(last_step_)) {
-                if (line_->event[i] == 0) role[i] = -weight_[i] * inverse_[last_step_];
+        if (closes_at(horizon)) {
+            for (const std::uint32_t i : line_->positions(end - 1)) {
+                if (line_->event[i] == 0) role[i] = -weight_[i] * inverse;
             }
         }
         return role;
@@ -104,7 +144,7 @@ class FollowUp {
     void allow_for_censoring(double horizon, std::span<const double> by_role,
                              std::span<double> influence) const {
         if (!estimates_censoring()) return;
-        const std::size_t end = count_at_most(line_->times, horizon);
+        const std::size_t end = steps_through(horizon) - (closes_at(horizon) ? 1 : 0);
         std::vector<double> sensitivity(line_->steps() + 1);
         for (std::size_t step = 0; step < line_->steps(); ++step) {
             for (const std::uint32_t i : line_->positions(step)) {
@@ -117,6 +157,21 @@ class FollowUp {
   private:
     [[nodiscard]] bool estimates_censoring() const {
         return options_.ipcw && options_.censoring == nullptr;
+    }
+
+    /// 1 / G for a row that is event-free at the horizon.
+    [[nodiscard]] double event_free_inverse(double horizon) const {
+        const std::size_t end = steps_through(horizon);
+        if (closes_at(horizon)) return inverse_[end - 1];
+        return options_.censoring != nullptr ? 1 / given(options_.censoring->survival(horizon))
+                                             : inverse_[end];
+    }
+
+    /// The rows at steps [first, end), with whole weights as frequencies.
+    [[nodiscard]] double rows_in(std::size_t first, std::size_t end) const {
+        const std::span<const double> there =
+            weight().first(line_->start[end]).subspan(line_->start[first]);
+        return RowCounts(there, any_fractional(weight_)).size();
     }
 
     /// A curve from other rows may reach 0 before these rows end: its last positive value stands
@@ -141,18 +196,21 @@ class FollowUp {
 struct Influenced {
     double value = not_a_number;
     std::vector<double> influence;
+    /// The effective number of cases or controls, whichever are fewer.
+    double rows = 0;
 
     /// With the factor n / (n - 1) of a sample variance.
-    [[nodiscard]] double se() const {
-        const auto n = static_cast<double>(influence.size());
-        if (n < 2 || std::isnan(value)) return not_a_number;
-        return root_sum_of_squares(influence) * std::sqrt(n / (n - 1));
+    [[nodiscard]] double se(const RowCounts& counts) const {
+        const double n = counts.size();
+        if (n < 2 || influence.empty() || std::isnan(value)) return not_a_number;
+        return counts.standard_error(influence) * std::sqrt(n / (n - 1));
     }
 
     /// Adds `factor` times another statistic.
     void add(const Influenced& other, double factor) {
         if (factor == 0) return;
         value += factor * other.value;
+        rows = std::max(rows, other.rows);
         influence.resize(std::max(influence.size(), other.influence.size()));
         for (std::size_t i = 0; i < other.influence.size(); ++i) {
             influence[i] += factor * other.influence[i];

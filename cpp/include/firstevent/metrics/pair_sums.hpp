@@ -11,6 +11,7 @@
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/timeline.hpp"
 #include "firstevent/metrics/ranks.hpp"
+#include "firstevent/metrics/support.hpp"
 
 // The engine under every concordance that has a standard error. Four Fenwick sweeps give, for each
 // row, the weight and the score of the pairs that it is in, as the case and as the partner.
@@ -103,6 +104,20 @@ class PairSums {
             values[i] = pull(as_case_[i]) + pull(as_partner_[i]) + type_two_pull(i);
         }
         return values;
+    }
+
+    /// How the weight of the pairs is spread over the cases, and over their partners.
+    [[nodiscard]] Support support(const RowCounts& counts) const {
+        Support support;
+        if (pairs_.total() <= 0) return support;
+        for (std::uint32_t i = 0; i < line_->size(); ++i) {
+            const double type_two = in_type_two_.empty() ? 0 : in_type_two_[i].possible;
+            const double own = is_case(i) ? type_two : 0;
+            const double as_partner = as_partner_[i].possible + (type_two - own);
+            support.cases.add((as_case_[i].possible + own) / pairs_.total(), counts.copies(i));
+            support.controls.add(as_partner / pairs_.total(), counts.copies(i));
+        }
+        return support;
     }
 
     /// The estimate's derivative by log G before each step, if the time weights are G^-2.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -13,7 +14,7 @@
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/quantile.hpp"
 #include "firstevent/core/random.hpp"
-#include "firstevent/metrics/horizon.hpp"
+#include "firstevent/metrics/horizon_review.hpp"
 #include "firstevent/nonparametric/incidence_sums.hpp"
 
 namespace firstevent {
@@ -60,11 +61,14 @@ struct Contrast {
     std::size_t reference = 0;
     std::vector<Estimate> auc;
     std::vector<Estimate> brier;
+    /// The tests that go with `auc`. Unlike `Estimate::pvalue`, they allow for few cases.
+    std::vector<double> auc_pvalue{};
 };
 
 struct Scores {
     std::vector<ModelScores> models;
     std::vector<Contrast> contrasts;
+    Findings findings{};
 };
 
 namespace detail {
@@ -100,10 +104,15 @@ class Scorer {
           incidence_(incidence_before(follow_up_.table(),
                                       events_of(line, options.cause, follow_up_.weight()))) {}
 
+    [[nodiscard]] const FollowUp& follow_up() const { return follow_up_; }
+
+    /// If there is a `support`, it is set to what the scores rest on.
     [[nodiscard]] std::vector<Measured> at(double time, std::span<const RiskColumn> columns,
-                                           bool influence) const {
+                                           bool influence, Support* support = nullptr) const {
         const std::vector<double> role = follow_up_.roles(time);
-        const double overall = incidence_[count_at_most(follow_up_.line().times, time)];
+        if (support != nullptr) *support = support_of(role, RowCounts(role.size()));
+        const double rows = support != nullptr ? support->rows() : 0;
+        const double overall = incidence_[follow_up_.steps_through(time)];
         const auto brier = [&](auto risk) {
             return options_->brier ? brier_at(follow_up_, time, risk, role, influence)
                                    : Influenced{};
@@ -114,6 +123,7 @@ class Scorer {
             auto& [auc, loss, ipa] = measured[m];
             if (options_->auc) auc = auc_at(follow_up_, time, columns[m].sorted, role, influence);
             loss = brier([&](std::size_t i) { return columns[m].values[i]; });
+            auc.rows = loss.rows = rows;
             if (!(null.value > 1e-15)) continue;
             ipa.add(loss, -1 / null.value);
             ipa.add(null, loss.value / (null.value * null.value));
@@ -131,8 +141,12 @@ class Scorer {
 /// Collects the scores time by time, in a fixed order, so that threads change no bit.
 class ScoreSheet {
   public:
-    ScoreSheet(std::size_t n_models, std::span<const double> times, double z, bool contrasts)
-        : weights_(normalized(trapezoid_weights(times))), z_(z), integrals_(n_models) {
+    ScoreSheet(std::size_t n_rows, std::size_t n_models, std::span<const double> times, double z,
+               bool contrasts)
+        : counts_(n_rows),
+          weights_(normalized(trapezoid_weights(times))),
+          z_(z),
+          integrals_(n_models) {
         scores_.models.resize(n_models);
         for (Measured& integral : integrals_) integral.fill({0, {}});
         for (std::size_t m = 1; contrasts && m < n_models; ++m) {
@@ -150,12 +164,15 @@ class ScoreSheet {
             }
         }
         for (Contrast& contrast : scores_.contrasts) {
+            std::array<Influenced, 2> delta;
             for (const std::size_t k : {0, 1}) {
-                Influenced delta = measured[contrast.model][k];
-                delta.add(measured[contrast.reference][k], -1);
-                (k == 0 ? contrast.auc : contrast.brier)
-                    .push_back(wald(delta.value, delta.se(), z_));
+                delta[k] = measured[contrast.model][k];
+                delta[k].add(measured[contrast.reference][k], -1);
             }
+            const auto& [auc, brier] = delta;
+            contrast.auc.push_back(difference_interval(auc.value, auc.se(counts_), z_, auc.rows));
+            contrast.auc_pvalue.push_back(difference_pvalue(contrast.auc.back(), auc.rows));
+            contrast.brier.push_back(wald(brier.value, brier.se(counts_), z_));
         }
         ++next_;
     }
@@ -171,10 +188,20 @@ class ScoreSheet {
 
   private:
     [[nodiscard]] Estimate summarize(const Influenced& score, std::size_t k) const {
-        const double least = measures[k] == &ModelScores::ipa ? -HUGE_VAL : 0;
-        return wald(score.value, score.se(), z_, least, std::max(score.value, 1.0));
+        const double se = score.se(counts_);
+        if (measures[k] == &ModelScores::auc)
+            return share_interval(score.value, se, z_, score.rows);
+        if (measures[k] == &ModelScores::ipa) {
+            Estimate ipa = difference_interval(score.value, se, z_, score.rows);
+            ipa.high = std::min(ipa.high, 1.0);
+            return ipa;
+        }
+        // Few cases make a Brier score as skewed as their count.
+        if (score.rows < enough_rows && score.value < 1) return logit_wald(score.value, se, z_);
+        return wald(score.value, se, z_, 0, std::max(score.value, 1.0));
     }
 
+    RowCounts counts_;
     std::vector<double> weights_;
     double z_;
     std::vector<Measured> integrals_;
@@ -233,7 +260,7 @@ inline void bootstrap(Scores& scores, const Timeline& line, std::span<const Pred
         std::vector<double> counts(n);
         for (std::uint32_t i = 0; i < n; ++i) ++counts[stream.below(n)];
         const Scorer scorer(line, std::move(counts), options);
-        ScoreSheet sheet(models.size(), times, 0, false);
+        ScoreSheet sheet(n, models.size(), times, 0, false);
         for (std::size_t t = 0; t < times.size(); ++t) {
             InterruptScope::poll();
             sheet.append(scorer.at(times[t], columns[t], false));
@@ -268,6 +295,23 @@ inline void check_predictions(Outcome y, std::span<const Predictions> models,
     }
 }
 
+inline void review_scores(const Scores& scores, const FollowUp& follow_up,
+                          std::span<const double> times, std::span<const Support> supports,
+                          const ScoreOptions& options) {
+    if (!options.auc && !options.brier) return;
+    const bool occurs = expect_cause(follow_up.line().event, options.cause);
+    // Percentiles of resamples make no allowance for few cases.
+    const double closed_form = options.inference ? too_few_rows : 0;
+    const double least = options.n_bootstrap > 0 ? enough_rows / 2 : closed_form;
+    HorizonReview review("a score", occurs ? least : 0);
+    const RowCounts counts(follow_up.line().size());
+    for (std::size_t t = 0; t < times.size(); ++t) {
+        const bool defined = !options.auc || !std::isnan(scores.models[0].auc.at_times[t].value);
+        review.add(times[t], supports[t], defined || !occurs, follow_up, counts);
+    }
+    review.report_all();
+}
+
 }  // namespace detail
 
 /// The cumulative AUC, Brier score and IPA of each model at each of `times`, weighted for
@@ -279,21 +323,26 @@ inline Scores score_cr(Outcome y, std::span<const Predictions> models,
     detail::Timeline line(y);
     if (options.n_bootstrap > 0) detail::order_ties(line, y, models);
     const detail::Scorer scorer(line, line.arrange_weights({}), options);
-    detail::ScoreSheet sheet(models.size(), times, z, options.inference);
+    detail::ScoreSheet sheet(y.size(), models.size(), times, z, options.inference);
     const std::size_t threads =
         detail::threads_for(options.threads, 30 * y.size() * times.size() * models.size());
     // Influences take memory, so with them only as many times are in hand as there are threads.
     const std::size_t batch = options.inference ? threads : times.size();
+    std::vector<detail::Support> supports(times.size());
     for (std::size_t first = 0; first < times.size(); first += batch) {
         std::vector<std::vector<detail::Measured>> measured(std::min(batch, times.size() - first));
         detail::parallel_for(measured.size(), threads, [&](std::size_t i, std::size_t) {
             const auto columns = detail::read_columns(models, first + i, line, options.auc);
-            measured[i] = scorer.at(times[first + i], columns, options.inference);
+            measured[i] =
+                scorer.at(times[first + i], columns, options.inference, &supports[first + i]);
         });
         for (const auto& at_one_time : measured) sheet.append(at_one_time);
     }
     Scores scores = sheet.finish();
     if (options.n_bootstrap > 0) detail::bootstrap(scores, line, models, times, options);
+    detail::FindingScope scope;
+    detail::review_scores(scores, scorer.follow_up(), times, supports, options);
+    scores.findings = scope.take();
     return scores;
 }
 

@@ -21,7 +21,8 @@ struct UnoInferenceOptions {
     /// Cases before this time count.
     double tau = std::numeric_limits<double>::infinity();
     bool automatic_tau = false;
-    /// Whether the interval of one concordance is found on the logit scale.
+    /// Whether the interval of one concordance is found on the logit scale. With few cases
+    /// it always is.
     bool logit = true;
     std::size_t threads = 0;
 };
@@ -53,7 +54,7 @@ class UnoInference {
         return {design_.summarize(sums), std::move(influence)};
     }
 
-    [[nodiscard]] double z() const { return design_.z; }
+    [[nodiscard]] const ConcordanceDesign& design() const { return design_; }
 
   private:
     CensoringModel censoring_;
@@ -70,8 +71,8 @@ inline Concordance concordance_index_ci(Outcome y, std::span<const double> risk,
     const detail::UnoInference inference(y, options);
     auto [result, influence] = inference.evaluate(risk, "estimate");
     const double se = detail::root_sum_of_squares(influence);
-    result.c = options.logit ? detail::logit_wald(result.c.value, se, inference.z())
-                             : detail::wald(result.c.value, se, inference.z(), 0, 1);
+    result.c = detail::share_interval(result.c.value, se, inference.design().z,
+                                      result.effective_rows, options.logit);
     return result;
 }
 
@@ -82,8 +83,7 @@ inline Concordance concordance_index_delta_ci(Outcome y, std::span<const double>
     const detail::UnoInference inference(y, options);
     auto [a, influence_a] = inference.evaluate(risk_a, "estimate_a");
     const auto [b, influence_b] = inference.evaluate(risk_b, "estimate_b");
-    a.c = detail::paired_difference(a.c.value, std::move(influence_a), b.c.value, influence_b,
-                                    inference.z());
+    inference.design().subtract(a, std::move(influence_a), b.c.value, influence_b);
     return a;
 }
 

@@ -8,7 +8,7 @@
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/estimate.hpp"
 #include "firstevent/core/interrupt.hpp"
-#include "firstevent/nonparametric/incidence_sums.hpp"
+#include "firstevent/nonparametric/observed_risk.hpp"
 
 namespace firstevent {
 namespace detail {
@@ -61,10 +61,12 @@ inline Array<2> pseudo_values(Outcome y, std::span<const double> times, int caus
     Array<2> out(shape, not_a_number);
     for (std::size_t t = 0; t < times.size(); ++t) {
         InterruptScope::poll();
-        if (times[t] > line.times.back()) continue;
-        const std::vector<double> values = detail::jackknife_incidence(line, cause, times[t]);
+        const double time = detail::on_timeline(line, times[t]);
+        if (time > line.times.back()) continue;
+        const std::vector<double> values = detail::jackknife_incidence(line, cause, time);
         for (std::size_t i = 0; i < y.size(); ++i) out(line.order[i], t) = values[i];
     }
+    detail::review_incidence("a pseudo-value", line, cause, times);
     return out;
 }
 
