@@ -11,19 +11,18 @@ void bind_explanation(py::module_& m) {
         .value("none", TimeAggregate::none)
         .value("sum", TimeAggregate::sum)
         .value("trapezoid", TimeAggregate::trapezoid);
-    m.def("importance",
-          [](const Forest& forest, const std::optional<std::pair<Matrix, OutcomeArrays>>& held_out,
-             const std::vector<int>& causes, bool use_uno, std::size_t n_repeats,
-             std::uint64_t seed, std::size_t threads) {
-              const ImportanceOptions options{causes, use_uno, n_repeats, seed, threads};
-              const Importance r = released([&] {
-                  if (!held_out) return oob_importance(forest, options);
-                  return held_out_importance(forest, view(held_out->first), view(held_out->second),
-                                             options);
-              });
-              return py::make_tuple(r.causes, to_numpy(r.by_cause), to_numpy(r.composite),
-                                    r.rows_left_out);
-          });
+    m.def("importance", [](const Forest& forest,
+                           const std::optional<std::pair<Matrix, OutcomeArrays>>& held_out,
+                           const MaybeDoubles& weight, const std::vector<int>& causes, bool use_uno,
+                           std::size_t n_repeats, std::uint64_t seed, std::size_t threads) {
+        const ImportanceOptions options{causes, use_uno, n_repeats, seed, threads, view(weight)};
+        const Importance r = released([&] {
+            if (!held_out) return oob_importance(forest, options);
+            return held_out_importance(forest, view(held_out->first), view(held_out->second),
+                                       options);
+        });
+        return py::make_tuple(r.causes, to_numpy(r.by_cause), to_numpy(r.composite));
+    });
     m.def("minimal_depth", [](const Forest& forest) {
         const MinimalDepth r = released([&] { return minimal_depth(forest); });
         return py::dict("mean"_a = to_numpy(r.mean),

@@ -70,6 +70,12 @@ void bind_fit(py::module_& m) {
         .def(py::init([](std::size_t threads, Progress progress, bool cuda) {
             return Execution{threads, std::move(progress), cuda ? Device::cuda : Device::cpu};
         }));
+    m.def("drawable_rows", [](const Doubles& weight, bool format_one) {
+        const std::span<const double> values = view(weight);
+        detail::check_weights(values, values.size(), "sample_weight");
+        const detail::SampleWeights weights(to_vector(weight));
+        return format_one ? weights.positive(values.size()) : weights.capacity(values.size());
+    });
     m.def("tune_forest",
           [](const ForestArrays& arrays, const ForestOptions& options, const Execution& execution) {
               const TunedForest t =
@@ -87,7 +93,7 @@ void bind_planting(py::module_& m) {
                          const Forest* earlier, std::size_t threads) {
             return released([&] {
                 ForestParts parts = detail::plant(
-                    detail::prepare_training_set(arrays.data(), options, threads), options);
+                    detail::prepare_like(earlier, arrays.data(), options, threads), options);
                 if (earlier != nullptr) detail::carry_over(*earlier, parts);
                 return parts;
             });

@@ -1,5 +1,3 @@
-
-
 #include <string>
 #include <string_view>
 
@@ -19,14 +17,14 @@ auto predict_at_times(const Forest& forest, const Matrix& x, const Doubles& time
 
 template <class Job>
 auto score_with(Job job) {
-    ForestScore score = released(job);
-    return std::pair(to_numpy(std::move(score.by_cause)), score.rows_left_out);
+    return to_numpy(released(job).by_cause);
 }
 
 void bind_description(py::class_<Forest>& forest) {
     forest.def_property_readonly("options", [](const Forest& f) { return f.options(); })
         .def_property_readonly("causes", &Forest::causes)
         .def_property_readonly("times", [](const Forest& f) { return to_numpy(f.times()); })
+        .def_property_readonly("format", [](const Forest& f) { return f.parts().schema->format; })
         .def_property_readonly("n_leaves", &Forest::n_leaves)
         .def_property_readonly("censoring", [](const Forest& f) { return f.censoring(); })
         .def_property_readonly("features",
@@ -51,6 +49,13 @@ void bind_prediction(py::class_<Forest>& forest) {
     forest.def("predict_cif", &predict_at_times<predict_cif>)
         .def("predict_chf", &predict_at_times<predict_chf>)
         .def("predict_survival", &predict_at_times<predict_survival>)
+        .def("predict_cumulative_incidence",
+             [](const Forest& f, const Matrix& x, const Doubles& times, int cause,
+                std::size_t threads) {
+                 return to_numpy(released([&] {
+                     return predict_cumulative_incidence(f, view(x), view(times), cause, threads);
+                 }));
+             })
         .def("predict_risk",
              [](const Forest& f, const Matrix& x, RiskKind kind, std::size_t threads) {
                  return to_numpy(released([&] { return predict_risk(f, view(x), kind, threads); }));
@@ -72,20 +77,22 @@ void bind_prediction(py::class_<Forest>& forest) {
 void bind_errors(py::class_<Forest>& forest) {
     forest
         .def("concordance",
-             [](const Forest& f, const Matrix& x, const OutcomeArrays& y, RiskKind kind,
-                std::size_t threads) {
-                 return score_with(
-                     [&] { return forest_concordance(f, view(x), view(y), kind, threads); });
+             [](const Forest& f, const Matrix& x, const OutcomeArrays& y,
+                const MaybeDoubles& weight, RiskKind kind, std::size_t threads) {
+                 return score_with([&] {
+                     return forest_concordance(f, view(x), view(y), kind, threads, view(weight));
+                 });
              })
         .def("oob_concordance",
              [](const Forest& f, RiskKind kind, std::size_t threads) {
                  return score_with([&] { return oob_concordance(f, kind, threads); });
              })
         .def("prediction_error",
-             [](const Forest& f, const Matrix& x, const OutcomeArrays& y, bool use_uno,
-                std::size_t threads) {
-                 return score_with(
-                     [&] { return prediction_error(f, view(x), view(y), use_uno, threads); });
+             [](const Forest& f, const Matrix& x, const OutcomeArrays& y,
+                const MaybeDoubles& weight, bool use_uno, std::size_t threads) {
+                 return score_with([&] {
+                     return prediction_error(f, view(x), view(y), use_uno, threads, view(weight));
+                 });
              })
         .def("oob_error", [](const Forest& f, bool use_uno, std::size_t threads) {
             return score_with([&] { return oob_error(f, use_uno, threads); });

@@ -119,13 +119,23 @@ class FeatureView {
         return limits_;
     }
 
+    /// Of a categorical column.
+    [[nodiscard]] __device__ double penalty() const {
+        return ordering_penalty(in_->scoring, in_->node_terms[node_], cause_, cell_scores(),
+                                n_present());
+    }
+
   private:
+    [[nodiscard]] __device__ std::int64_t* cell_scores() const {
+        return in_->cell_scores + std::size_t{blockIdx.x} * in_->n_cells;
+    }
+
     __device__ void count_bins(RandomStream& stream) {
         const NodeTerms& terms = in_->node_terms[node_];
-        std::int64_t* scores = in_->cell_scores + std::size_t{blockIdx.x} * in_->n_cells;
+        std::int64_t* scores = cell_scores();
         if (column_.categorical) {
-            const std::uint32_t cause = ordering_cause(in_->scoring, terms, stream);
-            if (threadIdx.x == 0) score_cells(in_->scoring, terms, cause, scores);
+            cause_ = ordering_cause(in_->scoring, terms, stream);
+            if (threadIdx.x == 0) score_cells(in_->scoring, terms, cause_, scores);
         }
         together(column_.size + 1, [&](std::uint32_t b) { sums_[b] = counts_[b] = 0; });
         together(in_->nodes[node_].rows, [&](std::uint32_t row) {
@@ -170,6 +180,7 @@ class FeatureView {
     std::uint32_t* present_;
     std::uint32_t* ranks_;
     std::uint32_t* limits_;
+    std::uint32_t cause_ = every_cause;
 };
 
 }  // namespace firstevent::detail::gpu

@@ -115,7 +115,7 @@ __device__ inline void search_features(const Launch& in) {
         __syncthreads();  // all have read `drawn` before the next job reuses its memory
         alone([&] {
             best.has_missing = sides == 2;
-            if (view.column().categorical) best.value -= ordering_penalty(view.n_present());
+            if (view.column().categorical) best.value -= view.penalty();
         });
     }
 }
@@ -163,16 +163,18 @@ __device__ inline void split_nodes(const Launch& in) {
             const FeatureBest& next = in.bests[std::size_t{node} * in.max_features + k];
             if (next.left_rows > 0 && (best.left_rows == 0 || next.value > best.value)) best = next;
         }
-        Decision decision{
-            open,
-            best.left_rows == 0,
-            best.has_missing ? best.cut.also != 0 : left_is_larger(best.left_rows, open.rows),
-            0,
-            best.left_rows,
-            best.feature,
-            best.cut.limit,
-            0,
-            0};
+        Decision decision{open,
+                          best.left_rows == 0,
+                          best.has_missing
+                              ? best.cut.also != 0
+                              : unseen_goes_left(in.columns[best.feature].expects_unseen, open.key,
+                                                 best.left_rows, open.rows),
+                          0,
+                          best.left_rows,
+                          best.feature,
+                          best.cut.limit,
+                          0,
+                          0};
         if (decision.leaf) {  // both arrays keep a leaf's rows from now on
             together(open.rows, [&](std::uint32_t row) {
                 in.next_rows[open.begin + row] = in.rows[open.begin + row];

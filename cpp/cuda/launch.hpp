@@ -13,6 +13,7 @@ struct Column {
     BinField field;
     std::uint32_t size;  ///< its bins, and so the number of the missing one
     bool categorical;
+    bool expects_unseen;
 };
 
 /// A node of the level in hand: a range of the rows of all the batch's trees.

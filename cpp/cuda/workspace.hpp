@@ -131,8 +131,8 @@ class Workspace {
         std::vector<Column> columns;
         columns.reserve(plan_->n_features());
         for (std::size_t j = 0; j < plan_->n_features(); ++j) {
-            columns.push_back(
-                {data.bins.fields()[j], plan_->column(j).size, plan_->column(j).categorical});
+            columns.push_back({data.bins.fields()[j], plan_->column(j).size,
+                               plan_->column(j).categorical, plan_->column(j).expects_unseen()});
         }
         std::vector<std::uint32_t> cell_of(data.size());
         auto position = plan_->by_code.begin();

@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include <array>
 #include <cmath>
 #include <filesystem>
 #include <fstream>
@@ -44,6 +45,38 @@ TEST(Forest, IsTheSameOnAnyThreadsAndInstructions) {
         detail::instruction_set() = detail::best_instruction_set();
         EXPECT_GT(serial.n_leaves()[0], 10U);
         EXPECT_TRUE(serial.parts().trees == other.parts().trees);
+    }
+}
+
+TEST(Forest, HoldsTheFindingsOfItsFitAndReportsThoseOfAPrediction) {
+    const Cohort c({.rows = 600, .columns = 3});
+    std::vector<double> weight(c.time.size(), 1.0);
+    EXPECT_TRUE(fit_forest({c.x.view(), c.y(), weight}, {.n_trees = 2}).findings().empty());
+    weight[0] = 20;
+    const Forest forest = fit_forest({c.x.view(), c.y(), weight}, {.n_trees = 5});
+    ASSERT_EQ(forest.findings().size(), 1U);
+    EXPECT_EQ(forest.findings()[0].concern, Concern::weights);
+
+    const auto findings_at = [&](double time) {
+        return checked([&] { return predict_cif(forest, c.x.view(), std::array{time}); }).findings;
+    };
+    EXPECT_TRUE(findings_at(0).empty());
+    ASSERT_EQ(findings_at(1e9).size(), 1U);
+    EXPECT_EQ(findings_at(1e9)[0].concern, Concern::follow_up);
+}
+
+TEST(EvenGroups, GiveAHeavyMassOneGroupWhereverItLies) {
+    for (const std::size_t place : {0, 40, 90}) {
+        std::vector<double> masses(91, 1.0);
+        masses[place] = 1000;
+        std::vector<std::size_t> starts = detail::even_groups(masses, 10);
+        ASSERT_EQ(starts.size(), 9U);
+        starts.push_back(masses.size());
+        std::size_t begin = 0;
+        for (const std::size_t end : starts) {
+            EXPECT_EQ(end - begin, begin == place ? 1U : 10U);
+            begin = end;
+        }
     }
 }
 

@@ -36,3 +36,10 @@ def tied(seed, n=80, causes=2, n_times=10, p=4):
     event = rng.integers(0, causes + 1, n)
     event[: causes + 1] = np.arange(causes + 1)
     return SimpleNamespace(X=X, time=time, event=event, y=Surv.from_arrays(event, time), rng=rng)
+
+
+def constant_hazards(rng, first, second, censoring):
+    """An outcome with these hazards of causes 1 and 2, censored at these times."""
+    time = rng.exponential(1 / (first + second))
+    cause = np.where(rng.random(len(time)) < first / (first + second), 1, 2)
+    return Surv.from_arrays(np.where(time <= censoring, cause, 0), np.minimum(time, censoring))

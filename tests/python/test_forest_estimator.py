@@ -62,3 +62,12 @@ def test_an_unfitted_forest_says_so():
 def test_a_bad_parameter_is_named(name, value):
     with pytest.raises((ValueError, TypeError), match=name):
         clone(FOREST).set_params(**{name: value}).fit(X, y)
+
+
+def test_a_forest_predicts_and_scores_its_own_cause():
+    X, y = datasets.load_mgus2()
+    forest = CompetingRiskForest(40, cause=2, random_state=0).fit(X, y)
+    assert_array_equal(forest.predict(X), forest.predict_risk(X, cause=2))
+    assert_array_equal(forest.predict_oob_risk(), forest.predict_oob_risk(2))
+    assert forest.score(X, y) == forest.score(X, y, cause=2) != forest.score(X, y, cause=1)
+    assert forest.oob_score() == forest.oob_score(2)

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import firstevent as fe
+from cohorts import constant_hazards
 from entry_points import FORESTS, assert_same, each
 
 
@@ -110,7 +111,7 @@ def test_gaps_and_levels_reach_every_explanation(make):
         }
     )
     y = outcome(gap | (site % 2 == 1))
-    forest = make(max_depth=4).fit(X[:2500], y[:2500])
+    forest = make(max_depth=4).set_params(n_estimators=60).fit(X[:2500], y[:2500])
     assert forest.score(X[2500:], y[2500:]) > 0.65
     for held_out in (), (X[2500:], y[2500:]):
         by_site, by_lab, by_noise = forest.compute_importance(*held_out)["cause_1_vimp"]
@@ -130,3 +131,28 @@ def test_pbc_fits_as_recorded():
     X, y = fe.datasets.load_pbc(complete=False)
     assert len(X) == 418
     assert fe.CompetingRiskForest(random_state=0).fit(X, y).oob_score(cause=2) > 0.78
+
+
+@pytest.mark.parametrize("rule", ["logrankCR", "logrank", "omnibus"])
+def test_a_category_of_many_levels_is_found_and_one_of_noise_is_not(rule):
+    rng = np.random.default_rng(0)
+    site, effect = rng.integers(0, 30, 2000), rng.normal(size=30)
+    X = pd.DataFrame(rng.normal(size=(2000, 8)), columns=list("abcdefgh"))
+    X = X.assign(site=pd.Categorical(site), noise=pd.Categorical(rng.integers(0, 30, 2000)))
+    hazard = 0.1 * np.exp(0.4 * X.a.values + 0.4 * (effect / effect.std())[site])
+    y = constant_hazards(rng, hazard, 0.05, rng.uniform(0, 15, 2000))
+    forest = fe.CompetingRiskForest(300, min_samples_leaf=15, splitrule=rule, random_state=0)
+    vimp = forest.fit(X, y).compute_importance().set_index("feature").cause_1_vimp
+    assert vimp.site > 0.3 * vimp.a
+    assert abs(vimp.noise) < 0.1 * vimp.a
+
+
+@pytest.mark.parametrize("frequent", [0, 0.5, 2])
+def test_a_frequent_value_leaves_the_bins_to_the_others(frequent):
+    rng = np.random.default_rng(0)
+    x = np.where(rng.random(50_000) < 0.9, frequent, rng.random(50_000) + 0.01)
+    tree = fe.CompetingRiskForest(1, None, 2, 1, sampsize=1.0, nsplit=0, split_ntime=None)
+    tree.set_params(random_state=0).fit(
+        x[:, None], rng.exponential(np.exp(-3 * x)), np.ones(50_000)
+    )
+    assert len(np.unique(tree.apply(np.linspace(0, 1.01, 20_000)[:, None]))) > 240

@@ -13,12 +13,15 @@ def forest():
     return CompetingRiskForest(60, random_state=0, time_grid=40).fit(X, y)
 
 
-def test_curves_are_steps_on_the_grid(forest):
+def test_curves_are_steps_at_the_event_times(forest):
     grid, cif = forest.unique_times_, forest.predict_cif(X)
     assert cif.shape == (276, 2, 40)
     assert (np.diff(cif) >= 0).all()
-    asked = [1e9, grid[5], 0, grid[5] - 1e-6, grid[5]]
-    assert_allclose(forest.predict_cif(X, asked), cif[:, :, [-1, 5, 0, 4, 5]] * [1, 1, 0, 1, 1])
+    before = y["time"][(y["event"] > 0) & (y["time"] < grid[5])].max()
+    values = forest.predict_cif(X, [grid[-1], grid[5], 0, grid[5] - 1e-6, before])
+    assert_allclose(values[:, :, :3], cif[:, :, [-1, 5, 0]] * [1, 1, 0])
+    assert_allclose(values[:, :, 3], values[:, :, 4])
+    assert (values[:, :, 4] > cif[:, :, 4]).any()
     assert_allclose(forest.predict_survival(X), 1 - cif.sum(axis=1), atol=1e-14)
     assert_array_equal(forest.predict_cumulative_incidence(X, cause=2), cif[:, 1])
 

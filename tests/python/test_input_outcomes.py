@@ -27,6 +27,7 @@ def test_no_public_callable_is_missing_from_the_registry():
     results = {"AUCResult", "CIFCurve", "ConcordanceDifference", "ConcordanceResult"}
     results |= {"GrayTestResult", "ROCCurve", "ScoreResult"}
     take_no_data = {"load", "get_include", "get_cmake_dir"}
+    take_no_data |= {name for name in fe.__all__ if name.endswith("Warning")}
     public = {name for name in fe.__all__ if callable(getattr(fe, name))}
     assert public - results - take_no_data - set(ENTRY_POINTS) == set()
 

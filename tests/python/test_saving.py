@@ -42,12 +42,15 @@ def test_a_model_comes_back_bit_for_bit(name, path):
         type(model)().save(path)
 
 
+@pytest.mark.filterwarnings("ignore:this forest is of format 1")
 @pytest.mark.parametrize("folder", sorted((DATA / "models").iterdir()), ids=lambda f: f.name)
 def test_the_files_of_every_format_version_still_open(folder):
     pickled = pickle.loads((folder / "all.pickle").read_bytes())
     for name, expected in json.loads((folder / "numbers.json").read_text()).items():
         for model in (fe.load(folder / f"{name}.model"), pickled[name]):
-            assert_allclose(numbers(model), expected, rtol=1e-12)
+            # Format 1 recorded two out-of-bag errors that ignored the weights.
+            end = -2 if (folder.name, name) == ("1", "weighted_forest") else None
+            assert_allclose(numbers(model)[:end], expected[:end], rtol=1e-12)
             assert model.get_params().keys() == type(model)().get_params().keys()
 
 

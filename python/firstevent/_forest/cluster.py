@@ -108,11 +108,10 @@ def fit(
         client = dask.get_client()
     elif not isinstance(client, dask.Client):
         raise TypeError(f"client must be a distributed.Client, got {type(client).__name__}")
-    params = forest.get_params()
-    job = fitting.prepare(params, X, resolve_positional_outcome(y, time, event), sample_weight)
+    job = forest._prepare(X, resolve_positional_outcome(y, time, event), sample_weight)
     planting, cuda = forest._plant(job), forest.device == "cuda"
     if missing := range(planting.n_grown, job.options.n_trees):
         with fitting.progress_bar(forest.verbose, "tree") as show:
             _grow_remotely(planting, _divide(missing, client, cuda), client, cuda, show)
-    forest._finish(job, planting.complete(_core.Execution(1, None, False)))
+    forest._adopt(job.layout, planting.complete(_core.Execution(1, None, False)))
     return forest

@@ -10,8 +10,8 @@ from firstevent._inputs.outcome import resolve_positional_outcome
 from firstevent._inputs.params import as_bool, is_int
 from firstevent._inputs.table import Layout
 from firstevent._state import saved
-from firstevent._typing import Column, Seed, Table
-from firstevent._warn import warn
+from firstevent._typing import Column, Outcome, Seed, Table
+from firstevent._warn import SettingsWarning, warn
 
 
 @saved
@@ -39,8 +39,8 @@ class CompetingRiskForest(ForestExplanations):
         Draw a tree's rows without or with replacement.
     sampsize : int, float, callable or None
         The rows drawn for a tree: a count, a share in (0, 1], or a function of their number. None
-        is 63.2% for ``"swor"`` and 100% for ``"swr"``. Rows of weight 0 do not count. With
-        ``"swor"`` and every row there is nothing out of bag.
+        is 63.2% for ``"swor"`` and 100% for ``"swr"``. With weights, a row counts by its weight
+        over the largest. With ``"swor"`` and every row there is nothing out of bag.
     random_state : int, NumPy generator or None
         The seed.
     mode : {"default", "reference"}
@@ -49,8 +49,8 @@ class CompetingRiskForest(ForestExplanations):
     n_bins : int
         The most bins of a numeric column, from 2 to 256.
     time_grid : int or None
-        The most event times at which curves are kept; None keeps all. Leaves compute their
-        curves on exact times either way.
+        The most times in `unique_times_`, at which whole curves are given and risk scores summed;
+        None is every event time. A risk at a time that you ask for is exact either way.
     n_jobs : int or None
         Threads; -1 is all that are free.
     splitrule : {"logrankCR", "logrank", "omnibus"}
@@ -60,15 +60,16 @@ class CompetingRiskForest(ForestExplanations):
         ``"omnibus"`` is the cause-specific ``sum(w * U**2 / V)``. Only the last is sure to see a
         covariate that raises one cause as it lowers another.
     cause : int
-        The event code that ``"logrank"`` looks at if there are no `cause_weights`, and the default
-        of `predict_cumulative_incidence`.
+        The event code that ``"logrank"`` looks at if there are no `cause_weights`, and the one
+        that is predicted and scored unless a call names another.
     cause_weights : array-like of shape (n_causes,), optional
         In the order of `causes_`. ``"logrankCR"`` splits without them.
     nsplit : int or None
         The thresholds drawn for a feature, among its values in the node; 0 tries all. None is 10,
         or 0 in reference mode.
     split_ntime : int or None
-        The time intervals in which splits are scored; None is one for each time of the grid.
+        The time intervals, of equally many events, in which splits are scored; None is one for
+        each of `unique_times_`.
     rng_mode : {"numpy", "rfsrc_aligned"}
         The source of random draws: the library's own counter-based streams, whatever the name
         suggests, or randomForestSRC's.
@@ -173,37 +174,40 @@ class CompetingRiskForest(ForestExplanations):
         event, time : array-like of shape (n,)
             The outcome as two columns.
         sample_weight : array-like of shape (n,), optional
-            Each row's relative chance to be drawn for a tree. It does not weight the leaves.
+            A row's chance to be in a tree is in proportion to its weight, so the scale does not
+            matter. Out-of-bag scores and importance are weighted too.
 
         Returns
         -------
         self
             The fitted model.
         """
-        params = self.get_params()
-        job = fitting.prepare(params, X, resolve_positional_outcome(y, time, event), sample_weight)
-        self._grow(job, params)
+        job = self._prepare(X, resolve_positional_outcome(y, time, event), sample_weight)
+        self._grow(job, self.get_params())
         return self
+
+    def _prepare(self, X: Table, outcome: Outcome, sample_weight: Column | None) -> fitting.Job:
+        format_one = self._continues() and self._forest.format == 1
+        return fitting.prepare(self.get_params(), X, outcome, sample_weight, format_one)
+
+    def _continues(self) -> bool:
+        return as_bool(self.warm_start, "warm_start") and self.__sklearn_is_fitted__()
 
     def _grow(self, job: fitting.Job, params: dict[str, Any]) -> None:
         planting = self._plant(job)
         with fitting.execution(params, "tree") as execution:
             forest = planting.complete(execution)
-        self._finish(job, forest)
-
-    def _finish(self, job: fitting.Job, forest: _core.Forest) -> None:
-        fitting.warn_if_too_few_rows(forest.options)
         self._adopt(job.layout, forest)
 
     def _plant(self, job: fitting.Job) -> _core.Planting:
         """The binned data, and under `warm_start` the trees that there are already."""
-        if not (as_bool(self.warm_start, "warm_start") and self.__sklearn_is_fitted__()):
+        if not self._continues():
             return _core.Planting(job.data, job.options, None, self._threads)
         if not is_int(self.random_state):
             job.options.seed = self._forest.options.seed
         planting = _core.Planting(job.data, job.options, self._forest, self._threads)
         if planting.n_grown == job.options.n_trees:
-            warn("a warm start without a higher n_estimators grows no new trees")
+            warn("a warm start without a higher n_estimators grows no new trees", SettingsWarning)
         return planting
 
     def _adopt(self, layout: Layout, forest: _core.Forest) -> None:

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
-from firstevent._forest.predictions import ForestPredictions, warn_never_out_of_bag
+from firstevent._forest.predictions import ForestPredictions
 from firstevent._inputs import params
-from firstevent._inputs.columns import to_series
+from firstevent._inputs.columns import optional_column, to_series
 from firstevent._inputs.outcome import split_outcome
 from firstevent._typing import Column, Floats, Seed, Table
-from firstevent._warn import warn
 
 
 class ForestExplanations(ForestPredictions):
@@ -37,6 +36,7 @@ class ForestExplanations(ForestPredictions):
         n_repeats: int = 5,
         random_state: Seed = None,
         n_jobs: int | None = None,
+        sample_weight: Column | None = None,
     ) -> pd.DataFrame:
         """The fall in concordance when a feature is permuted.
 
@@ -56,6 +56,8 @@ class ForestExplanations(ForestPredictions):
             The seed of the permutations; by default the forest's.
         n_jobs : int, optional
             Threads; by default the forest's. They do not change the result.
+        sample_weight : array-like, optional
+            Of the held-out rows. Out of bag, the weights of the fit count.
 
         Returns
         -------
@@ -65,21 +67,19 @@ class ForestExplanations(ForestPredictions):
         """
         if (X_eval is None) != (y_eval is None):
             raise ValueError("give both X_eval and y_eval, or neither for out-of-bag importance")
-        scored, by_cause, composite, left_out = _core.importance(
+        scored, by_cause, composite = _core.importance(
             self._native,
             None if X_eval is None else (self._rows(X_eval), split_outcome(y_eval, "y_eval")),
+            optional_column(sample_weight, "sample_weight"),
             params.as_causes(causes, "causes"),
             params.as_bool(self.use_uno, "use_uno"),
             params.as_int(n_repeats, "n_repeats", 1),
             self._native.options.seed if random_state is None else params.as_seed(random_state),
             self._threads if n_jobs is None else params.thread_count(n_jobs),
         )
-        warn_never_out_of_bag(left_out, "are left out of the importance")
         table = pd.DataFrame({"feature": self._layout.labels})
         for cause, column in zip(scored, by_cause.T, strict=True):
             table[f"cause_{cause}_vimp"] = column
-            if np.isnan(column[0]):
-                warn(f"there is no comparable pair for cause {cause}, so its importance is NaN")
         table["composite_vimp"] = composite
         self._importance = table
         return table
@@ -91,6 +91,7 @@ class ForestExplanations(ForestPredictions):
 
         The root has depth 0, and a feature that a tree does not use gets that tree's depth.
         Features with many values get more chances to split, and so come out shallower.
+        `selected` is a screen, not a test: where no column matters, it keeps about half of them.
 
         Parameters
         ----------

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
 from firstevent import _core
@@ -14,7 +13,6 @@ from firstevent._inputs.columns import optional_column
 from firstevent._inputs.params import thread_count
 from firstevent._inputs.table import Layout, learn_layout
 from firstevent._typing import Column, Outcome, Table
-from firstevent._warn import warn
 
 
 @dataclass(frozen=True)
@@ -27,11 +25,16 @@ class Job:
 
 
 def prepare(
-    params: dict[str, Any], X: Table, outcome: Outcome, sample_weight: Column | None
+    params: dict[str, Any],
+    X: Table,
+    outcome: Outcome,
+    sample_weight: Column | None,
+    format_one: bool,
 ) -> Job:
+    """`format_one` marks a warm start from a forest of that format, which drew rows otherwise."""
     layout, matrix = learn_layout(X)
     weight = optional_column(sample_weight, "sample_weight")
-    drawable = len(matrix) if weight is None else int(np.count_nonzero(weight))
+    drawable = len(matrix) if weight is None else _core.drawable_rows(weight, format_one)
     names = layout.names or [""] * len(layout.levels)
     data = _core.ForestData(matrix, outcome, weight, list(zip(names, layout.levels, strict=True)))
     return Job(layout, data, build_options(params, drawable, matrix.shape[1]))
@@ -58,12 +61,3 @@ def execution(params: dict[str, Any], unit: str) -> Iterator[_core.Execution]:
     threads = thread_count(params["n_jobs"])
     with progress_bar(params["verbose"], unit) as show:
         yield _core.Execution(threads, show, params["device"] == "cuda")
-
-
-def warn_if_too_few_rows(options: _core.ForestOptions) -> None:
-    needed = max(options.min_samples_split, 2 * options.min_samples_leaf)
-    if options.max_depth > 0 and options.sample_size < needed:
-        warn(
-            f"too few rows for any split: a tree has {options.sample_size}, but min_samples_split "
-            f"and min_samples_leaf ask for {needed}. Every row gets the same prediction"
-        )

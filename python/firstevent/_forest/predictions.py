@@ -7,18 +7,13 @@ from sklearn.utils import Tags
 
 from firstevent import _core
 from firstevent._censoring import CensoringModel
-from firstevent._inputs.columns import as_times
+from firstevent._inputs.columns import as_times, optional_column
 from firstevent._inputs.outcome import resolve_positional_outcome
 from firstevent._inputs.params import as_bool, as_cause, as_member, thread_count
 from firstevent._metrics.concordance_index import or_half
 from firstevent._model import CovariateModel
 from firstevent._typing import Column, Floats, Ints, Table
-from firstevent._warn import warn
-
-
-def warn_never_out_of_bag(rows: int, consequence: str) -> None:
-    if rows:
-        warn(f"{rows} rows were never out of bag (OOB) and {consequence}; grow more trees")
+from firstevent._warn import UndefinedWarning, muted, warn
 
 
 class ForestPredictions(CovariateModel):
@@ -54,7 +49,7 @@ class ForestPredictions(CovariateModel):
 
     @property
     def unique_times_(self) -> Floats:
-        """The observed event times at which the curves step."""
+        """Up to `time_grid` of the observed event times; the default `times`."""
         return self._native.times
 
     @property
@@ -79,8 +74,11 @@ class ForestPredictions(CovariateModel):
     def _times(self, times: Any) -> Floats:
         return self._native.times if times is None else as_times(times)
 
-    def _axis(self, cause: int) -> int:
-        return _core.cause_index(np.array(self._native.causes, dtype=np.int32), as_cause(cause))
+    def _cause(self, cause: int | None) -> int:
+        return as_cause(self.cause if cause is None else cause)
+
+    def _axis(self, cause: int | None) -> int:
+        return _core.cause_index(np.array(self._native.causes, dtype=np.int32), self._cause(cause))
 
     @property
     def _threads(self) -> int:
@@ -94,8 +92,8 @@ class ForestPredictions(CovariateModel):
         X : array-like or data frame of shape (n, n_features)
             The columns of the training data, matched by name if both have names.
         times : float or array-like, optional
-            In any order; by default `unique_times_`. The curves are right-continuous steps: 0
-            before the first of `unique_times_`, and level after the last.
+            In any order; by default `unique_times_`. The curves are right-continuous steps at
+            every event time of the training data.
 
         Returns
         -------
@@ -153,18 +151,21 @@ class ForestPredictions(CovariateModel):
         -------
         ndarray of shape (n, n_times)
         """
-        axis = self._axis(self.cause if cause is None else cause)
-        return np.ascontiguousarray(self.predict_cif(X, times)[:, axis])
+        return self._native.predict_cumulative_incidence(
+            self._rows(X), self._times(times), self._cause(cause), self._threads
+        )
 
-    def predict_risk(self, X: Table, cause: int = 1, kind: str = "integrated_chf") -> Floats:
+    def predict_risk(
+        self, X: Table, cause: int | None = None, kind: str = "integrated_chf"
+    ) -> Floats:
         """One risk score a row; higher means an earlier event of `cause`.
 
         Parameters
         ----------
         X : array-like or data frame of shape (n, n_features)
             As in `predict_cif`.
-        cause : int
-            An event code.
+        cause : int, optional
+            An event code; by default the forest's.
         kind : {"integrated_chf", "cif_last", "mortality"}
             The cumulative hazard summed over `unique_times_`; the cumulative incidence at the
             last of them; or randomForestSRC's mortality, which is the area under the cumulative
@@ -178,7 +179,7 @@ class ForestPredictions(CovariateModel):
         return self._native.predict_risk(self._rows(X), which, self._threads)[:, axis].copy()
 
     def predict(self, X: Table) -> Floats:
-        """``predict_risk(X, cause=1)``, for scikit-learn, whatever the forest's `cause`.
+        """`predict_risk` of the forest's `cause`, for scikit-learn.
 
         Parameters
         ----------
@@ -219,11 +220,9 @@ class ForestPredictions(CovariateModel):
         -------
         ndarray of shape (n, n_causes, n_times)
         """
-        cif = self._native.predict_oob_cif(self._times(times), self._threads)
-        warn_never_out_of_bag(int(np.isnan(cif[:, 0, :1]).sum()), "are NaN")
-        return cif
+        return self._native.predict_oob_cif(self._times(times), self._threads)
 
-    def predict_oob_risk(self, cause: int = 1, kind: str = "integrated_chf") -> Floats:
+    def predict_oob_risk(self, cause: int | None = None, kind: str = "integrated_chf") -> Floats:
         """`predict_risk` for the training rows, each from the trees that did not see it.
 
         A row that every tree saw gets 0, with a warning.
@@ -240,8 +239,13 @@ class ForestPredictions(CovariateModel):
         ndarray of shape (n,)
         """
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
-        risk = self._native.predict_oob_risk(which, self._threads)[:, axis]
-        warn_never_out_of_bag(int(np.isnan(risk).sum()), "get a risk of 0")
+        with muted(UndefinedWarning):
+            risk = self._native.predict_oob_risk(which, self._threads)[:, axis]
+        if never := int(np.isnan(risk).sum()):
+            warn(
+                f"{never} rows were never out of bag (OOB) and get a risk of 0; grow more trees",
+                UndefinedWarning,
+            )
         return np.nan_to_num(risk)
 
     def score(
@@ -249,10 +253,11 @@ class ForestPredictions(CovariateModel):
         X: Table,
         y: Any = None,
         event: Column | None = None,
-        cause: int = 1,
+        cause: int | None = None,
         kind: str = "integrated_chf",
         *,
         time: Column | None = None,
+        sample_weight: Column | None = None,
     ) -> float:
         """`concordance_index_cr` of `predict_risk`.
 
@@ -265,9 +270,11 @@ class ForestPredictions(CovariateModel):
         event, time
             The outcome, as in `fit`.
         cause
-            As in `predict_risk`. The default is cause 1, whatever the forest's `cause`.
+            As in `predict_risk`.
         kind
             As in `predict_risk`.
+        sample_weight : array-like of shape (n,), optional
+            A pair counts by the product of its two weights.
 
         Returns
         -------
@@ -275,11 +282,14 @@ class ForestPredictions(CovariateModel):
         """
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
         outcome = resolve_positional_outcome(y, time, event)
-        scores, _ = self._native.concordance(self._rows(X), outcome, which, self._threads)
-        return or_half(scores[axis], cause)
+        weight = optional_column(sample_weight, "sample_weight")
+        scores = self._native.concordance(self._rows(X), outcome, weight, which, self._threads)
+        return or_half(scores[axis], self._cause(cause))
 
-    def oob_score(self, cause: int = 1, kind: str = "integrated_chf") -> float:
+    def oob_score(self, cause: int | None = None, kind: str = "integrated_chf") -> float:
         """`concordance_index_cr` of `predict_oob_risk`, over the rows that were out of bag.
+
+        Here and in `oob_error`, a pair counts by the product of its rows' weights in the fit.
 
         Parameters
         ----------
@@ -293,9 +303,8 @@ class ForestPredictions(CovariateModel):
         float
         """
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
-        scores, left_out = self._native.oob_concordance(which, self._threads)
-        warn_never_out_of_bag(left_out, "are left out of the score")
-        return or_half(scores[axis], cause)
+        scores = self._native.oob_concordance(which, self._threads)
+        return or_half(scores[axis], self._cause(cause))
 
     def oob_error(self) -> Floats:
         """`get_cindex` of the out-of-bag mortality: ``1 - C`` for each cause.
@@ -306,12 +315,16 @@ class ForestPredictions(CovariateModel):
         -------
         ndarray of shape (n_causes,)
         """
-        errors, left_out = self._native.oob_error(as_bool(self.use_uno, "use_uno"), self._threads)
-        warn_never_out_of_bag(left_out, "are left out of the error")
-        return errors
+        return self._native.oob_error(as_bool(self.use_uno, "use_uno"), self._threads)
 
     def prediction_error(
-        self, X: Table, y: Any = None, event: Column | None = None, *, time: Column | None = None
+        self,
+        X: Table,
+        y: Any = None,
+        event: Column | None = None,
+        *,
+        time: Column | None = None,
+        sample_weight: Column | None = None,
     ) -> Floats:
         """`oob_error` for new data, still with the training data's censoring model and gate.
 
@@ -323,6 +336,8 @@ class ForestPredictions(CovariateModel):
             The outcome, as in `fit`.
         event, time
             The outcome, as in `fit`.
+        sample_weight
+            As in `score`.
 
         Returns
         -------
@@ -330,4 +345,5 @@ class ForestPredictions(CovariateModel):
         """
         rows, outcome = self._rows(X), resolve_positional_outcome(y, time, event)
         use_uno = as_bool(self.use_uno, "use_uno")
-        return self._native.prediction_error(rows, outcome, use_uno, self._threads)[0]
+        weight = optional_column(sample_weight, "sample_weight")
+        return self._native.prediction_error(rows, outcome, weight, use_uno, self._threads)

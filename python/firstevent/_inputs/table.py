@@ -162,7 +162,9 @@ def _warn_of_suspects(layout: Layout, data: Any, matrix: Floats) -> None:
         declared = bool(levels) and isinstance(data.dtypes.iloc[j], pd.CategoricalDtype)
         numbers = [level for level in levels if _NUMBER_AS_TEXT.fullmatch(level)]
         named_id = layout.names is not None and _ID_NAME.fullmatch(layout.names[j])
-        if not declared and 2 * len(numbers) > len(levels):
+        # Levels such as "<=20" and ">40" with no plain number among them are bands.
+        plain = any(not level.lstrip().startswith(tuple("<>≤≥")) for level in numbers)
+        if not declared and plain and 2 * len(numbers) > len(levels):
             warn(
                 f"X's {layout.describe(j)} holds numbers as text, such as {some(numbers, 3)}, and "
                 "is treated as categories; convert it to numbers, or to the category dtype",

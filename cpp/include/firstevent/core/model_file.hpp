@@ -15,7 +15,7 @@
 namespace firstevent::detail {
 
 inline constexpr std::string_view file_signature = "FIRSTEVT";
-inline constexpr std::uint32_t format_version = 1;
+inline constexpr std::uint32_t format_version = 2;
 
 using Sections = std::map<std::string, std::string_view, std::less<>>;
 

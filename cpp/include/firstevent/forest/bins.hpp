@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <limits>
 #include <span>
 #include <utility>
 #include <vector>
@@ -12,6 +13,7 @@
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/features.hpp"
 #include "firstevent/core/sort.hpp"
+#include "firstevent/forest/even_groups.hpp"
 #include "firstevent/forest/options.hpp"
 
 namespace firstevent::detail {
@@ -54,6 +56,9 @@ struct ColumnBins {
     /// The bins that a training row may have.
     [[nodiscard]] std::uint32_t possible() const { return size + (has_missing ? 1 : 0); }
 
+    /// Whether rows like the training rows may bring a node a level or a gap that it lacks.
+    [[nodiscard]] bool expects_unseen() const { return categorical || has_missing; }
+
     /// Whether one byte holds every training bin.
     [[nodiscard]] bool narrow() const { return possible() <= 256; }
 };
@@ -84,27 +89,27 @@ inline std::vector<double> distinct_if_few(std::vector<double> values, std::size
 inline std::vector<double> find_edges(std::span<const double> values, std::size_t most,
                                       bool midway) {
     const std::vector<Ranked> sorted = sort_values(values);
-    const std::size_t n = sorted.size();
-    std::size_t gaps_left = 0;
-    for (std::size_t i = 1; i < n; ++i) gaps_left += sorted[i].key() != sorted[i - 1].key() ? 1 : 0;
-    std::size_t bins_left = most == 0 ? gaps_left + 1 : most;
-    std::vector<double> edges;
-    std::size_t bin_start = 0;
-    for (std::size_t i = 1; i < n && bins_left > 1; ++i) {
-        if (sorted[i].key() == sorted[i - 1].key()) continue;
-        if (gaps_left < bins_left || (i - bin_start) * bins_left >= n - bin_start) {
-            const double low = sorted[i - 1].value();
-            edges.push_back(midway ? midpoint_below(low, sorted[i].value()) : low);
-            bin_start = i;
-            --bins_left;
+    std::vector<double> distinct;
+    std::vector<double> counts;
+    distinct.reserve(sorted.size());
+    counts.reserve(sorted.size());
+    for (const Ranked& item : sorted) {
+        if (distinct.empty() || item.value() != distinct.back()) {
+            distinct.push_back(item.value());
+            counts.push_back(0);
         }
-        --gaps_left;
+        ++counts.back();
+    }
+    std::vector<double> edges;
+    for (const std::size_t i : even_groups(counts, most == 0 ? counts.size() : most)) {
+        edges.push_back(midway ? midpoint_below(distinct[i - 1], distinct[i]) : distinct[i - 1]);
     }
     return edges;
 }
 
+/// Rows of weight 0 have no say in the edges. `weight` may be empty.
 inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Feature> features,
-                            const ForestOptions& options) {
+                            const ForestOptions& options, std::span<const double> weight) {
     const std::size_t n_bins = options.n_bins;
     const bool rfsrc = options.draws == Draws::rfsrc;
     std::vector<double> values = x.column(column);
@@ -112,7 +117,12 @@ inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Fe
         reject_infinity(x, column, features);
     }
     ColumnBins bins;
-    bins.has_missing = std::erase_if(values, [](double v) { return std::isnan(v); }) > 0;
+    const auto is_missing = [](double v) { return std::isnan(v); };
+    bins.has_missing = std::ranges::any_of(values, is_missing);
+    for (std::size_t i = 0; i < weight.size(); ++i) {
+        if (weight[i] == 0) values[i] = std::numeric_limits<double>::quiet_NaN();
+    }
+    if (bins.has_missing || !weight.empty()) std::erase_if(values, is_missing);
     require(!rfsrc || !(bins.has_missing || features[column].categorical()),
             "X has missing values or categories in ", column_label(features, column),
             ", which equivalence='rfsrc' and rng_mode='rfsrc_aligned' do not support");

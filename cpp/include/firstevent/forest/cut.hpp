@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "firstevent/core/config.hpp"
+#include "firstevent/forest/keys.hpp"
 
 // How a row is read and sent to a side. CPU and GPU share these rules.
 namespace firstevent::detail {
@@ -43,9 +44,14 @@ FIRSTEVENT_SHARED bool acceptable(double statistic, std::int32_t left, std::int3
             static_cast<unsigned>(rows - left >= min_leaf)) != 0;
 }
 
-/// Where a node has no missing value in its feature, missing values follow the larger child.
-FIRSTEVENT_SHARED bool left_is_larger(std::uint32_t left, std::uint32_t rows) {
-    return 2 * left >= rows;
+/// The side for values that a node did not see: missing ones, and levels that had no row there.
+///
+/// If new rows are sure to bring such values, it is drawn in proportion to the children's rows. The
+/// larger child would not do, as it tends to be the one with fewer events. It serves for a numeric
+/// column that had no gap in training.
+FIRSTEVENT_SHARED bool unseen_goes_left(bool expected, std::uint64_t node_key, std::uint32_t left,
+                                        std::uint32_t rows) {
+    return expected ? RandomStream(unseen_key(node_key)).below(rows) < left : 2 * left >= rows;
 }
 
 }  // namespace firstevent::detail

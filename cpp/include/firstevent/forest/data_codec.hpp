@@ -72,10 +72,26 @@ inline void write_schema(ByteWriter& out, const Schema& schema) {
     out.array(schema.censoring.values());
     out.fixed(schema.censoring.gmin());
     out.fixed(schema.censoring.ess());
+    if (schema.format == 1) return;
+    out.array(schema.event_times);
+    out.array(schema.pooled.values());
 }
 
-inline std::shared_ptr<const Schema> read_schema(ByteReader& in) {
+inline void read_event_times(ByteReader& in, Schema& schema) {
+    schema.event_times = read_ascending(in);
+    const std::vector<double>& times = schema.event_times;
+    require_intact(times.size() <= max_grid_times && std::ranges::includes(times, schema.grid) &&
+                       times.front() >= 0 && times.back() == schema.grid.back(),
+                   "the event times");
+    std::vector<double> values = in.array<double>();
+    require_intact(values.size() == PooledCurves::knots(times.size()) * schema.causes.size(),
+                   "the pooled curves");
+    schema.pooled = {times.size(), schema.causes.size(), std::move(values)};
+}
+
+inline std::shared_ptr<const Schema> read_schema(ByteReader& in, std::uint32_t format) {
     auto schema = std::make_shared<Schema>();
+    schema->format = format;
     const std::size_t n_features = in.count(4);
     require_intact(n_features >= 1 && n_features <= max_columns, "the number of features");
     for (std::size_t j = 0; j < n_features; ++j) {
@@ -102,6 +118,8 @@ inline std::shared_ptr<const Schema> read_schema(ByteReader& in) {
     std::vector<double> values = in.array<double>();
     const auto gmin = in.fixed<double>();
     schema->censoring = {std::move(times), std::move(values), gmin, in.fixed<double>()};
+    schema->event_times = schema->grid;
+    if (format > 1) read_event_times(in, *schema);
     return schema;
 }
 
@@ -146,7 +164,7 @@ inline BinMatrix decode_bins(std::string_view bytes, std::span<const ColumnBins>
 }
 
 inline void write_training_set(ByteWriter& out, const TrainingSet& data) {
-    out.array(data.times());
+    out.array(data.time);
     for (const int code : data.line.restore(data.line.event)) {
         out.number(static_cast<std::uint64_t>(code));
     }
@@ -156,7 +174,7 @@ inline void write_training_set(ByteWriter& out, const TrainingSet& data) {
 
 inline std::shared_ptr<const TrainingSet> read_training_set(ByteReader& in,
                                                             std::shared_ptr<const Schema> schema) {
-    const std::vector<double> time = in.array<double>();
+    std::vector<double> time = in.array<double>();
     std::vector<int> event(time.size());
     for (int& code : event) code = in.at_most(schema->causes.back());
     const Outcome y{time, event};
@@ -164,8 +182,10 @@ inline std::shared_ptr<const TrainingSet> read_training_set(ByteReader& in,
     std::vector<double> weights = in.array<double>();
     check_row_data(y, {.weight = weights});
     BinMatrix bins = decode_bins(in.text(), schema->columns, y.size());
-    return std::make_shared<const TrainingSet>(std::move(schema), Timeline(y), std::move(bins),
-                                               SampleWeights(std::move(weights)));
+    Timeline line(y);
+    SampleWeights chances(std::move(weights), schema->format);
+    return std::make_shared<const TrainingSet>(std::move(schema), std::move(time), std::move(line),
+                                               std::move(bins), std::move(chances));
 }
 
 }  // namespace firstevent::detail

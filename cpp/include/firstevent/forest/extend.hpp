@@ -1,7 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
+#include <memory>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "firstevent/forest/data_codec.hpp"
 #include "firstevent/forest/fit.hpp"
@@ -14,6 +18,28 @@ inline std::string fingerprint(const TrainingSet& data) {
     write_schema(out, *data.schema);
     write_training_set(out, data);
     return out.take();
+}
+
+/// `data` as a forest of format 1 would hold them, so that it can be extended. Data that it cannot
+/// hold are prepared anew, and then differ from its own.
+inline std::shared_ptr<const TrainingSet> prepare_like(const Forest* earlier,
+                                                       const ForestData& data,
+                                                       const ForestOptions& options,
+                                                       std::size_t threads) {
+    auto fresh = prepare_training_set(data, options, threads);
+    if (earlier == nullptr || earlier->parts().schema->format > 1) return fresh;
+    const std::shared_ptr<const Schema>& schema = earlier->parts().schema;
+    if (schema->features != fresh->schema->features || schema->causes != fresh->schema->causes ||
+        !std::ranges::equal(schema->columns, fresh->schema->columns, {}, &ColumnBins::has_missing,
+                            &ColumnBins::has_missing)) {
+        return fresh;
+    }
+    Timeline line(data.y);
+    BinMatrix bins = bin_rows(data.x, schema->columns, line.order, threads);
+    SampleWeights weights(line.arrange(data.sample_weight), schema->format);
+    return std::make_shared<const TrainingSet>(
+        schema, std::vector<double>(data.y.time.begin(), data.y.time.end()), std::move(line),
+        std::move(bins), std::move(weights));
 }
 
 /// Gives `parts` the trees of an earlier forest, if they are the first that it would grow itself.

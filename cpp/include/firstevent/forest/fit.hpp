@@ -51,9 +51,34 @@ inline std::vector<Tree> grow_trees(const TrainingSet& data, const ForestOptions
     return grow_with<KeyedDraws>(plan, first, count, execution);
 }
 
+/// Reports trees that are smaller than was asked for, or too small to be of use.
+inline void report_small_trees(const TrainingSet& data, std::size_t asked,
+                               const ForestOptions& options) {
+    const std::size_t rows = data.weights.positive(data.size());
+    const std::size_t worth = data.drawable();
+    if (20 * worth < rows || (4 * worth < rows && worth < 100)) {
+        report(Concern::weights, "a few rows have so much of the sample_weight that a tree can ",
+               "hold at most ", worth, " of the ", rows,
+               " rows in proportion to it, and so learns ", "little. Trim the largest weights");
+    } else if (data.weights.varies() && asked > options.sample_size) {
+        report(Concern::settings, "sampsize is ", asked, ", but only ", worth,
+               " rows can be drawn in proportion to sample_weight, so a tree has that many, and "
+               "the heaviest are never out of bag. Lower it, or leave it out");
+    }
+    const std::size_t needed = std::max(options.min_samples_split, 2 * options.min_samples_leaf);
+    if (options.max_depth > 0 && options.sample_size < needed) {
+        report(Concern::settings, "too few rows for any split: a tree has ", options.sample_size,
+               ", but min_samples_split and min_samples_leaf ask for ", needed,
+               ". Every row gets the same prediction");
+    }
+}
+
 /// A forest that has its data and options, but no trees yet.
 inline ForestParts plant(std::shared_ptr<const TrainingSet> data, const ForestOptions& options) {
-    return {resolve_options(options, *data), data->schema, std::move(data), {}};
+    const ForestOptions resolved = resolve_options(options, *data);
+    FindingScope scope;
+    report_small_trees(*data, options.sample_size, resolved);
+    return {resolved, data->schema, std::move(data), {}, scope.take()};
 }
 
 /// Adds the next range of trees. A tree depends on its number alone, so it does not matter where or

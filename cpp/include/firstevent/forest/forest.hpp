@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "firstevent/core/findings.hpp"
 #include "firstevent/forest/options.hpp"
 #include "firstevent/forest/training_set.hpp"
 #include "firstevent/forest/tree.hpp"
@@ -19,6 +20,7 @@ struct ForestParts {
     /// Null in a forest that was saved without its training data.
     std::shared_ptr<const TrainingSet> training;
     std::vector<Tree> trees;
+    Findings findings{};
 };
 
 }  // namespace detail
@@ -36,11 +38,14 @@ class Forest {
     [[nodiscard]] const std::vector<Feature>& features() const { return parts_->schema->features; }
     /// The event codes, in the order of every cause axis.
     [[nodiscard]] const std::vector<int>& causes() const { return parts_->schema->causes; }
-    /// The event times at which the curves step.
+    /// Up to `time_grid` of the event times, over which risk scores sum. Curves step at every one.
     [[nodiscard]] const std::vector<double>& times() const { return parts_->schema->grid; }
     /// The censoring model of the training data.
     [[nodiscard]] const CensoringModel& censoring() const { return parts_->schema->censoring; }
     [[nodiscard]] bool has_training_data() const { return parts_->training != nullptr; }
+
+    /// Those of the fit. A saved forest does not keep them.
+    [[nodiscard]] const Findings& findings() const { return parts_->findings; }
 
     /// One count a tree.
     [[nodiscard]] std::vector<std::size_t> n_leaves() const {

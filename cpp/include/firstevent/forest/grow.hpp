@@ -94,7 +94,7 @@ class TreeGrower {
         const Cut cut = candidates_.cuts[choice.cut];
         const auto n_left = static_cast<std::uint32_t>(candidates_.left_rows[choice.cut]);
 
-        const std::uint32_t left = record(node.index, *choice.run, cut, n_left);
+        const std::uint32_t left = record(node, *choice.run, cut, n_left);
         std::uint32_t left_cells = 0;
         std::uint32_t right_cells = 0;
         run_vectorized([&] {
@@ -110,8 +110,11 @@ class TreeGrower {
     }
 
     /// Adds a split to the tree, and returns its left child.
-    std::uint32_t record(std::uint32_t index, const CutRun& run, Cut cut, std::uint32_t n_left) {
-        bool missing_left = left_is_larger(n_left, tree_.nodes[index].rows);
+    std::uint32_t record(const Pending& parent, const CutRun& run, Cut cut, std::uint32_t n_left) {
+        const std::uint32_t index = parent.index;
+        bool missing_left =
+            unseen_goes_left(plan_->column(run.feature).expects_unseen(), Source::key(parent.state),
+                             n_left, tree_.nodes[index].rows);
         if (run.has_missing) missing_left = cut.also != 0;
         listed_.clear();
         if (run.ranks != nullptr) {

@@ -22,6 +22,8 @@ struct ImportanceOptions {
     std::size_t n_repeats = 5;
     std::uint64_t seed = 0;
     std::size_t threads = 0;
+    /// Held out: the rows' weights; may be empty. Out of bag, those of the fit count.
+    std::span<const double> sample_weight{};
 };
 
 /// The fall in concordance when a feature is permuted.
@@ -70,6 +72,21 @@ class DonorDeck {
     std::size_t tree_ = max_trees;
 };
 
+/// A donor for each of `n` rows: a permutation, or draws in proportion to the weights.
+inline std::vector<std::uint32_t> draw_donors(std::size_t n, const SampleWeights& weights,
+                                              std::uint64_t key) {
+    std::vector<std::uint32_t> donors(n);
+    RandomStream stream(key);
+    if (weights.uniform()) {
+        std::iota(donors.begin(), donors.end(), 0U);
+        shuffle<std::uint32_t>(stream, donors);
+    } else {
+        for (std::uint32_t& donor : donors)
+            donor = static_cast<std::uint32_t>(weights.pick(stream));
+    }
+    return donors;
+}
+
 /// `permute(feature, key)` gives permuted risks, and `score(risks of one cause, cause)` their
 /// concordance.
 template <class Permute, class Score>
@@ -88,6 +105,11 @@ Importance measure_importance(const Forest& forest, const Array<2>& risks, std::
         return values;
     };
     const std::vector<double> before = scores(risks);
+    for (std::size_t k = 0; k < before.size(); ++k) {
+        if (!std::isnan(before[k])) continue;
+        report(Concern::undefined, "there is no comparable pair for cause ", out.causes[k],
+               ", so its importance is NaN");
+    }
     out.by_cause = Array<2>({forest.n_features(), out.causes.size()});
     out.composite.resize(forest.n_features());
     parallel_for(forest.n_features(), options.threads, [&](std::size_t feature, std::size_t) {
@@ -116,59 +138,63 @@ Importance measure_importance(const Forest& forest, const Array<2>& risks, std::
 }  // namespace detail
 
 /// Permutes each feature within each tree's out-of-bag rows, averages mortality over the trees, and
-/// reports the fall in the concordance of `oob_error`.
+/// reports the fall in the concordance of `oob_error`. Where weights differ, a permutation would
+/// not keep the feature's weighted distribution, so its values are drawn from that instead.
 inline Importance oob_importance(const Forest& forest, const ImportanceOptions& options = {}) {
-    const detail::OutOfBag bag(forest, options.threads);
+    detail::require(options.sample_weight.empty(),
+                    "out-of-bag importance uses the weights of the fit, and takes no others");
+    detail::OutOfBag bag(forest, options.threads);
     const detail::TrainingSet& data = *forest.parts().training;
-    const detail::PermutedRisk risk(forest, detail::QueryRows(data), &bag, RiskKind::mortality,
-                                    options.threads);
-    std::vector<std::uint32_t> scored;
     std::vector<double> time;
     for (std::uint32_t i = 0; i < data.size(); ++i) {
-        if (risk.n_trees()[i] == 0) continue;
-        scored.push_back(i);
+        if (!data.weights.counts(i)) bag.drop(i);
         time.push_back(data.line.times[data.outcomes[i].step]);
     }
-    const detail::UnoPairs pairs(
-        {time, detail::gather<int>(data.line.event, scored)},
-        options.use_uno ? forest.censoring().weights(time) : std::vector<double>{});
+    const detail::PermutedRisk risk(forest, detail::QueryRows(data), &bag, RiskKind::mortality,
+                                    options.threads);
+    const detail::ScoredRows scored(forest, {time, data.line.event}, data.weights.values(),
+                                    detail::error_rule(options.use_uno),
+                                    [&](std::size_t i) { return risk.n_trees()[i] > 0; });
     Importance out = detail::measure_importance(
         forest, risk.risks(), 1, options,
         [&](std::uint32_t feature, std::uint64_t key) {
             detail::DonorDeck deck(data.size(), key);
-            return risk.risks(feature, [&](std::size_t tree, std::span<const std::uint32_t> rows,
-                                           std::uint32_t) { return deck.deal(tree, rows); });
+            detail::RandomStream stream(key);
+            return risk.risks(feature,
+                              [&](std::size_t tree, std::span<const std::uint32_t> rows,
+                                  std::uint32_t) -> std::size_t {
+                                  return data.weights.varies() ? data.weights.pick(stream)
+                                                               : deck.deal(tree, rows);
+                              });
         },
         [&](std::span<const double> values, int cause) {
-            return pairs.concordance(detail::gather(values, scored), cause);
+            return scored.concordance(values, cause);
         });
-    out.rows_left_out = data.size() - scored.size();
+    out.rows_left_out = scored.left_out();
     return out;
 }
 
 /// Permutes each feature among new rows, and reports the mean fall in `forest_concordance`.
 inline Importance held_out_importance(const Forest& forest, MatrixView x, Outcome y,
                                       const ImportanceOptions& options = {}) {
-    detail::check_outcome(y);
-    detail::check_length(x.rows(), y.size(), "X");
+    detail::check_scored_data(x, y, options.sample_weight);
     detail::require(options.n_repeats >= 1, "n_repeats must be at least 1, got 0");
     const detail::PermutedRisk risk(forest, {*forest.parts().schema, x}, nullptr,
                                     RiskKind::integrated_chf, options.threads);
-    const detail::Timeline line(y);
+    const detail::ScoredRows scored(forest, y, options.sample_weight, detail::PairRule::strict,
+                                    [](std::size_t) { return true; });
+    const detail::SampleWeights weights(
+        {options.sample_weight.begin(), options.sample_weight.end()});
     return detail::measure_importance(
         forest, risk.risks(), options.n_repeats, options,
         [&](std::uint32_t feature, std::uint64_t key) {
-            std::vector<std::uint32_t> donors(y.size());
-            std::iota(donors.begin(), donors.end(), 0U);
-            detail::RandomStream stream(key);
-            detail::shuffle<std::uint32_t>(stream, donors);
+            const std::vector<std::uint32_t> donors = detail::draw_donors(y.size(), weights, key);
             return risk.risks(feature, [&](std::size_t, std::span<const std::uint32_t>,
                                            std::uint32_t row) { return donors[row]; });
         },
         [&](std::span<const double> values, int cause) {
             // Sums that were equal can differ in their last bits once a term has come and gone.
-            return detail::strict_concordance(line, values, cause,
-                                              1e-13 * std::ranges::max(values));
+            return scored.concordance(values, cause, 1e-13 * std::ranges::max(values));
         });
 }
 

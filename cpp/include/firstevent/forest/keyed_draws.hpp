@@ -15,8 +15,8 @@ namespace firstevent::detail {
 
 /// Proposes each node's candidates from the node's own random streams, and picks the best.
 ///
-/// A source of draws tells the tree builder: the `State` of the root and of a node's children,
-/// the candidates of a node, and the choice among them.
+/// A source of draws tells the tree builder: the `State` of the root and of a node's children, a
+/// node's key, the candidates of a node, and the choice among them.
 class KeyedDraws {
   public:
     /// The node's key.
@@ -30,6 +30,7 @@ class KeyedDraws {
     }
 
     static State child(State node, bool right) { return child_key(node, right); }
+    static std::uint64_t key(State node) { return node; }
 
     /// Lists cuts by feature, then threshold; missing values go right before they go left.
     void propose(const NodeTable& node, State key, Candidates& out) {
@@ -113,9 +114,9 @@ class KeyedDraws {
     void propose_levels(const NodeTable& node, State key, CutRun& run, std::vector<Cut>& cuts) {
         RandomStream stream(thresholds_key(key, run.feature));
         std::uint32_t* ranks = at_least(ranks_[run.feature], plan_->column(run.feature).size + 1);
-        const std::uint32_t levels = values_.rank_levels(node, run.feature, stream, ranks);
+        const auto [levels, penalty] = values_.rank_levels(node, run.feature, stream, ranks);
         run.ranks = ranks;
-        run.penalty = ordering_penalty(levels);
+        run.penalty = penalty;
         draw_gaps(stream, levels - 1, [&](std::uint32_t gap) { cuts.push_back({gap, 0}); });
     }
 

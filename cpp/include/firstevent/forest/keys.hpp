@@ -21,6 +21,11 @@ FIRSTEVENT_SHARED std::uint64_t child_key(std::uint64_t node, bool right) {
 /// For the draw of the features that a node tries.
 FIRSTEVENT_SHARED std::uint64_t features_key(std::uint64_t node) { return derive_key(node, 2); }
 
+/// For the side of the values that a node did not see.
+FIRSTEVENT_SHARED std::uint64_t unseen_key(std::uint64_t node) {
+    return derive_key(features_key(node), 0);
+}
+
 /// For the draws of a node within one feature.
 FIRSTEVENT_SHARED std::uint64_t thresholds_key(std::uint64_t node, std::uint32_t feature) {
     return derive_key(node, std::uint64_t{3} + feature);

@@ -53,10 +53,42 @@ FIRSTEVENT_SHARED bool level_precedes(double mean_a, std::uint32_t a, double mea
     return mean_a < mean_b || (mean_a == mean_b && a < b);
 }
 
-/// Ordering levels by the outcome inflates the statistic by up to one for each level beyond two.
-/// That much is taken off before features are compared, or columns of many levels would always win.
-FIRSTEVENT_SHARED double ordering_penalty(std::uint32_t levels) {
-    return levels > 2 ? static_cast<double>(levels - 2) : 0.0;
+/// The mean statistic of a split at random: the variance of U over the V that the rule divides it
+/// by. It is near 1 for one cause. Under logrank_cr the causes' sums move against each other, so it
+/// is less, by an amount that depends on the node. `scores` come from `score_cells`.
+FIRSTEVENT_SHARED double null_statistic(const Scoring& scoring, const NodeTerms& node,
+                                        std::uint32_t cause, const std::int64_t* scores) {
+    double squares = 0;
+    for (std::uint32_t c = 0; c < node.n_cells; ++c) {
+        const double score = static_cast<double>(scores[c]) * 0x1p-20;
+        squares += node.cells[c].rows * (score * score);
+    }
+    double variance = 0;
+    for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
+        if (cause != every_cause && k != cause) continue;
+        const double weight = cause == every_cause ? scoring.weights[k] : 1.0;
+        for (std::uint32_t t = node.of_cause(k).begin; t < node.of_cause(k).end; ++t) {
+            const double scaled = weight * node.terms[t].at_risk;
+            variance += node.terms[t].variance * (scaled * scaled);
+        }
+    }
+    const double share = cause == every_cause ? 1.0 : scoring.weights[cause];
+    return variance > 0 ? share * squares / variance : 0.0;
+}
+
+/// What ordering `levels` by the outcome adds to the statistic of a column of noise. It is taken
+/// off before features are compared, or columns of many levels would always win.
+///
+/// Each level beyond two adds one `null_statistic` to the sum of squares between levels, and the
+/// best cut of normal means keeps 2 / pi of that. Levels of few rows are far from normal, and a cut
+/// keeps more of them; the last factor, found by simulation, allows for that.
+FIRSTEVENT_SHARED double ordering_penalty(const Scoring& scoring, const NodeTerms& node,
+                                          std::uint32_t cause, const std::int64_t* scores,
+                                          std::uint32_t levels) {
+    if (levels <= 2) return 0;
+    constexpr double two_over_pi = 0.6366;  // NOLINT(modernize-use-std-numbers): runs on the device
+    return null_statistic(scoring, node, cause, scores) * two_over_pi * (levels - 2) *
+           (1 + static_cast<double>(levels) / node.rows);
 }
 
 }  // namespace firstevent::detail

@@ -90,14 +90,20 @@ class NodeValues {
         return {found, n};
     }
 
-    /// Ranks the levels present by their mean score and returns how many there are. `ranks` is
-    /// indexed by level; the entries of absent levels stay as they were.
-    std::uint32_t rank_levels(const NodeTable& node, std::uint32_t feature, RandomStream& stream,
-                              std::uint32_t* ranks) {
+    struct Ranking {
+        std::uint32_t levels;
+        double penalty;
+    };
+
+    /// Ranks the levels present by their mean score. `ranks` is indexed by level; the entries of
+    /// absent levels stay as they were.
+    Ranking rank_levels(const NodeTable& node, std::uint32_t feature, RandomStream& stream,
+                        std::uint32_t* ranks) {
         const Scoring& scoring = node.plan().scoring;
         const BinField field = node.plan().field(feature);
         std::int64_t* scores = at_least(cell_scores_, node.terms().n_cells);
-        score_cells(scoring, node.terms(), ordering_cause(scoring, node.terms(), stream), scores);
+        const std::uint32_t cause = ordering_cause(scoring, node.terms(), stream);
+        score_cells(scoring, node.terms(), cause, scores);
         Level* levels = at_least(levels_, node.plan().column(feature).size + 1);
         const std::span<std::uint32_t> present = bins(node, feature);
         for (const std::uint32_t level : present) levels[level] = {};
@@ -116,7 +122,8 @@ class NodeValues {
             return level_precedes(levels[a].mean, a, levels[b].mean, b);
         });
         for (std::uint32_t rank = 0; rank < present.size(); ++rank) ranks[present[rank]] = rank;
-        return static_cast<std::uint32_t>(present.size());
+        const auto n = static_cast<std::uint32_t>(present.size());
+        return {n, ordering_penalty(scoring, node.terms(), cause, scores, n)};
     }
 
   private:

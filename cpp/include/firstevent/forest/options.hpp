@@ -47,12 +47,13 @@ struct ForestOptions {
     /// Features tried at a node; 0 is the square root of their number, rounded up.
     std::size_t max_features = 0;
     Sampling sampling = Sampling::without_replacement;
-    /// Rows drawn for a tree; 0 is 63.2% of them without replacement, or as many with it.
+    /// Rows drawn for a tree; 0 is 63.2% of them without replacement, or as many with it. Weighted
+    /// rows count by their weight over the largest.
     std::size_t sample_size = 0;
     std::uint64_t seed = 0;
     /// Bins of a numeric column, from 2 to 256; 0 keeps every distinct value.
     std::size_t n_bins = 256;
-    /// The most event times at which curves are kept; 0 keeps all.
+    /// The most times in `Forest::times()`; 0 is every event time.
     std::size_t time_grid = 200;
     SplitRule split_rule = SplitRule::logrank_cr;
     /// The event code that SplitRule::logrank looks at.
@@ -61,7 +62,8 @@ struct ForestOptions {
     std::vector<double> cause_weights{};
     /// Thresholds drawn for a feature at a node; 0 tries all.
     std::size_t n_split = 10;
-    /// Time intervals in which splits are scored; 0 is one for each time of the grid.
+    /// Time intervals, of equally many events, in which splits are scored; 0 is one for each time
+    /// of the grid.
     std::size_t split_times = 10;
     Draws draws = Draws::keyed;
 
@@ -85,8 +87,8 @@ inline void check_options(const ForestOptions& options) {
             "cause_weights must be finite, 0 or more, and not all 0, got ", listed(weights));
 }
 
-/// Checks the options against the data and fills in those left at 0. `drawable` counts the rows
-/// of positive weight.
+/// Checks the options against the data and fills in those left at 0. `drawable` is that of
+/// the TrainingSet.
 inline ForestOptions resolve_options(ForestOptions options, std::size_t drawable,
                                      std::size_t columns, std::span<const int> causes) {
     check_options(options);

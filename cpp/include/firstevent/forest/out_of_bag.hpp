@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -37,6 +38,16 @@ class OutOfBag {
                 bits_[tree][i / 64] |= static_cast<std::uint64_t>(counts[i] == 0) << (i % 64);
             }
         });
+        report_never_left_out(data);
+    }
+
+    [[nodiscard]] bool left_out(std::size_t tree, std::size_t position) const {
+        return test_bit(bits_[tree].data(), position);
+    }
+
+    /// Takes a row out of every tree's list.
+    void drop(std::size_t position) {
+        for (auto& bits : bits_) bits[position / 64] &= ~(std::uint64_t{1} << (position % 64));
     }
 
     /// Lists the tree's out-of-bag positions in [begin, end), counted from `begin`.
@@ -52,6 +63,19 @@ class OutOfBag {
     }
 
   private:
+    /// Reports the rows that every tree saw.
+    void report_never_left_out(const TrainingSet& data) const {
+        std::vector<std::uint64_t> ever(bits_[0].size());
+        for (const auto& bits : bits_) {
+            for (std::size_t w = 0; w < ever.size(); ++w) ever[w] |= bits[w];
+        }
+        std::size_t never = data.size();
+        for (const std::uint64_t word : ever) never -= std::popcount(word);
+        if (never == 0) return;
+        report(Concern::undefined, never, " rows were never out of bag (OOB), so they have no ",
+               "prediction, and scores leave them out; grow more trees, or lower sampsize");
+    }
+
     std::vector<std::vector<std::uint64_t>> bits_;
 };
 

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "firstevent/forest/even_groups.hpp"
 #include "firstevent/forest/options.hpp"
 #include "firstevent/forest/statistic.hpp"
 #include "firstevent/forest/training_set.hpp"
@@ -75,20 +76,35 @@ struct GrowthPlan {
         }
     }
 
-    /// Intervals start at evenly spaced times of the grid. Interval 0 precedes every event.
+    /// The times at which the intervals start, so that they hold equally many events.
+    [[nodiscard]] std::vector<double> interval_starts() const {
+        if (options.split_times == 0) return data->schema->grid;
+        const std::vector<double>& times = data->schema->event_times;
+        const std::vector<double> weight = data->weights.relative();
+        std::vector<double> events(times.size());
+        for (std::size_t i = 0; i < data->size(); ++i) {
+            const Mark mark = data->outcomes[i].mark;
+            if (!mark.censored()) events[mark.slot()] += weight.empty() ? 1 : weight[i];
+        }
+        std::vector<double> starts{times.front()};
+        for (const std::size_t slot : even_groups(events, options.split_times)) {
+            starts.push_back(times[slot]);
+        }
+        return starts;
+    }
+
+    /// Interval 0 precedes every event.
     void set_codes() {
-        const std::vector<double>& grid = data->schema->grid;
-        const std::size_t intervals =
-            options.split_times == 0 ? grid.size() : std::min(options.split_times, grid.size());
+        const std::vector<double> starts = interval_starts();
+        const std::size_t intervals = starts.size();
         const Timeline& line = data->line;
         std::vector<std::vector<std::uint32_t>> by_event(scoring.n_causes + 1);
         auto out = by_code.begin();
         std::uint32_t begin = 0;
         for (std::uint32_t interval = 0; interval <= intervals; ++interval) {
             const std::uint32_t end =
-                line.start[interval == intervals
-                               ? line.steps()
-                               : count_below(line.times, grid[interval * grid.size() / intervals])];
+                line.start[interval == intervals ? line.steps()
+                                                 : times_before(line.times, starts[interval])];
             for (; begin < end; ++begin) {
                 const Mark mark = data->outcomes[begin].mark;
                 by_event[mark.censored() ? 0 : mark.cause() + 1].push_back(begin);

@@ -9,9 +9,10 @@
 
 #include "firstevent/core/array.hpp"
 #include "firstevent/forest/ensemble.hpp"
+#include "firstevent/forest/shortfall.hpp"
 
 // In every function here `threads` = 0 is OpenMP's default, and `times` may come in any order.
-// Curves are right-continuous steps at `forest.times()`.
+// Curves are right-continuous steps at the event times of the training data.
 namespace firstevent {
 namespace detail {
 
@@ -55,19 +56,53 @@ inline Array<2> average_risks(const Forest& forest, const QueryRows& rows, const
     return out;
 }
 
+/// `average_curves`, with a finding if the training data do not reach that far.
+inline Array<3> checked_curves(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
+                               Curve curve, std::span<const double> times, std::size_t threads) {
+    Array<3> out = average_curves(forest, rows, bag, curve, times, threads);
+    report_short_follow_up(forest, rows, bag, times);
+    return out;
+}
+
+/// `average_risks` likewise. The kinds that only rank need no finding.
+inline Array<2> checked_risks(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
+                              RiskKind kind, std::size_t threads) {
+    Array<2> out = average_risks(forest, rows, bag, kind, threads);
+    if (kind == RiskKind::cif_last) {
+        report_short_follow_up(forest, rows, bag, std::span(forest.times()).last(1));
+    }
+    return out;
+}
+
 }  // namespace detail
 
 /// Cumulative incidence, shaped (rows, causes, times).
 inline Array<3> predict_cif(const Forest& forest, MatrixView x, std::span<const double> times,
                             std::size_t threads = 0) {
-    return detail::average_curves(forest, {*forest.parts().schema, x}, nullptr,
+    return detail::checked_curves(forest, {*forest.parts().schema, x}, nullptr,
                                   Curve::cumulative_incidence, times, threads);
+}
+
+/// The cumulative incidence of one cause, shaped (rows, times).
+inline Array<2> predict_cumulative_incidence(const Forest& forest, MatrixView x,
+                                             std::span<const double> times, int cause,
+                                             std::size_t threads = 0) {
+    const std::size_t k = detail::cause_index(forest.causes(), cause);
+    const detail::QueryRows rows(*forest.parts().schema, x);
+    const Array<3> cif =
+        detail::average_curves(forest, rows, nullptr, Curve::cumulative_incidence, times, threads);
+    detail::report_short_follow_up(forest, rows, nullptr, times, k);
+    Array<2> out({x.rows(), times.size()});
+    for (std::size_t row = 0; row < x.rows(); ++row) {
+        for (std::size_t t = 0; t < times.size(); ++t) out(row, t) = cif(row, k, t);
+    }
+    return out;
 }
 
 /// Cause-specific cumulative hazard, shaped (rows, causes, times).
 inline Array<3> predict_chf(const Forest& forest, MatrixView x, std::span<const double> times,
                             std::size_t threads = 0) {
-    return detail::average_curves(forest, {*forest.parts().schema, x}, nullptr,
+    return detail::checked_curves(forest, {*forest.parts().schema, x}, nullptr,
                                   Curve::cumulative_hazard, times, threads);
 }
 
@@ -89,7 +124,7 @@ inline Array<2> predict_survival(const Forest& forest, MatrixView x, std::span<c
 /// A risk score, shaped (rows, causes).
 inline Array<2> predict_risk(const Forest& forest, MatrixView x,
                              RiskKind kind = RiskKind::integrated_chf, std::size_t threads = 0) {
-    return detail::average_risks(forest, {*forest.parts().schema, x}, nullptr, kind, threads);
+    return detail::checked_risks(forest, {*forest.parts().schema, x}, nullptr, kind, threads);
 }
 
 /// The training rows' cumulative incidence from the trees that did not see them; NaN for a row that
@@ -97,7 +132,7 @@ inline Array<2> predict_risk(const Forest& forest, MatrixView x,
 inline Array<3> predict_oob_cif(const Forest& forest, std::span<const double> times,
                                 std::size_t threads = 0) {
     const detail::OutOfBag bag(forest, threads);
-    return detail::average_curves(forest, detail::QueryRows(*forest.parts().training), &bag,
+    return detail::checked_curves(forest, detail::QueryRows(*forest.parts().training), &bag,
                                   Curve::cumulative_incidence, times, threads);
 }
 
@@ -105,7 +140,7 @@ inline Array<3> predict_oob_cif(const Forest& forest, std::span<const double> ti
 inline Array<2> predict_oob_risk(const Forest& forest, RiskKind kind = RiskKind::integrated_chf,
                                  std::size_t threads = 0) {
     const detail::OutOfBag bag(forest, threads);
-    return detail::average_risks(forest, detail::QueryRows(*forest.parts().training), &bag, kind,
+    return detail::checked_risks(forest, detail::QueryRows(*forest.parts().training), &bag, kind,
                                  threads);
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -30,16 +31,48 @@ enum class RiskKind : std::uint8_t {
 namespace detail {
 
 /// Says what to read from a leaf: every prediction is a weighted sum of the jumps of its curves.
-/// A jump of cause k in slot s adds `weight[s]` times its size to column `k * width + column[s]`.
-struct Readout {
+/// A jump of cause k adds the `weight` of its stretch of slots, times its size, to column
+/// `k * width + column`.
+class Readout {
+  public:
+    /// The slots from the end of the stretch before it up to `end`.
+    struct Stretch {
+        std::uint32_t end;
+        std::uint32_t column;
+        double weight;
+    };
+
     Curve curve = Curve::cumulative_incidence;
     std::size_t n_causes = 0;
     std::size_t width = 1;
-    /// Ascending; slots beyond their end are not read.
-    std::vector<std::uint32_t> column;
-    std::vector<double> weight;
+    /// In order. Their ends must not change after `index_stretches`.
+    std::vector<Stretch> stretches;
 
     [[nodiscard]] std::size_t n_columns() const { return n_causes * width; }
+    /// Later slots are not read.
+    [[nodiscard]] std::uint32_t end_slot() const { return end_slot_; }
+
+    [[nodiscard]] const Stretch& stretch_of(std::uint32_t slot) const {
+        const Stretch* stretch = &stretches[first_stretch_[slot >> shift_]];
+        while (stretch->end <= slot) ++stretch;
+        return *stretch;
+    }
+
+    /// Notes the stretch of every 2^shift-th slot. A note for each slot would cost a prediction of
+    /// one row more than its trees do.
+    void index_stretches() {
+        end_slot_ = stretches.empty() ? 0 : stretches.back().end;
+        const std::size_t most_notes = std::max<std::size_t>(4096, 2 * stretches.size());
+        while ((end_slot_ >> shift_) > most_notes) ++shift_;
+        for (std::uint32_t s = 0; s < stretches.size(); ++s) {
+            first_stretch_.resize((stretches[s].end + (1U << shift_) - 1) >> shift_, s);
+        }
+    }
+
+  private:
+    std::vector<std::uint32_t> first_stretch_;
+    std::uint32_t shift_ = 0;
+    std::uint32_t end_slot_ = 0;
 };
 
 /// Reads how much the curves rise up to each of the times asked for, from the one before it.
@@ -53,13 +86,10 @@ struct CurveReadout : Readout {
         curve = which;
         n_causes = schema.causes.size();
         width = ascending.size();
-        std::uint32_t next = 0;
-        for (const double time : schema.grid) {
-            while (next < width && ascending[next] < time) ++next;
-            if (next == width) break;
-            column.push_back(next);
+        for (std::uint32_t c = 0; c < width; ++c) {
+            stretches.push_back({schema.slots_through(ascending[c]), c, 1.0});
         }
-        weight.assign(column.size(), 1.0);
+        index_stretches();
         for (const double time : times) {
             column_of_time.push_back(static_cast<std::uint32_t>(count_below(ascending, time)));
         }
@@ -69,16 +99,18 @@ struct CurveReadout : Readout {
 inline Readout risk_readout(const Schema& schema, RiskKind kind) {
     const std::vector<double>& grid = schema.grid;
     if (kind == RiskKind::mortality && schema.causes.size() == 1) kind = RiskKind::integrated_chf;
-    Readout readout{
-        kind == RiskKind::integrated_chf ? Curve::cumulative_hazard : Curve::cumulative_incidence,
-        schema.causes.size(), 1, std::vector<std::uint32_t>(grid.size()),
-        std::vector<double>(grid.size(), 1.0)};
-    for (std::size_t slot = 0; slot < grid.size(); ++slot) {
-        if (kind == RiskKind::mortality) readout.weight[slot] = grid.back() - grid[slot];
-        if (kind == RiskKind::integrated_chf) {
-            readout.weight[slot] = static_cast<double>(grid.size() - slot);
-        }
+    Readout readout;
+    if (kind == RiskKind::integrated_chf) readout.curve = Curve::cumulative_hazard;
+    readout.n_causes = schema.causes.size();
+    std::uint32_t end = 0;
+    for (std::size_t g = 0; g < grid.size(); ++g) {
+        double weight = 1;
+        if (kind == RiskKind::mortality) weight = grid.back() - grid[g];
+        if (kind == RiskKind::integrated_chf) weight = static_cast<double>(grid.size() - g);
+        end = grid.size() == schema.event_times.size() ? end + 1 : schema.slots_through(grid[g]);
+        readout.stretches.push_back({end, 0, weight});
     }
+    readout.index_stretches();
     return readout;
 }
 

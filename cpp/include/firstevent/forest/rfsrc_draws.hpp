@@ -30,6 +30,8 @@ class RfsrcDraws {
     }
 
     static State child(const State& allowed, bool /*right*/) { return allowed; }
+    /// Complete, numeric data draw nothing by key.
+    static std::uint64_t key(const State& /*allowed*/) { return 0; }
 
     /// A feature that is constant in the node uses up its turn, and is no longer allowed below it.
     void propose(const NodeTable& node, State& allowed, Candidates& out) {

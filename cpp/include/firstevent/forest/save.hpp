@@ -17,6 +17,10 @@ namespace detail {
 /// The content of a saved model's "forest" section.
 inline std::string encode_forest(const ForestParts& parts, bool training_data) {
     ByteWriter out;
+    if (parts.schema->format > 1) {
+        out.number(0);  // format 1 starts with its number of trees, which is never 0
+        out.number(parts.schema->format);
+    }
     write_options(out, parts.options);
     write_schema(out, *parts.schema);
     out.flag(training_data && parts.training);
@@ -28,7 +32,9 @@ inline std::string encode_forest(const ForestParts& parts, bool training_data) {
 inline ForestParts decode_forest(std::string_view bytes) {
     try {
         ByteReader in(bytes);
-        ForestParts parts{read_options(in), read_schema(in), nullptr, {}};
+        const bool numbered = bytes.starts_with('\0');
+        require_intact(!numbered || (in.number() == 0 && in.number() == 2), "the forest's format");
+        ForestParts parts{read_options(in), read_schema(in, numbered ? 2 : 1), nullptr, {}};
         if (in.flag()) parts.training = read_training_set(in, parts.schema);
         const std::size_t drawable = parts.training ? parts.training->drawable() : max_rows;
         require_intact(resolve_options(parts.options, drawable, parts.schema->columns.size(),

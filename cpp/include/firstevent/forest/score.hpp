@@ -3,10 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <span>
 #include <vector>
 
 #include "firstevent/forest/predict.hpp"
-#include "firstevent/metrics/concordance_index.hpp"
+#include "firstevent/forest/scored_rows.hpp"
 
 namespace firstevent {
 
@@ -19,74 +20,90 @@ struct ForestScore {
 
 namespace detail {
 
-/// The outcome of the training rows, in the caller's order.
+/// The outcome and weights of the training rows, in the caller's order.
 struct TrainingOutcome {
-    std::vector<double> time;
+    std::span<const double> time;
     std::vector<int> event;
+    std::vector<double> weight;
 
     explicit TrainingOutcome(const TrainingSet& data)
-        : time(data.times()), event(data.line.restore(data.line.event)) {}
+        : time(data.time), event(data.line.restore(data.line.event)) {
+        if (!data.weights.uniform()) weight = data.line.restore(data.weights.values());
+    }
 
     [[nodiscard]] Outcome view() const { return {time, event}; }
 };
 
-inline std::size_t rows_without_risk(const Array<2>& risk) {
-    const auto missing = std::ranges::count_if(risk.values, [](double r) { return std::isnan(r); });
-    return static_cast<std::size_t>(missing) / risk.shape[1];
-}
-
-inline ForestScore concordance_by_cause(const Forest& forest, const Array<2>& risk, Outcome y) {
-    ForestScore score{{}, rows_without_risk(risk)};
-    Timeline line;
-    for (std::size_t k = 0; k < forest.causes().size(); ++k) {
-        const KeptRows kept(y, risk.view().column(k), {});
-        if (k == 0) line = Timeline(kept.outcome());
-        score.by_cause.push_back(strict_concordance(line, kept.risk, forest.causes()[k]));
-    }
+/// The concordance for each cause of `risk`, which is shaped (rows, causes).
+inline ForestScore score_by_cause(const Forest& forest, const Array<2>& risk, Outcome y,
+                                  std::span<const double> weight, PairRule rule,
+                                  std::size_t threads) {
+    const ScoredRows rows(forest, y, weight, rule,
+                          [&](std::size_t i) { return !std::isnan(risk(i, 0)); });
+    ForestScore score{std::vector<double>(forest.causes().size()), rows.left_out()};
+    threads = threads_for(threads, 50 * y.size());
+    parallel_for(score.by_cause.size(), threads, [&](std::size_t k, std::size_t) {
+        score.by_cause[k] = rows.concordance(risk.view().column(k), forest.causes()[k]);
+    });
     return score;
 }
 
 inline ForestScore error_by_cause(const Forest& forest, const Array<2>& risk, Outcome y,
-                                  bool use_uno, std::size_t threads) {
-    const std::vector<double> weights =
-        use_uno ? forest.censoring().weights(y.time) : std::vector<double>{};
-    return {concordance_error(y, risk.view(), forest.causes(), weights, false, threads),
-            rows_without_risk(risk)};
+                                  std::span<const double> weight, bool use_uno,
+                                  std::size_t threads) {
+    ForestScore score = score_by_cause(forest, risk, y, weight, error_rule(use_uno), threads);
+    for (double& value : score.by_cause) value = 1 - value;
+    return score;
+}
+
+inline void check_scored_data(MatrixView x, Outcome y, std::span<const double> sample_weight) {
+    check_outcome(y);
+    check_length(x.rows(), y.size(), "X");
+    check_row_data(y, {.weight = sample_weight});
 }
 
 }  // namespace detail
 
-/// `concordance_index_cr` of the forest's risk scores on new data.
+/// `concordance_index_cr` of the forest's risk scores on new data. In every score here a pair
+/// counts by the product of its rows' sample weights.
 inline ForestScore forest_concordance(const Forest& forest, MatrixView x, Outcome y,
                                       RiskKind kind = RiskKind::integrated_chf,
-                                      std::size_t threads = 0) {
-    detail::check_outcome(y);
-    detail::check_length(x.rows(), y.size(), "X");
-    return detail::concordance_by_cause(forest, predict_risk(forest, x, kind, threads), y);
+                                      std::size_t threads = 0,
+                                      std::span<const double> sample_weight = {}) {
+    detail::check_scored_data(x, y, sample_weight);
+    const detail::QueryRows rows(*forest.parts().schema, x);
+    const Array<2> risk = detail::average_risks(forest, rows, nullptr, kind, threads);
+    return detail::score_by_cause(forest, risk, y, sample_weight, detail::PairRule::strict,
+                                  threads);
 }
 
 /// The same for the out-of-bag risk scores of the training rows.
 inline ForestScore oob_concordance(const Forest& forest, RiskKind kind = RiskKind::integrated_chf,
                                    std::size_t threads = 0) {
-    const detail::TrainingOutcome y(detail::out_of_bag_data(forest));
-    return detail::concordance_by_cause(forest, predict_oob_risk(forest, kind, threads), y.view());
+    const detail::OutOfBag bag(forest, threads);
+    const detail::TrainingSet& data = *forest.parts().training;
+    const detail::TrainingOutcome y(data);
+    const Array<2> risk =
+        detail::average_risks(forest, detail::QueryRows(data), &bag, kind, threads);
+    return detail::score_by_cause(forest, risk, y.view(), y.weight, detail::PairRule::strict,
+                                  threads);
 }
 
 /// 1 - C of mortality on new data: Uno's C under the training data's gated censoring model, or
 /// without `use_uno` Harrell's among the rows that have no competing event.
 inline ForestScore prediction_error(const Forest& forest, MatrixView x, Outcome y,
-                                    bool use_uno = true, std::size_t threads = 0) {
-    detail::check_outcome(y);
-    detail::check_length(x.rows(), y.size(), "X");
+                                    bool use_uno = true, std::size_t threads = 0,
+                                    std::span<const double> sample_weight = {}) {
+    detail::check_scored_data(x, y, sample_weight);
     const Array<2> risk = predict_risk(forest, x, RiskKind::mortality, threads);
-    return detail::error_by_cause(forest, risk, y, use_uno, threads);
+    return detail::error_by_cause(forest, risk, y, sample_weight, use_uno, threads);
 }
 
 /// The same for the out-of-bag mortality of the training rows.
 inline ForestScore oob_error(const Forest& forest, bool use_uno = true, std::size_t threads = 0) {
     const detail::TrainingOutcome y(detail::out_of_bag_data(forest));
     const Array<2> risk = predict_oob_risk(forest, RiskKind::mortality, threads);
-    return detail::error_by_cause(forest, risk, y.view(), use_uno, threads);
+    return detail::error_by_cause(forest, risk, y.view(), y.weight, use_uno, threads);
 }
 
 }  // namespace firstevent

@@ -9,6 +9,7 @@
 
 #include "firstevent/core/cpu.hpp"
 #include "firstevent/forest/descend.hpp"
+#include "firstevent/forest/shortfall.hpp"
 #include "firstevent/forest/tree_shap.hpp"
 #include "firstevent/metrics/horizon.hpp"
 
@@ -35,14 +36,19 @@ inline CurveReadout shap_readout(const Schema& schema, std::span<const double> t
                                  TimeAggregate how) {
     CurveReadout readout(schema, Curve::cumulative_incidence, times);
     if (how == TimeAggregate::none) return readout;
+    if (how == TimeAggregate::trapezoid && readout.width == 1) {
+        report(Concern::undefined,
+               "the trapezoidal integral over a single time is 0, and so is every SHAP value; "
+               "give two or more times, or no time_aggregate");
+    }
     const std::vector<double> weights = how == TimeAggregate::sum
                                             ? std::vector<double>(times.size(), 1.0)
                                             : trapezoid_weights(times);
     std::vector<double> onward(readout.width + 1);  // a rise counts at every later time
     for (std::size_t t = 0; t < times.size(); ++t) onward[readout.column_of_time[t]] += weights[t];
     for (std::size_t c = readout.width; c-- > 0;) onward[c] += onward[c + 1];
-    for (std::size_t slot = 0; slot < readout.column.size(); ++slot) {
-        readout.weight[slot] = onward[std::exchange(readout.column[slot], 0)];
+    for (Readout::Stretch& stretch : readout.stretches) {
+        stretch.weight = onward[std::exchange(stretch.column, 0)];
     }
     readout.width = 1;
     readout.column_of_time = {0};
@@ -82,6 +88,8 @@ inline ShapValues shap_values(const Forest& forest, MatrixView x, std::span<cons
         shape, "the rows x features x times x causes result",
         "ask for fewer times or a time_aggregate, or work in batches of rows");
     ShapValues out{Array<4>(shape), Array<2>({shape[2], shape[3]})};
+
+    detail::report_short_follow_up(forest, rows, nullptr, times);
 
     std::vector<detail::LeafTable> tables(trees.size());
     std::vector<detail::Quadrature> rules(trees.size(), detail::Quadrature(0));

@@ -14,6 +14,7 @@
 #include "firstevent/core/timeline.hpp"
 #include "firstevent/forest/bin_matrix.hpp"
 #include "firstevent/forest/options.hpp"
+#include "firstevent/forest/pooled_curves.hpp"
 #include "firstevent/forest/sample_weights.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
 
@@ -24,7 +25,7 @@ struct ForestData {
     /// NaN is a missing value.
     MatrixView x;
     Outcome y;
-    /// Each row's relative chance to be drawn for a tree; may be empty.
+    /// A row's chance to be in a tree is in proportion to this; may be empty.
     std::span<const double> sample_weight{};
     /// Names and levels of the columns; may be empty.
     std::span<const Feature> features{};
@@ -37,9 +38,19 @@ struct Schema {
     std::vector<Feature> features;
     std::vector<ColumnBins> columns;
     std::vector<int> causes;
-    /// The event times at which curves are read. A *slot* is an index into it.
+    /// The times at which the leaves' curves step. A *slot* is an index into it.
+    std::vector<double> event_times;
+    /// Some of those, with the last: the times of whole curves and of risk scores.
     std::vector<double> grid;
     CensoringModel censoring;
+    PooledCurves pooled;
+    /// A forest that was saved in format 1 keeps its ways: its event times are its grid, it has no
+    /// pooled curves and no reach of leaves, and it draws weighted rows in turn.
+    std::uint32_t format = 2;
+
+    [[nodiscard]] std::uint32_t slots_through(double time) const {
+        return static_cast<std::uint32_t>(times_through(event_times, time));
+    }
 };
 
 /// An event's slot and cause in one word.
@@ -67,21 +78,29 @@ struct RowOutcome {
 /// The training rows in time order, sorted and binned once for any number of trees.
 struct TrainingSet {
     std::shared_ptr<const Schema> schema;
+    /// In the caller's order.
+    std::vector<double> time;
     Timeline line;
     BinMatrix bins;
     SampleWeights weights;
     std::vector<RowOutcome> outcomes;
+    /// By step, how many event times it has reached.
+    std::vector<std::uint32_t> reach;
 
-    TrainingSet(std::shared_ptr<const Schema> layout, Timeline timeline, BinMatrix matrix,
-                SampleWeights chances)
+    TrainingSet(std::shared_ptr<const Schema> layout, std::vector<double> times, Timeline timeline,
+                BinMatrix matrix, SampleWeights chances)
         : schema(std::move(layout)),
+          time(std::move(times)),
           line(std::move(timeline)),
           bins(std::move(matrix)),
           weights(std::move(chances)),
-          outcomes(line.size()) {
-        std::size_t slot = 0;
+          outcomes(line.size()),
+          reach(line.steps()) {
+        const std::vector<double>& slots = schema->event_times;
+        std::uint32_t slot = 0;
         for (std::uint32_t step = 0; step < line.steps(); ++step) {
-            while (slot + 1 < schema->grid.size() && schema->grid[slot] < line.times[step]) ++slot;
+            while (slot + 1 < slots.size() && slots[slot] < line.times[step]) ++slot;
+            reach[step] = slot + (slots[slot] <= line.times[step] ? 1 : 0);
             for (const std::uint32_t i : line.positions(step)) {
                 outcomes[i].step = step;
                 if (line.event[i] == 0) continue;
@@ -91,62 +110,86 @@ struct TrainingSet {
     }
 
     [[nodiscard]] std::size_t size() const { return line.size(); }
-    [[nodiscard]] std::size_t drawable() const { return weights.drawable(size()); }
 
-    /// The times in the caller's order of rows.
-    [[nodiscard]] std::vector<double> times() const {
-        std::vector<double> time(size());
-        for (std::size_t i = 0; i < size(); ++i) time[line.order[i]] = line.times[outcomes[i].step];
-        return time;
+    /// The number of rows that a tree's sample is a share of.
+    [[nodiscard]] std::size_t drawable() const {
+        return schema->format == 1 ? weights.positive(size()) : weights.capacity(size());
     }
 };
 
-/// Up to `most` (0: all) of the distinct event times, evenly spaced in rank; the last is among
-/// them.
-inline std::vector<double> choose_grid(const Timeline& line, const RiskTable& table,
-                                       std::size_t most) {
-    std::vector<double> times;
-    for (std::size_t step = 0; step < line.steps(); ++step) {
-        if (table.events[step] > 0) times.push_back(line.times[step]);
-    }
+/// Up to `most` (0: all) of the ascending `times`, evenly spaced in rank; the last is among them.
+inline std::vector<double> thin_times(std::vector<double> times, std::size_t most) {
     if (most == 0 || times.size() <= most) return times;
     std::vector<double> grid(most, times.back());
     for (std::size_t i = 0; i + 1 < most; ++i) grid[i] = times[i * (times.size() - 1) / (most - 1)];
     return grid;
 }
 
+/// Sorts the outcome, and makes the values in `time` that are one time equal. Rounding then changes
+/// neither the order of the rows nor the trees.
+inline Timeline sort_and_level(std::vector<double>& time, std::span<const int> event) {
+    Timeline line({time, event});
+    bool changed = false;
+    for (std::size_t step = 0; step < line.steps(); ++step) {
+        if (time[line.order[line.start[step + 1] - 1]] == line.times[step]) continue;
+        for (const std::uint32_t i : line.positions(step)) time[line.order[i]] = line.times[step];
+        changed = true;
+    }
+    return changed ? Timeline({time, event}) : line;
+}
+
+/// Fills in the schema's times and curves, from the rows of positive weight.
+inline void describe_outcome(const Timeline& line, const SampleWeights& weights,
+                             std::size_t time_grid, Schema& schema) {
+    const std::vector<double> weight = weights.relative();
+    const RiskTable table(line, weight);
+    std::vector<double> times;
+    for (std::size_t step = 0; step < line.steps(); ++step) {
+        if (table.events[step] > 0) times.push_back(line.times[step]);
+    }
+    require(!times.empty(), "every event has a sample_weight of 0; at least one must be positive");
+    schema.event_times = thin_times(std::move(times), max_grid_times);
+    schema.grid = thin_times(schema.event_times, time_grid);
+    schema.censoring = CensoringModel(line, table, {});
+    schema.pooled = {line, table, weight, schema.causes, schema.event_times};
+}
+
+inline std::vector<int> check_forest_data(const ForestData& data, const ForestOptions& options) {
+    std::vector<int> causes = check_outcome(data.y);
+    check_shape(data.x, data.y.size(), data.features);
+    check_row_data(data.y, {.weight = data.sample_weight});
+    resolve_options(options, data.y.size(), data.x.cols(), causes);  // to fail early
+    require(options.draws != Draws::rfsrc || data.sample_weight.empty(),
+            "equivalence='rfsrc' and rng_mode='rfsrc_aligned' do not support sample_weight");
+    return causes;
+}
+
 inline std::shared_ptr<const TrainingSet> prepare_training_set(const ForestData& data,
                                                                const ForestOptions& options,
                                                                std::size_t threads) {
     auto schema = std::make_shared<Schema>();
-    schema->causes = check_outcome(data.y);
-    check_shape(data.x, data.y.size(), data.features);
-    check_row_data(data.y, {.weight = data.sample_weight});
-    resolve_options(options, data.y.size(), data.x.cols(), schema->causes);  // to fail early
-    require(options.draws != Draws::rfsrc || data.sample_weight.empty(),
-            "equivalence='rfsrc' and rng_mode='rfsrc_aligned' do not support sample_weight");
+    schema->causes = check_forest_data(data, options);
     schema->features.assign(data.features.begin(), data.features.end());
     schema->features.resize(data.x.cols());
     schema->columns.resize(data.x.cols());
 
     threads = threads_for(threads, 20 * data.x.rows() * data.x.cols());
+    std::vector<double> time(data.y.time.begin(), data.y.time.end());
     Timeline line;
+    SampleWeights weights;
     parallel_for(data.x.cols() + 1, threads, [&](std::size_t job, std::size_t) {
         if (job > 0) {
-            schema->columns[job - 1] = find_bins(data.x, job - 1, schema->features, options);
+            schema->columns[job - 1] =
+                find_bins(data.x, job - 1, schema->features, options, data.sample_weight);
             return;
         }
-        line = Timeline(data.y);
-        const RiskTable table(line);
-        schema->grid = choose_grid(line, table, options.time_grid);
-        schema->censoring = CensoringModel(line, table, {});
+        line = sort_and_level(time, data.y.event);
+        weights = SampleWeights(line.arrange(data.sample_weight));
+        describe_outcome(line, weights, options.time_grid, *schema);
     });
-    require(schema->grid.size() <= max_grid_times, "there are ", schema->grid.size(),
-            " distinct event times; set time_grid to at most ", max_grid_times);
     BinMatrix bins = bin_rows(data.x, schema->columns, line.order, threads);
-    SampleWeights weights(line.arrange(data.sample_weight));
-    return std::make_shared<const TrainingSet>(std::move(schema), std::move(line), std::move(bins),
-                                               std::move(weights));
+    return std::make_shared<const TrainingSet>(std::move(schema), std::move(time), std::move(line),
+                                               std::move(bins), std::move(weights));
 }
 
 }  // namespace detail

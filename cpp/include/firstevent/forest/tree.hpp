@@ -51,6 +51,8 @@ struct Tree {
     std::vector<LeafEvent> events;
     /// Where each leaf's events start, and then their number.
     std::vector<std::uint32_t> leaf_start = std::vector<std::uint32_t>(1);
+    /// By leaf, how many of the forest's event times its last row reached.
+    std::vector<std::uint32_t> leaf_reach;
 
     bool operator==(const Tree&) const = default;
 
@@ -98,6 +100,7 @@ struct Tree {
         levels.clear();
         events.clear();
         leaf_start.assign(1, 0);
+        leaf_reach.clear();
     }
 };
 

@@ -11,7 +11,8 @@
 // A tree as bytes: its nodes in preorder, in small numbers. docs/saving.md describes the format.
 namespace firstevent::detail {
 
-inline void write_leaf(ByteWriter& out, const Tree& tree, const Node& node, std::size_t n_causes) {
+inline void encode_leaf(ByteWriter& out, const Tree& tree, const Node& node, const Schema& schema) {
+    const std::size_t n_causes = schema.causes.size();
     const std::span<const LeafEvent> events = tree.leaf_events(node.child);
     out.number(2 * events.size());
     LeafEvent last{Mark(0, 0), node.rows};
@@ -20,6 +21,7 @@ inline void write_leaf(ByteWriter& out, const Tree& tree, const Node& node, std:
         out.number(last.at_risk - event.at_risk);
         last = event;
     }
+    if (schema.format > 1) out.number(tree.leaf_reach[node.child] - last.mark.slot());
 }
 
 inline void write_tree(ByteWriter& out, const Tree& tree, const Schema& schema) {
@@ -28,7 +30,7 @@ inline void write_tree(ByteWriter& out, const Tree& tree, const Schema& schema) 
         const Node& node = tree.nodes[pending.back()];
         pending.pop_back();
         if (node.leaf != 0) {
-            write_leaf(out, tree, node, schema.causes.size());
+            encode_leaf(out, tree, node, schema);
             continue;
         }
         out.number(4 * std::uint64_t{node.feature} + 2 * std::uint64_t{node.missing_left} + 1);
@@ -44,22 +46,25 @@ inline void write_tree(ByteWriter& out, const Tree& tree, const Schema& schema) 
     }
 }
 
-inline void read_leaf_events(ByteReader& in, std::uint64_t n_events, std::uint32_t rows,
-                             const Schema& schema, std::vector<LeafEvent>& events) {
+inline void decode_leaf(ByteReader& in, std::uint64_t n_events, std::uint32_t rows,
+                        const Schema& schema, Tree& tree) {
+    const std::size_t n_slots = schema.event_times.size();
     const std::size_t n_causes = schema.causes.size();
     std::size_t slot = 0;
     std::uint32_t at_risk = rows;
     std::uint32_t tied = 0;  // events so far at the present time
     for (std::uint64_t i = 0; i < n_events; ++i) {
-        const std::size_t mark = in.at_most((schema.grid.size() - slot) * n_causes - 1);
+        const std::size_t mark = in.at_most((n_slots - slot) * n_causes - 1);
         const std::uint32_t fall = in.at_most(at_risk);
         slot += mark / n_causes;
         at_risk -= fall;
         require_intact(fall == 0 || fall >= tied, "a leaf keeps rows at risk after their event");
         tied = fall == 0 ? tied + 1 : 1;
         require_intact(tied <= at_risk, "a leaf has more events than rows at risk");
-        events.push_back({Mark(slot, mark % n_causes), at_risk});
+        tree.events.push_back({Mark(slot, mark % n_causes), at_risk});
     }
+    const std::size_t reach = schema.format > 1 ? slot + in.at_most(n_slots - slot) : n_slots;
+    tree.leaf_reach.push_back(static_cast<std::uint32_t>(reach));
 }
 
 /// Reads a tree of `rows` sampled rows into `tree`. Whatever it accepts is safe to descend.
@@ -73,7 +78,7 @@ inline void read_tree(ByteReader& in, std::size_t rows, const Schema& schema, Tr
         const std::uint32_t node_rows = tree.nodes[index].rows;
         const std::uint64_t tag = in.number();
         if (tag % 2 == 0) {
-            read_leaf_events(in, tag / 2, node_rows, schema, tree.events);
+            decode_leaf(in, tag / 2, node_rows, schema, tree);
             tree.add_leaf(index, tag / 2);
             continue;
         }

@@ -61,6 +61,7 @@ class TreeSample {
                                            leaf.next + (row.mark.censored() ? 0 : 1)};
         }
         tree.events.pop_back();
+        for (const Leaf& leaf : leaves_) tree.leaf_reach.push_back(plan_->data->reach[leaf.step]);
     }
 
   private:

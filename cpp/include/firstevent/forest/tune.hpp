@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <numeric>
 #include <optional>
 #include <span>
 #include <vector>
@@ -66,7 +67,14 @@ inline std::vector<ForestOptions> tuning_candidates(const ForestOptions& given,
 /// Later, the censoring weights are too unsteady.
 inline std::vector<double> tuning_times(const TrainingSet& data) {
     const std::vector<double>& grid = data.schema->grid;
-    const double end = data.line.times[data.outcomes[data.size() * 9 / 10].step];
+    const std::vector<double>& weight = data.weights.values();
+    std::size_t last = data.size() * 9 / 10;
+    if (!weight.empty()) {
+        std::vector<double> through(weight.size());
+        std::partial_sum(weight.begin(), weight.end(), through.begin());
+        last = count_at_most(through, 0.9 * through.back());
+    }
+    const double end = data.line.times[data.outcomes[last].step];
     std::vector<double> times;
     for (int k = 1; k <= 20; ++k) {
         times.push_back(grid[std::max<std::size_t>(count_at_most(grid, end * k / 20), 1) - 1]);
@@ -77,8 +85,11 @@ inline std::vector<double> tuning_times(const TrainingSet& data) {
 /// Rows count by their sample weights, and causes by the forest's `cause_weights`.
 inline double oob_integrated_brier(const Forest& forest, std::span<const double> times,
                                    std::size_t threads) {
-    const Array<3> cif = predict_oob_cif(forest, times, threads);
+    const MutedFindings muted;
+    const OutOfBag bag(forest, threads);
     const TrainingSet& data = *forest.parts().training;
+    const Array<3> cif =
+        average_curves(forest, QueryRows(data), &bag, Curve::cumulative_incidence, times, threads);
     const Timeline& line = data.line;
     std::vector<double> weight(line.size());
     for (std::size_t i = 0; i < line.size(); ++i) {
@@ -115,8 +126,9 @@ inline double oob_integrated_brier(const Forest& forest, std::span<const double>
 inline TunedForest tune_forest(const ForestData& data, const ForestOptions& options = {},
                                const Execution& execution = {}) {
     const auto training = detail::prepare_training_set(data, options, execution.threads);
+    const detail::ForestParts given = detail::plant(training, options);
     const std::vector<ForestOptions> candidates =
-        detail::tuning_candidates(detail::resolve_options(options, *training), *training->schema);
+        detail::tuning_candidates(given.options, *training->schema);
     const std::vector<double> times = detail::tuning_times(*training);
     Execution quiet = execution;
     quiet.progress = {};
@@ -124,7 +136,8 @@ inline TunedForest tune_forest(const ForestData& data, const ForestOptions& opti
     std::vector<double> scores;
     std::size_t best = 0;
     for (const ForestOptions& candidate : candidates) {
-        const Forest forest = detail::complete(detail::plant(training, candidate), quiet);
+        const Forest forest =
+            detail::complete({candidate, given.schema, training, {}, given.findings}, quiet);
         scores.push_back(detail::oob_integrated_brier(forest, times, execution.threads));
         if (!kept || scores.back() < scores[best]) {
             kept = forest;

@@ -1,0 +1,121 @@
+"""The forest's mean risks, and what it makes of categories."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+import firstevent as fe
+from truth.checks import Check, bias, false_alarms, heard
+from truth.cohorts import DESIGNS as OBSERVED
+from truth.cohorts import ORDINARY, draw, true_risk
+
+
+def _risk_checks(budget, name, design, make, forest=fe.CompetingRiskForest, runs=20):
+    """`make(rng)` gives the arguments of a fit, new rows, and their true risks."""
+    rng, ratios, warned = budget.rng(), [], []
+    for _ in range(budget.runs(runs, 4)):
+        (X, y, rows), new, truth = make(rng)
+        model = forest(20 if budget.quick else 100, random_state=rng).fit(X, y, **rows)
+        for time, true in zip(design.horizons, truth.mean(axis=0), strict=True):
+            with heard(fe.FollowUpWarning) as said:
+                ratios.append(model.predict_cumulative_incidence(new, time).mean() / true)
+            warned.append(bool(said))
+    ratios, warned = (np.reshape(v, (-1, len(design.horizons))).T for v in (ratios, warned))
+    for time, ratio, said in zip(design.horizons, ratios, warned, strict=True):
+        yield bias(forest.__name__, f"{name}, t={time:g}", ratio, 1, said)
+
+
+def _plain(design, n, p):
+    def make(rng):
+        c, new = draw(design, rng, n, p), rng.normal(size=(1000, p))
+        return (c.X, c.y, c.rows), new, true_risk(design, new, design.horizons)
+
+    return make
+
+
+def mean_risks(budget):
+    for design in OBSERVED:
+        if not design.late:  # the forest takes no delayed entry
+            yield from _risk_checks(budget, design.name, design, _plain(design, 4000, 5))
+    yield from _risk_checks(budget, "more columns than rows", ORDINARY, _plain(ORDINARY, 300, 600))
+
+
+def tuned_risks(budget):
+    for design in OBSERVED[3:5] if not budget.quick else OBSERVED[:1]:
+        make = _plain(design, 400 if budget.quick else 1500, 3)
+        yield from _risk_checks(budget, design.name, design, make, fe.TunedCompetingRiskForest, 10)
+
+
+def case_cohort(budget):
+    """Every case, and 5% of the others with weight 20."""
+    design = replace(ORDINARY, rates=(0.005, 0.002), censoring=(7.9, 8.1), horizons=(1, 4, 7.5))
+
+    def make(rng):
+        c, new = draw(design, rng, 30_000), rng.normal(size=(1000, 3))
+        keep = (c.event == 1) | (rng.random(30_000) < 0.05)
+        rows = {"sample_weight": np.where(c.event == 1, 1, 20)[keep]}
+        return (c.X[keep], c.y[keep], rows), new, true_risk(design, new, design.horizons)
+
+    yield from _risk_checks(budget, "case-cohort", design, make)
+
+
+def _with_sites(X, rng, levels):
+    return pd.DataFrame(X).assign(site=pd.Categorical(rng.integers(0, levels, len(X))))
+
+
+def many_levels(budget):
+    def make(rng):
+        (X, y, rows), new, truth = _plain(ORDINARY, 3000, 3)(rng)
+        return (_with_sites(X, rng, 100), y, rows), _with_sites(new, rng, 100), truth
+
+    yield from _risk_checks(budget, "100 levels", ORDINARY, make)
+
+
+def gaps(budget):
+    """The risks of rows that lack a column without effect, as 3% of the training rows do."""
+
+    def make(rng):
+        (X, y, rows), new, truth = _plain(ORDINARY, 3000, 3)(rng)
+        X[rng.random(len(X)) < 0.03, 2] = new[:, 2] = np.nan
+        return (X, y, rows), new, truth
+
+    yield from _risk_checks(budget, "rows with a gap", ORDINARY, make, runs=60)
+
+
+def noise_levels_win_their_share(budget):
+    """Among one category and three numbers, all noise, the category splits about 1 root in 4."""
+    for rule in "logrankCR", "logrank", "omnibus":
+        for levels in 10, 100:
+            rng, won = budget.rng(), []
+            for _ in range(budget.runs(400, 40)):
+                c = draw(ORDINARY, rng, 2000, effects=np.zeros(2))
+                stump = fe.CompetingRiskForest(1, 1, max_features=None, splitrule=rule)
+                stump.set_params(random_state=rng).fit(_with_sites(c.X, rng, levels), c.y)
+                won.append(stump.minimal_depth().feature[0] == "site")
+            error = np.sqrt(0.25 * 0.75 / len(won))
+            design = f"noise of {levels} levels"
+            yield Check(f"Forest, {rule}", design, "share of roots", np.mean(won), 0.1, 0.4, error)
+
+
+def no_false_alarm(budget):
+    rng, warned = budget.rng(), []
+    for _ in range(budget.runs(100, 5)):
+        c = draw(ORDINARY, rng, 1000)
+        with heard() as said:
+            forest = fe.CompetingRiskForest(random_state=rng).fit(c.X, c.y)
+            forest.predict_cif(rng.normal(size=(200, 3)), [1, 4])
+            forest.oob_score()
+        warned.append(bool(said))
+    yield false_alarms("CompetingRiskForest", "ordinary", warned)
+
+
+DESIGNS = [
+    mean_risks,
+    tuned_risks,
+    case_cohort,
+    many_levels,
+    gaps,
+    noise_levels_win_their_share,
+    no_false_alarm,
+]

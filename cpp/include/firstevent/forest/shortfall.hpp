@@ -1,0 +1,180 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "firstevent/core/findings.hpp"
+#include "firstevent/forest/descend.hpp"
+#include "firstevent/forest/leaf_values.hpp"
+#include "firstevent/forest/out_of_bag.hpp"
+
+// Whether the training data reach as far as a prediction does.
+//
+// A leaf's curves stay flat once its last row is censored, so its risks are too low from then on.
+// The shortfall is estimated as the leaf's survival at that time, times the chance of an event
+// from then to the horizon in the whole cohort, scaled by the row's risk relative to the cohort's.
+// Splits that set late events apart add to it: in simulations, where this estimate is 2% the mean
+// risk is 4 to 6% too low.
+namespace firstevent::detail {
+
+/// A cause's predicted risks at one horizon, and what they lack, for some of the rows.
+struct Shortfall {
+    std::vector<double> risk;
+    std::vector<double> lost;
+
+    /// What the mean risk lacks, as a share of what it should be.
+    [[nodiscard]] double of_mean() const {
+        double all_risk = 0;
+        double all_lost = 0;
+        for (std::size_t i = 0; i < risk.size(); ++i) {
+            all_risk += risk[i];
+            all_lost += lost[i];
+        }
+        return all_lost > 0 ? all_lost / (all_risk + all_lost) : 0;
+    }
+
+    /// The share of the rows that lack a quarter of their risk, and a tenth of the mean risk.
+    [[nodiscard]] double badly_hit() const {
+        const auto n = static_cast<double>(risk.size());
+        double mean = 0;
+        for (const double r : risk) mean += r / n;
+        double hit = 0;
+        for (std::size_t i = 0; i < risk.size(); ++i) {
+            hit += 3 * lost[i] > risk[i] && 10 * lost[i] > mean ? 1 : 0;
+        }
+        return hit / n;
+    }
+
+    [[nodiscard]] bool matters() const { return of_mean() > 0.02 || badly_hit() > 0.05; }
+};
+
+/// Adds `share` of one leaf's risks after `passed` event times, and of their shortfall, to row `i`.
+inline void add_leaf_shortfall(const Schema& schema, const Tree& tree, std::uint32_t leaf,
+                               const CurveReadout& readout, double share, std::size_t i,
+                               std::span<Shortfall> by_cause) {
+    double survival = 1;
+    for_each_jump(tree.leaf_events(leaf), readout,
+                  [&](std::uint32_t cause, std::uint32_t, double jump) {
+                      by_cause[cause].risk[i] += share * jump;
+                      survival -= jump;
+                  });
+    const std::size_t reach = tree.leaf_reach[leaf];
+    const std::size_t passed = readout.end_slot();
+    if (reach >= passed || survival < 1e-9) return;
+    const PooledCurves& pooled = schema.pooled;
+    const double stranded = share * survival / std::max(pooled.survival(reach), 1e-9);
+    for (std::size_t k = 0; k < by_cause.size(); ++k) {
+        by_cause[k].lost[i] +=
+            stranded * (pooled.incidence(k, passed) - pooled.incidence(k, reach));
+    }
+}
+
+/// By cause, from evenly spaced rows and some of the trees: it must cost little beside a
+/// prediction.
+inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const QueryRows& rows,
+                                                 const OutOfBag* bag, double horizon) {
+    const Schema& schema = *forest.parts().schema;
+    const CurveReadout readout(schema, Curve::cumulative_incidence, std::array{horizon});
+    const std::size_t n = std::min<std::size_t>(rows.size(), 100);
+    const std::size_t most_trees = n < 10 ? 100 : 40;
+    std::vector<Shortfall> by_cause(schema.causes.size(),
+                                    {std::vector<double>(n), std::vector<double>(n)});
+    std::vector<std::uint32_t> bins;
+    std::vector<std::uint32_t> leaves;
+    std::vector<std::size_t> used;
+    const std::span trees =
+        std::span(forest.parts().trees)
+            .first(std::min(forest.n_trees(), most_trees * (bag != nullptr ? 3 : 1)));
+    for (std::size_t i = 0; i < n; ++i) {
+        const std::size_t row = (2 * i + 1) * rows.size() / (2 * n);
+        rows.fill(row, row + 1, bins);
+        find_leaves_of_row(trees, bins.data(), leaves);
+        used.clear();
+        for (std::size_t t = 0; t < trees.size(); ++t) {
+            if (bag == nullptr || bag->left_out(t, row)) used.push_back(t);
+        }
+        for (const std::size_t t : used) {
+            add_leaf_shortfall(schema, trees[t], leaves[t], readout,
+                               1 / static_cast<double>(used.size()), i, by_cause);
+        }
+        for (std::size_t k = 0; k < by_cause.size(); ++k) {
+            double& lost = by_cause[k].lost[i];
+            if (lost <= 0) continue;
+            const double pooled = schema.pooled.incidence(k, readout.end_slot());
+            lost *= std::min((by_cause[k].risk[i] + lost) / pooled, 2.0);
+        }
+    }
+    return by_cause;
+}
+
+/// A forest of format 1 kept events only at the times of its grid, and drew heavy rows too seldom.
+inline void report_format_one_faults(const Forest& forest, std::span<const double> times) {
+    if (!forest.has_training_data()) return;
+    const TrainingSet& data = *forest.parts().training;
+    if (data.weights.varies()) {
+        report(Concern::weights,
+               "this forest is of format 1, whose trees hold too few rows of high sample_weight, "
+               "so all its risks lean towards the unweighted ones; fit it again");
+    }
+    const std::vector<double>& grid = forest.times();
+    if (grid.size() != forest.options().time_grid) return;  // it has every event time
+    const auto events_through = [&](double t) {
+        const auto first = data.line.event.begin();
+        const auto last = first + data.line.start[times_through(data.line.times, t)];
+        return static_cast<double>(std::count_if(first, last, [](int code) { return code != 0; }));
+    };
+    for (const double time : times) {
+        const std::size_t passed = times_through(grid, time);
+        if (passed == 0 || times_before(grid, time) < passed) continue;
+        const double lost = 1 - events_through(grid[passed - 1]) / events_through(time);
+        if (lost < 0.05) continue;
+        report(Concern::settings, "this forest is of format 1, which rounds time ", time,
+               " down to ", grid[passed - 1], " and so misses ", std::round(100 * lost),
+               "% of the events up to it; fit it again");
+        return;
+    }
+}
+
+/// Reports risks at `times` that the training data do not carry: of every cause, or of `only` one.
+inline void report_short_follow_up(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
+                                   std::span<const double> times,
+                                   std::optional<std::size_t> only = {}) {
+    if (times.empty()) return;
+    const Schema& schema = *forest.parts().schema;
+    const double horizon = std::ranges::max(times);
+    const std::vector<double>& censored = schema.censoring.times();
+    const bool open_ended = !censored.empty() && censored.back() >= schema.grid.back();
+    if (open_ended && SameTime(censored).later(horizon, censored.back())) {
+        report(Concern::follow_up, "time ", horizon,
+               " is past the follow-up of the training data, which ends at ", censored.back(),
+               ", so every row gets its risk at that end; ask for earlier times");
+        return;
+    }
+    if (schema.format == 1) {
+        report_format_one_faults(forest, times);
+        return;
+    }
+    if (censored.empty() || censored.front() >= horizon) return;
+    const std::vector<Shortfall> by_cause = estimate_shortfall(forest, rows, bag, horizon);
+    std::optional<std::size_t> worst;
+    for (std::size_t k = 0; k < by_cause.size(); ++k) {
+        if (only.value_or(k) != k || !by_cause[k].matters()) continue;
+        if (!worst || by_cause[k].of_mean() > by_cause[*worst].of_mean()) worst = k;
+    }
+    if (!worst) return;
+    const Shortfall& found = by_cause[*worst];
+    report(Concern::follow_up, "the forest's leaves run out of follow-up before time ", horizon,
+           ", and their curves then stay flat. That takes ", std::round(100 * found.of_mean()),
+           "% or more off the mean risk of cause ", schema.causes[*worst],
+           ", and over a quarter off the risk of ", std::round(100 * found.badly_hit()),
+           "% of the rows. Ask for earlier times, raise min_samples_leaf, drop columns that set "
+           "the length of follow-up (such as year of entry), or use a regression");
+}
+
+}  // namespace firstevent::detail
