@@ -64,8 +64,9 @@ class _Runs:
             yield size(name, design, *np.transpose(runs))
 
 
-def _ends(design):
-    return design.horizons[0], design.horizons[-1]
+def _hardest(design):
+    """The first horizon where cases are sparse, and else the last, where censoring is heaviest."""
+    return design.horizons[0 if design.name in ("short horizons", "rare events") else -1]
 
 
 def scores(budget):
@@ -73,16 +74,16 @@ def scores(budget):
     rng = budget.rng()
     for design in _chosen(budget, [*WITHOUT_ENTRY, HEAVY]):
         all_rows = _population(design, budget)
-        for t in _ends(design):
-            case = (all_rows.time <= t) & (all_rows.event == 1)
-            p = true_risk(design, all_rows.X, t)[:, 0]
-            brier = np.mean(p * (1 - p))
-            ipa = 1 - brier / (p.mean() * (1 - p.mean()))
-            truth = {"auc": roc_auc_score(case, p), "brier": brier, "ipa": ipa}
-            runs = _Runs()
-            for _ in range(budget.runs(quick=30)):
-                _score_once(runs, design, draw(design, rng, ROWS), t, truth)
-            yield from runs.checks(f"{design.name}, t={t:g}", ("time_dep", "score_cr: brier"))
+        t = _hardest(design)
+        case = (all_rows.time <= t) & (all_rows.event == 1)
+        p = true_risk(design, all_rows.X, t)[:, 0]
+        brier = np.mean(p * (1 - p))
+        ipa = 1 - brier / (p.mean() * (1 - p.mean()))
+        truth = {"auc": roc_auc_score(case, p), "brier": brier, "ipa": ipa}
+        runs = _Runs()
+        for _ in range(budget.runs(quick=30)):
+            _score_once(runs, design, draw(design, rng, ROWS), t, truth)
+        yield from runs.checks(f"{design.name}, t={t:g}", ("time_dep", "score_cr: brier"))
 
 
 def _score_once(runs, design, c, t, truth):
@@ -145,7 +146,7 @@ def concordance_without_tau(budget):
     truth = fe.concordance(all_rows.time, all_rows.event, all_rows.X[:, :2] @ EFFECTS).estimate
     for weighting in ("harrell", "uno"):
         covered, warned = [], []
-        for _ in range(budget.runs(quick=20)):
+        for _ in range(budget.runs(200, 20)):
             c = draw(HEAVY, rng, 2 * ROWS)
             with heard(fe.SettingsWarning) as said:
                 r = fe.concordance(c.time, c.event, c.X[:, :2] @ EFFECTS, weighting=weighting)
@@ -160,13 +161,11 @@ def calibration(budget):
     """The true risks are calibrated, so each observed risk should hold its prediction."""
     rng = budget.rng()
     for design in _chosen(budget, [d for d in WITHOUT_ENTRY if not d.sampled]):
-        for t in _ends(design):
-            runs = _Runs()
-            for _ in range(budget.runs(quick=30)):
-                c = draw(design, rng, ROWS)
-                _calibrate_once(runs, (c.time, c.event), true_risk(design, c.X, t)[:, 0], t)
-            unbiased = ("calibration_summary: observed",)
-            yield from runs.checks(f"{design.name}, t={t:g}", unbiased)
+        runs, t = _Runs(), _hardest(design)
+        for _ in range(budget.runs(quick=30)):
+            c = draw(design, rng, ROWS)
+            _calibrate_once(runs, (c.time, c.event), true_risk(design, c.X, t)[:, 0], t)
+        yield from runs.checks(f"{design.name}, t={t:g}", ("calibration_summary: observed",))
 
 
 def _calibrate_once(runs, y, risk, t):

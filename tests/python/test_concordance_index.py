@@ -26,7 +26,6 @@ def test_errors_equal_randomforestsrc(cohort):
             assert_allclose(error, r["error_by_cause_weighted"], atol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:the censoring curve reaches 0")
 def test_the_vignettes_four_concordances():
     c = reference("pbc_vignette")
     train = np.array(c.r["train_rows"])

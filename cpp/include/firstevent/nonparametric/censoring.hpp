@@ -134,7 +134,9 @@ class CensoringModel {
             out[i] = weight_for(survival_before(time[i]), options);
             past += ends_before(time[i]) ? 1 : 0;
         }
-        report_past_end(past, static_cast<double>(out.size()), "rows");
+        // A few late rows may well all be censored, and a gate leaves them out by design.
+        const auto n = static_cast<double>(out.size());
+        if (gmin_ == 0 || past > 0.1 * n) report_past_end(past, n, "rows");
         return out;
     }
 
