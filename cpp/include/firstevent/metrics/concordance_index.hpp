@@ -75,6 +75,15 @@ class UnoPairs {
         return sum.ratio();
     }
 
+    /// Whether any case has a hundredth of the cases' weight. If none has, none can decide much.
+    [[nodiscard]] bool has_heavy_case(int cause) const {
+        Side cases;
+        for (std::size_t i = 0; i < weight_.size(); ++i) {
+            cases.add(static_cast<double>(line_.event[i] == cause) * weight_[i]);
+        }
+        return cases.largest > 0.01 * cases.sum;
+    }
+
     /// How the weight of the pairs is spread over the cases, tied cases aside.
     [[nodiscard]] Side spread(int cause) const {
         Side cases;
@@ -202,7 +211,7 @@ inline double uno_concordance(Outcome y, std::span<const double> risk, int cause
         threads,
         [&] {
             pairs = UnoPairs(y, weight);
-            if (!weight.empty()) cases = pairs.spread(cause);
+            if (pairs.has_heavy_case(cause)) cases = pairs.spread(cause);
         },
         [&] { ranks = rank_risks(risk, tie_tolerance); });
     if (const double share = cases.undue_share(cases.sum / cases.rows); share > 0) {

@@ -38,18 +38,17 @@ inline void review_pairs(const Support& support, bool weighted) {
 
 /// Without a cutoff, follow-up decides which cases count. That matters under heavy censoring.
 inline void review_open_end(const PairDesign& design) {
+    const Timeline& line = design.line;
+    std::size_t end = line.size();
+    while (end > 0 && (line.event[end - 1] != design.cause || design.weight[end - 1] == 0)) --end;
+    if (end == 0) return;
+    end = line.start[count_leading(line.start, [&](std::uint32_t i) { return i < end; }) - 1];
     double total = 0;
-    double censored = 0;
     double before_last_case = 0;
-    for (std::size_t step = 0; step < design.line.steps(); ++step) {
-        const double earlier = censored;
-        for (const std::uint32_t i : design.line.positions(step)) {
-            const int code = design.line.event[i];
-            total += design.weight[i];
-            censored += code == 0 ? design.weight[i] : 0;
-            before_last_case =
-                code == design.cause && design.weight[i] > 0 ? earlier : before_last_case;
-        }
+    for (std::size_t i = 0; i < line.size(); ++i) {
+        total += design.weight[i];
+        before_last_case += static_cast<double>(line.event[i] == 0) * static_cast<double>(i < end) *
+                            design.weight[i];
     }
     if (before_last_case <= 0.6 * total) return;
     report(Concern::settings, std::round(100 * before_last_case / total),

@@ -16,13 +16,14 @@ namespace firstevent::detail {
 
 /// What the roles at one horizon rest on.
 inline Support support_of(std::span<const double> role, const RowCounts& counts) {
-    Support support;
+    Side cases;
+    Side controls;
     for (std::size_t i = 0; i < role.size(); ++i) {
         const double size = std::abs(role[i]);
-        support.cases.add((size + role[i]) / 2, counts.copies(i));
-        support.controls.add((size - role[i]) / 2, counts.copies(i));
+        cases.add((size + role[i]) / 2, counts.copies(i));
+        controls.add((size - role[i]) / 2, counts.copies(i));
     }
-    return support;
+    return {cases, controls};
 }
 
 /// Gathers the doubts about a measure over its horizons, and reports each kind once.

@@ -110,12 +110,13 @@ class PairSums {
     [[nodiscard]] Support support(const RowCounts& counts) const {
         Support support;
         if (pairs_.total() <= 0) return support;
+        const double scale = 1 / pairs_.total();
         for (std::uint32_t i = 0; i < line_->size(); ++i) {
             const double type_two = in_type_two_.empty() ? 0 : in_type_two_[i].possible;
-            const double own = is_case(i) ? type_two : 0;
+            const double own = static_cast<double>(is_case(i)) * type_two;
             const double as_partner = as_partner_[i].possible + (type_two - own);
-            support.cases.add((as_case_[i].possible + own) / pairs_.total(), counts.copies(i));
-            support.controls.add(as_partner / pairs_.total(), counts.copies(i));
+            support.cases.add((as_case_[i].possible + own) * scale, counts.copies(i));
+            support.controls.add(as_partner * scale, counts.copies(i));
         }
         return support;
     }

@@ -70,7 +70,7 @@ struct Side {
         sum += weight;
         squares += weight * each;
         largest = std::max(largest, each);
-        rows += weight > 0 ? copies : 0;
+        rows += static_cast<double>(weight > 0) * copies;
     }
 
     /// Kish's effective number of rows.
