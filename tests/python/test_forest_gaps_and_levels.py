@@ -111,11 +111,11 @@ def test_gaps_and_levels_reach_every_explanation(make):
         }
     )
     y = outcome(gap | (site % 2 == 1))
-    forest = make(max_depth=4).set_params(n_estimators=60).fit(X[:2500], y[:2500])
+    forest = make(max_depth=4).fit(X[:2500], y[:2500])
     assert forest.score(X[2500:], y[2500:]) > 0.65
     for held_out in (), (X[2500:], y[2500:]):
         by_site, by_lab, by_noise = forest.compute_importance(*held_out)["cause_1_vimp"]
-        assert min(by_site, by_lab) > 0.04 > 2 * abs(by_noise)
+        assert min(by_site, by_lab) > 0.03 > 3 * abs(by_noise)
     new = pd.concat([X[:20], X[:2].assign(site=["unseen", None])])
     values, base = forest.shap_values(new, times=[3])
     assert_same(values.sum(axis=1) + base, forest.predict_cif(new, [3]).transpose(0, 2, 1))

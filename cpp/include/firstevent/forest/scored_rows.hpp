@@ -47,7 +47,9 @@ class ScoredRows {
     [[nodiscard]] double concordance(std::span<const double> risk, int cause,
                                      double tolerance = 0) const {
         const std::vector<double> own = gather(risk, kept_);
-        if (rule_ == PairRule::strict) return strict(own, cause, tolerance);
+        if (rule_ == PairRule::strict) {
+            return strict_concordance(design_.line, own, cause, tolerance, design_.weight);
+        }
         if (design_.weight.empty()) return pairs_.concordance(own, cause);
         PairDesign design = design_;
         design.cause = cause;
@@ -78,22 +80,6 @@ class ScoredRows {
         design_.end_step = design_.line.steps();
         design_.competing_pairs = rule_ == PairRule::uno;
         design_.tied_cases = true;
-    }
-
-    [[nodiscard]] double strict(std::span<const double> risk, int cause, double tolerance) const {
-        const Timeline& line = design_.line;
-        if (design_.weight.empty()) return strict_concordance(line, risk, cause, tolerance);
-        const std::vector<Rank> ranks = line.arrange<Rank>(rank_risks(risk, tolerance));
-        PartnerSet<double> later(line.size());
-        Tally sum;
-        for (std::size_t step = line.steps(); step-- > 0;) {
-            for (const std::uint32_t i : line.positions(step)) {
-                if (line.event[i] == cause) sum.add(later.compare(ranks[i]), design_.weight[i]);
-            }
-            for (const std::uint32_t i : line.positions(step))
-                later.add(ranks[i], design_.weight[i]);
-        }
-        return sum.total() > 0 ? sum.score() / sum.total() : not_a_number;
     }
 
     PairRule rule_;

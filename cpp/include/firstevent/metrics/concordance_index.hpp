@@ -222,18 +222,31 @@ inline double uno_concordance(Outcome y, std::span<const double> risk, int cause
     return pairs.concordance(ranks, cause, threads);
 }
 
-/// `concordance_index_cr` on a sorted outcome; NaN without pairs.
-inline double strict_concordance(const Timeline& line, std::span<const double> risk, int cause,
-                                 double tolerance = 0) {
-    const std::vector<Rank> ranks = line.arrange<Rank>(rank_risks(risk, tolerance));
-    PartnerSet<std::int32_t> later(line.size());
+/// The pairs of a case and a later row. `weight_of(position)` may give whole numbers, which add
+/// faster.
+template <class WeightOf>
+Tally strict_pairs(const Timeline& line, std::span<const Rank> ranks, int cause,
+                   WeightOf weight_of) {
+    PartnerSet<decltype(weight_of(0))> later(line.size());
     Tally sum;
     for (std::size_t step = line.steps(); step-- > 0;) {
         for (const std::uint32_t i : line.positions(step)) {
-            if (line.event[i] == cause) sum.add(later.compare(ranks[i]));
+            if (line.event[i] == cause) sum.add(later.compare(ranks[i]), weight_of(i));
         }
-        for (const std::uint32_t i : line.positions(step)) later.add(ranks[i], 1);
+        for (const std::uint32_t i : line.positions(step)) later.add(ranks[i], weight_of(i));
     }
+    return sum;
+}
+
+/// `concordance_index_cr` on a sorted outcome; NaN without pairs. `weight` goes by position, and
+/// may be empty.
+inline double strict_concordance(const Timeline& line, std::span<const double> risk, int cause,
+                                 double tolerance = 0, std::span<const double> weight = {}) {
+    const std::vector<Rank> ranks = line.arrange<Rank>(rank_risks(risk, tolerance));
+    const Tally sum =
+        weight.empty()
+            ? strict_pairs(line, ranks, cause, [](std::uint32_t) { return 1; })
+            : strict_pairs(line, ranks, cause, [&](std::uint32_t i) { return weight[i]; });
     return sum.total() > 0 ? sum.score() / sum.total() : not_a_number;
 }
 
