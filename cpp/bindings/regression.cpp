@@ -30,18 +30,28 @@ struct RegressionArrays {
 };
 
 py::dict to_python(const HazardModel& model) {
+    std::vector<double> follow_up;
+    for (const FollowUp& f : model.follow_up)
+        follow_up.insert(follow_up.end(), {f.end, f.thin_from, f.thin_event});
     return py::dict("cause"_a = model.cause, "coef"_a = to_numpy(model.coef),
                     "center"_a = to_numpy(model.center), "times"_a = to_numpy(model.times),
                     "log_jumps"_a = to_numpy(model.log_jumps),
-                    "stratum_start"_a = to_numpy(model.stratum_start));
+                    "stratum_start"_a = to_numpy(model.stratum_start),
+                    "follow_up"_a = to_numpy(follow_up), "problem"_a = model.problem);
 }
 
 HazardModel to_hazard(const py::dict& model) {
     const auto doubles = [&](const char* key) { return to_vector(model[key].cast<Doubles>()); };
-    return {
+    HazardModel hazard{
         model["cause"].cast<int>(), doubles("coef"),
         doubles("center"),          doubles("times"),
         doubles("log_jumps"),       to_vector(model["stratum_start"].cast<Column<std::size_t>>())};
+    if (!model.contains("follow_up")) return hazard;  // as in the files of the first release
+    const std::vector<double> values = doubles("follow_up");
+    for (std::size_t k = 0; k + 2 < values.size(); k += 3)
+        hazard.follow_up.push_back({values[k], values[k + 1], values[k + 2]});
+    hazard.problem = model["problem"].cast<std::string>();
+    return hazard;
 }
 
 py::dict to_python(const RegressionFit& fit) {
@@ -120,7 +130,7 @@ void bind_penalized(py::module_& m) {
     py::class_<PenalizedOptions>(m, "PenalizedOptions")
         .def(py::init<int, Penalty, double, std::optional<double>, std::size_t, double,
                       std::vector<double>, bool, std::size_t, std::uint64_t, std::size_t, double,
-                      std::size_t>());
+                      std::size_t, bool>());
     m.def("fit_penalized_fine_gray",
           [](const RegressionArrays& arrays, const PenalizedOptions& options) {
               const PenalizedPath p =

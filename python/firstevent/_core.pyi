@@ -351,6 +351,7 @@ class PenalizedOptions:
         max_iter: int,
         tol: float,
         threads: int,
+        robust_se: bool,
         /,
     ) -> None: ...
 

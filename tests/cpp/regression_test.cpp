@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -85,6 +86,41 @@ TEST(Regression, CoxRisksOfAllCausesStayBelowOne) {
     }
     EXPECT_EQ(proportional_hazards_test(c.data(), model.fit.coef).pvalue.size(), 5U);
     EXPECT_THROW(predict_cox(model.hazards, 1, c.x.view(), times), InputError);
+}
+
+bool has(const Findings& findings, Concern concern) {
+    return std::ranges::count(findings, concern, &Finding::concern) == 1;
+}
+
+TEST(Regression, ResultsHoldTheirFindings) {
+    const FullCohort c;
+    const CoxModel stopped = fit_cox(c.data(), {.newton = {.max_iter = 1}});
+    EXPECT_TRUE(has(stopped.fit.findings, Concern::convergence));
+    EXPECT_FALSE(has(fit_cox(c.data()).fit.findings, Concern::convergence));
+    EXPECT_TRUE(has(fit_fine_gray(c.data(), {.newton = {.max_iter = 1}}).fit.findings,
+                    Concern::convergence));
+    EXPECT_TRUE(has(fit_penalized_fine_gray(c.data(), {.penalty = Penalty::elasticnet}).findings,
+                    Concern::settings));
+}
+
+TEST(Regression, APredictionPastTheFollowUpIsReported) {
+    FullCohort c;
+    const double last = std::ranges::max(c.time) / 2;
+    for (std::size_t i = 0; i < c.time.size(); ++i) {
+        if (c.time[i] >= last) c.event[i] = 0;
+        c.time[i] = std::min(c.time[i], last);
+    }
+    const RegressionData data{c.x.view(), c.y()};
+    const CoxModel cox = fit_cox(data);
+    const FineGrayModel fine_gray = fit_fine_gray(data);
+    for (const double t : {last, 2 * last}) {
+        const std::vector<double> times{t};
+        const auto first = checked([&] { return predict_cox(cox.hazards, 1, data.x, times); });
+        const auto second =
+            checked([&] { return predict_fine_gray(fine_gray.hazard, data.x, times); });
+        EXPECT_EQ(has(first.findings, Concern::follow_up), t > last);
+        EXPECT_EQ(has(second.findings, Concern::follow_up), t > last);
+    }
 }
 
 }  // namespace

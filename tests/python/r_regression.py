@@ -31,10 +31,15 @@ def fit_like_r(name, cohort):
     model = CauseSpecificCox(ties=ties)
     rows = {"sample_weight": "weight", "entry": "entry", "strata": "group"} if full else {}
     rows = {argument: cohort[key] for argument, key in rows.items()}
-    return _figures(model, X, y, **rows) | {
+    figures, scale = _figures(model, X, y, **rows), 4 if full else 1
+    if full:  # R is told that its quarters are frequencies, which only whole weights are here
+        assert np.array_equal(figures["se"], figures["se_robust"])
+        rows["sample_weight"] = scale * np.array(cohort["weight"])
+        figures["se"] = model.fit(X, y, **rows).se_ * np.sqrt(scale)
+    return figures | {
         "schoenfeld_squares": (model.schoenfeld_residuals(X, y, **rows) ** 2).sum(),
         "zph": {
-            how: model.proportional_hazards_test(X, y, transform=how, **rows)["chisq"]
+            how: model.proportional_hazards_test(X, y, transform=how, **rows)["chisq"] / scale
             for how in ("km", "rank", "identity")
         },
     }

@@ -8,6 +8,11 @@ from sklearn.exceptions import ConvergenceWarning
 from cohorts import DATA, reference, tied
 from firstevent import FineGrayRegression, PenalizedFineGrayRegression, datasets
 
+# Many of these paths are short, on small cohorts. test_penalized_choice.py has those warnings.
+pytestmark = [
+    pytest.mark.filterwarnings(f"ignore::firstevent.{kind}Warning")
+    for kind in ("FewEvents", "FollowUp", "Weight", "Settings")
+]
 PENALTIES = [("lasso", 1), ("ridge", 0), ("elasticnet", 0.4), ("mcp", 1), ("scad", 1), ("mcp", 0.7)]
 
 
@@ -78,7 +83,7 @@ def test_a_vanishing_penalty_gives_the_plain_fit(cohort, penalty, alpha):
     model = PenalizedFineGrayRegression(
         penalty=penalty, l1_ratio=alpha, lambdas=[0, 1e-2], tol=1e-8
     )
-    model.fit(cohort.X, cohort.y, **rows)
+    model.set_params(robust_se=True).fit(cohort.X, cohort.y, **rows)
     assert_allclose(model.coef_at(lambda_value=1e-9), plain.coef_, rtol=1e-6, atol=1e-8)
     assert_allclose(model.se_path_[:, -1], plain.se_, rtol=1e-6)
     model.set_params(lambdas=[0]).fit(cohort.X, cohort.y, **rows)
@@ -90,10 +95,28 @@ def test_a_vanishing_penalty_gives_the_plain_fit(cohort, penalty, alpha):
 def test_convex_paths_equal_comprisks(penalty):
     c, theirs = reference("mgus2"), json.loads((DATA / "comprisk_paths.json").read_text())[penalty]
     model = PenalizedFineGrayRegression(penalty=penalty, l1_ratio=0.5, n_lambda=12, tol=1e-9)
+    if penalty == "ridge":  # our own path goes further
+        assert model.fit(c.X, c.y).lambdas_[0] == pytest.approx(theirs["lambdas"][0], rel=1e-9)
+        model.set_params(lambdas=theirs["lambdas"])
     model.fit(c.X, c.y)
     assert_allclose(model.lambdas_, theirs["lambdas"], rtol=1e-9)
     assert_allclose(model.coef_path_, theirs["coef_path"], atol=1e-7)
-    assert_allclose(model.bic_path_[1:], theirs["bic_path"][1:], rtol=1e-8)
+    if penalty == "lasso":  # comprisk counts a shrunken coefficient in full
+        assert_allclose(model.bic_path_[1:], theirs["bic_path"][1:], rtol=1e-8)
+
+
+@pytest.mark.parametrize(("n", "p"), [(300, 8), (60, 90)])
+@pytest.mark.parametrize(("penalty", "alpha", "lam"), [("ridge", 0, 20), ("elasticnet", 1e-4, 20)])
+def test_bic_counts_effective_degrees_of_freedom(penalty, alpha, lam, n, p):
+    c = datasets.gaussian(n, p=p)
+    X = (c.X - c.X.mean(axis=0)) / c.X.std(axis=0)
+    model = PenalizedFineGrayRegression(penalty=penalty, l1_ratio=alpha, lambdas=[lam]).fit(X, c.y)
+    kept = model.coef_ != 0
+    information = derivatives(X, c.time, c.event, model.coef_)[2][kept][:, kept]
+    roots = np.linalg.eigvalsh(information)
+    df = (roots / (roots + n * lam * (1 - alpha))).sum()
+    cost = np.log(n if penalty == "ridge" else max(n, p))
+    assert model.bic_path_[0] - model.deviance_path_[0] == pytest.approx(cost * df, rel=1e-6)
 
 
 def test_bic_finds_the_true_covariates():

@@ -11,6 +11,11 @@ from cohorts import DATA, reference, tied
 from firstevent import CauseSpecificCox, FineGrayRegression, concordance_index_cr, datasets
 from r_regression import disagreements, fit_like_r
 
+# Many of these cohorts are small and coarse. test_regression_warnings.py has those warnings.
+pytestmark = [
+    pytest.mark.filterwarnings(f"ignore::firstevent.{kind}Warning")
+    for kind in ("FewEvents", "FollowUp", "Weight", "Settings")
+]
 MODELS = [FineGrayRegression(), CauseSpecificCox()]
 CLOSE = {"rtol": 1e-6, "atol": 1e-7}
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.exceptions import ConvergenceWarning
 
 from firstevent import _core
 from firstevent._inputs.outcome import resolve_positional_outcome
@@ -14,7 +13,6 @@ from firstevent._metrics.concordance_index import harrell_score
 from firstevent._model import CovariateModel
 from firstevent._regression import design
 from firstevent._typing import Column, Floats, Ints, Outcome, Table
-from firstevent._warn import warn
 
 
 class Regression(CovariateModel):
@@ -109,8 +107,6 @@ class Regression(CovariateModel):
         return pd.DataFrame(columns | {"pvalue": pvalue}, index=index)
 
     def _adopt_newton_fit(self, fit: dict[str, Any]) -> None:
-        if fit["problem"]:
-            warn(fit["problem"], ConvergenceWarning)
         self.coef_, self.var_ = fit["coef"], fit["covariance"]
         self.se_ = np.sqrt(np.abs(np.diag(self.var_)))
         self.n_iter_, self.converged_ = fit["n_iter"], not fit["problem"]

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
 from firstevent import _core
 from firstevent._inputs import params
@@ -16,7 +15,7 @@ from firstevent._regression.base import Regression
 from firstevent._regression.design import regression_data
 from firstevent._state import saved
 from firstevent._typing import Codes, Column, Floats, Outcome, Table
-from firstevent._warn import warn
+from firstevent._warn import ConvergenceWarning, FirsteventWarning, muted, naming_groups, warn
 
 
 @saved
@@ -39,8 +38,9 @@ class CauseSpecificCox(Regression):
         As in `coxph`, Efron's rule counts tied rows and not their weights, so under it a weight of
         2 is not quite the row given twice.
     robust_se : bool
-        Give Lin and Wei's sandwich in place of the inverse information. It takes case weights as
-        sampling weights, so use it with inverse-probability weights.
+        Give Lin and Wei's sandwich in place of the inverse information. Fractional weights imply
+        it. It takes whole weights as sampling weights too, and makes `proportional_hazards_test`
+        robust.
 
     Attributes
     ----------
@@ -69,13 +69,13 @@ class CauseSpecificCox(Regression):
         self.ties = ties
         self.robust_se = robust_se
 
-    def _options(self, cause: int, ties: str, max_iter: int) -> _core.CoxOptions:
+    def _options(self, cause: int, ties: str, max_iter: int, robust: bool) -> _core.CoxOptions:
         return _core.CoxOptions(
             params.as_cause(cause),
             params.as_member(ties, "ties", _core.Ties),
             params.as_int(max_iter, "max_iter", 0),
             params.as_float(self.gtol, "gtol"),
-            params.as_bool(self.robust_se, "robust_se"),
+            params.as_bool(robust, "robust_se"),
             params.thread_count(),
         )
 
@@ -101,7 +101,8 @@ class CauseSpecificCox(Regression):
         time, event
             As in `FineGrayRegression.fit`.
         sample_weight : array-like of shape (n,), optional
-            Case weights.
+            Whole weights are frequencies. If any is fractional they are sampling weights, and
+            errors and tests are robust.
         entry : array-like of shape (n,), optional
             Delayed entry: a row is at risk on ``(entry, time]``.
         strata : array-like of shape (n,), optional
@@ -116,11 +117,12 @@ class CauseSpecificCox(Regression):
         layout, matrix = learn_layout(X)
         group, labels = (None, None) if strata is None else as_groups(strata, "strata")
         data = regression_data(layout, matrix, outcome, sample_weight, entry, group)
-        options = self._options(self.cause, self.ties, self.max_iter)
+        options = self._options(self.cause, self.ties, self.max_iter, self.robust_se)
         fit, hazards, other_problems = _core.fit_cox(data, options)
         self._adopt_newton_fit(fit)
         self._layout, self._hazards, self._other_problems = layout, hazards, other_problems
         self._fitted_cause, self._fitted_ties = int(self.cause), self.ties
+        self._fitted_robust = bool(self.robust_se)
         self.causes_ = np.array([hazard["cause"] for hazard in hazards], dtype=np.int64)
         self.strata_ = labels
         return self
@@ -162,6 +164,8 @@ class CauseSpecificCox(Regression):
         times : float or array-like, optional
             In any order. By default `unique_times_`, which is the same for every `cause`. The
             curves are right-continuous steps, and level after the last event of a row's stratum.
+            A time past that stratum's follow-up, or at which a few rows at risk decide the curve,
+            gives a `FollowUpWarning`.
         cause : int, optional
             Any of `causes_`; by default the fitted one.
         strata : array-like of shape (n,), optional
@@ -172,16 +176,17 @@ class CauseSpecificCox(Regression):
         ndarray of shape (n, n_times)
         """
         matrix, names = self._columns(X)
-        risk = _core.predict_cox(
-            self._hazards,
-            self._fitted_cause if cause is None else params.as_cause(cause),
-            matrix,
-            self.unique_times_ if times is None else as_times(times),
-            self._strata(strata),
-            names,
-            params.thread_count(),
-        )
-        if self._other_problems:
+        with naming_groups("stratum", self.strata_):
+            risk = _core.predict_cox(
+                self._hazards,
+                self._fitted_cause if cause is None else params.as_cause(cause),
+                matrix,
+                self.unique_times_ if times is None else as_times(times),
+                self._strata(strata),
+                names,
+                params.thread_count(),
+            )
+        if self._other_problems and "problem" not in self._hazards[0]:  # from an older file
             warn(f"these risks rest on a doubtful fit. {self._other_problems}", ConvergenceWarning)
         return risk
 
@@ -191,8 +196,11 @@ class CauseSpecificCox(Regression):
         """The training data, given again. They are known by giving the same fit."""
         matrix = self._rows(X)
         data = regression_data(self._layout, matrix, outcome, weight, entry, self._strata(strata))
-        options = self._options(self._fitted_cause, self._fitted_ties, self.n_iter_)
-        again, _, _ = _core.fit_cox(data, options)
+        robust = getattr(self, "_fitted_robust", self.robust_se)
+        steps = max(self.n_iter_, 25) if self.converged_ else self.n_iter_
+        options = self._options(self._fitted_cause, self._fitted_ties, steps, robust)
+        with muted(FirsteventWarning):
+            again, _, _ = _core.fit_cox(data, options)
         same_outcome = math.isclose(again["log_likelihood_null"], self.log_likelihood_null_)
         if not same_outcome or (np.abs(again["coef"] - self.coef_) > 1e-3 * self.se_).any():
             raise ValueError(
@@ -250,6 +258,9 @@ class CauseSpecificCox(Regression):
         strata: Column | None = None,
     ) -> pd.DataFrame:
         """The score test that no coefficient drifts with time, as R's ``cox.zph(terms=FALSE)``.
+
+        With fractional weights or `robust_se`, the score's variance is the robust one, so the test
+        does not depend on the weights' scale.
 
         The model keeps no rows, so it needs the training data again, and refuses any other.
 

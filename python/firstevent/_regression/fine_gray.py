@@ -30,7 +30,8 @@ class FineGrayRegression(SubdistributionModel):
         if a further step could raise the log-likelihood by no more than this.
     robust_se : bool
         Give `crr`'s sandwich, with the term for the estimated censoring curve, in place of the
-        inverse information. This is the one to report. It takes case weights as sampling weights.
+        inverse information. This is the one to report. Fractional weights imply it, and it
+        takes whole weights as sampling weights too.
 
     Attributes
     ----------
@@ -43,7 +44,8 @@ class FineGrayRegression(SubdistributionModel):
     converged_ : bool
         If it is False, the fit gave a ``ConvergenceWarning``.
     log_likelihood_, log_likelihood_null_ : float
-        The partial log-likelihood at `coef_` and at 0.
+        The partial log-likelihood at `coef_` and at 0. Under sampling weights it grows with their
+        scale, as in R, and is no basis for a likelihood-ratio test.
     causes_ : ndarray
         The event codes in the training data.
 
@@ -98,7 +100,8 @@ class FineGrayRegression(SubdistributionModel):
         cengroup : array-like of shape (n,), optional
             Groups that each have their own censoring curve.
         sample_weight : array-like of shape (n,), optional
-            Case weights. They weight the censoring curve too.
+            Whole weights are frequencies. If any is fractional they are sampling weights, and the
+            errors are robust. They weight the censoring curve too.
         entry : array-like of shape (n,), optional
             Delayed entry: a row is at risk on ``(entry, time]``. The weights are then Geskus's, as
             in ``survival::finegray``.

@@ -4,33 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
 from firstevent import _core
 from firstevent._inputs import params
-from firstevent._inputs.columns import as_times, some
+from firstevent._inputs.columns import as_times
 from firstevent._inputs.outcome import resolve_outcome
-from firstevent._regression.design import coefficient_names
 from firstevent._regression.subdistribution import SubdistributionModel
 from firstevent._state import saved
 from firstevent._typing import Column, Floats, Seed, Table
-from firstevent._warn import warn
-
-
-def _warn_of_failures(path: dict[str, Any], names: list[str]) -> None:
-    failed = np.flatnonzero(~np.array(path["converged"]))
-    if failed.size:
-        size = np.abs(path["coef"][:, failed[0]] - path["coef"][:, max(failed[0] - 1, 0)])
-        moving = [names[j] for j in np.argsort(-size)[:3]]
-        selected = "is among them" if path["selected"] in failed else "is not among them"
-        warn(
-            f"{failed.size} of {len(path['lambdas'])} lambdas did not converge, the first being "
-            f"{path['lambdas'][failed[0]]:.4g}, where {some(moving)} moved most; the selected one "
-            f"{selected}. Raise max_iter, or lambda_min_ratio if the columns separate the events",
-            ConvergenceWarning,
-        )
-    elif not path["folds_converged"]:
-        warn("a cross-validation fold did not converge at the selected lambda", ConvergenceWarning)
 
 
 @saved
@@ -46,14 +27,15 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         P is the lasso's for the first three. MCP and SCAD shrink large coefficients less; their
         objective is not convex, and the path follows a local minimum.
     l1_ratio : float
-        In (0, 1]. The lasso always has 1, and ridge 0.
+        In (0, 1]. The lasso always has 1, and ridge 0. The elastic net needs one below 1.
     gamma : float, optional
         The concavity of MCP (above 1; by default 2.7) or SCAD (above 2; by default 3.7).
     n_lambda : int
         The number of lambdas, which fall geometrically from the least that keeps no column. Ridge
-        starts 1,000 times higher than the lasso.
+        starts at least 1,000 times higher than the lasso.
     lambda_min_ratio : float
-        The last lambda over the first.
+        The last lambda over the first. Ridge, and an `l1_ratio` below 0.1, start so high that they
+        go on to about where the lasso would end.
     lambdas : array-like, optional
         Lambdas to use instead.
     standardize : bool
@@ -75,6 +57,9 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         The most sweeps of coordinate descent in a Newton step, of which a lambda has up to 100.
     tol : float
         A lambda is done once a step changes no coefficient by more than this share of the largest.
+    robust_se : bool
+        Take whole weights as sampling weights, as fractional ones always are. The errors and the
+        choice of lambda then do not depend on their scale.
 
     Attributes
     ----------
@@ -88,7 +73,10 @@ class PenalizedFineGrayRegression(SubdistributionModel):
     lambdas_, n_iter_path_, converged_path_ : ndarray of shape (n_lambda,)
         The lambdas, falling; the iterations that each took; and whether it converged.
     deviance_path_, bic_path_ : ndarray of shape (n_lambda,)
-        ``-2 * log_likelihood``, and that plus ``log(n)`` for each nonzero coefficient.
+        ``-2 * log_likelihood``, and that plus ``log(n)`` for each effective degree of freedom, or
+        more if the columns are many. A model with more than a third as many of those as events is
+        saturated, and gets no credit for its better fit. Under sampling weights, deviances are of
+        weights with a mean of 1, over their design effect.
     null_deviance_ : float
         The deviance with every coefficient at 0.
     causes_ : ndarray
@@ -121,6 +109,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         n_jobs: int | None = None,
         max_iter: int = 1000,
         tol: float = 1e-4,
+        robust_se: bool = False,
     ) -> None:
         self.penalty = penalty
         self.l1_ratio = l1_ratio
@@ -136,6 +125,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         self.n_jobs = n_jobs
         self.max_iter = max_iter
         self.tol = tol
+        self.robust_se = robust_se
 
     def _options(self, cause: int) -> _core.PenalizedOptions:
         lambdas = [] if self.lambdas is None else as_times(self.lambdas, "lambdas").tolist()
@@ -155,6 +145,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
             params.as_int(self.max_iter, "max_iter", 1),
             params.as_float(self.tol, "tol"),
             params.thread_count(-1 if self.n_jobs is None else self.n_jobs),
+            params.as_bool(self.robust_se, "robust_se"),
         )
 
     def fit(
@@ -186,7 +177,6 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         """
         job = self._prepare(X, resolve_outcome(y, time, event), cengroup, sample_weight, entry)
         path = _core.fit_penalized_fine_gray(job.data, self._options(job.cause))
-        _warn_of_failures(path, coefficient_names(job.layout))
         self._adopt(job, path["hazard"])
         self.lambdas_: Floats = path["lambdas"]
         self.coef_path_: Floats = path["coef"]

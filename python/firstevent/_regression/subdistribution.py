@@ -88,7 +88,8 @@ class SubdistributionModel(Regression):
             The columns of the training data, matched by name if both have names.
         times : float or array-like, optional
             In any order; by default `unique_times_`. The curves are right-continuous steps, and
-            level after the last of `unique_times_`.
+            level after the last of `unique_times_`. A time past the follow-up, or at which a few
+            rows at risk decide the curve, gives a `FollowUpWarning`.
         cause : int, optional
             If given, it must be the fitted one.
 

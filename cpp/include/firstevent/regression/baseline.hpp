@@ -3,9 +3,11 @@
 #include <cmath>
 #include <cstddef>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "firstevent/core/array.hpp"
+#include "firstevent/regression/follow_up.hpp"
 #include "firstevent/regression/likelihood.hpp"
 
 namespace firstevent {
@@ -21,6 +23,10 @@ struct HazardModel {
     std::vector<double> log_jumps;
     /// Where each stratum's times start, then their number.
     std::vector<std::size_t> stratum_start;
+    /// By stratum. If it is empty, predictions are not checked against the follow-up.
+    std::vector<FollowUp> follow_up{};
+    /// Why a competing cause's fit is doubtful, which predictions report; usually empty.
+    std::string problem{};
 };
 
 namespace detail {
@@ -32,8 +38,25 @@ inline HazardModel hazard_model(const Likelihood& likelihood, int cause, std::ve
             std::move(coef),
             to_vector(sets.data().center),
             sets.times(),
-            to_vector(likelihood.hazard().array().log() - likelihood.shift()),
+            to_vector(likelihood.log_hazard()),
             {sets.time_start().begin(), sets.time_start().end()}};
+}
+
+/// The rule by which an asked time is one of a stratum's, whose ascending `times` are given.
+inline SameTime same_time(std::span<const double> times, const HazardModel& model,
+                          std::size_t stratum) {
+    const FollowUp follow_up =
+        stratum < model.follow_up.size() ? model.follow_up[stratum] : FollowUp{};
+    double largest = times.empty() ? 0 : times.back();
+    if (std::isfinite(follow_up.end)) largest = std::max(largest, follow_up.end);
+    return {times.empty() ? 0 : times[times.size() / 2], largest};
+}
+
+/// Jumps are held in units of exp(level), and a new level starts at a jump this far from the last.
+/// A row's risk, in the inverse units, is capped so that no product overflows.
+inline constexpr double level_width = 200;
+inline double relative_risk(double eta, double level) {
+    return std::exp(std::min(eta + level, 450.0));
 }
 
 /// A model may have come from a file, so its parts are checked against one another.

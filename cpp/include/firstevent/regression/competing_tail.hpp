@@ -9,6 +9,7 @@
 #include "firstevent/core/timeline.hpp"
 #include "firstevent/nonparametric/incidence_sums.hpp"
 #include "firstevent/regression/quad.hpp"
+#include "firstevent/regression/span_tree.hpp"
 
 namespace firstevent::detail {
 
@@ -29,8 +30,7 @@ class CompetingTail {
         : members_(std::move(members)),
           weight_(gather<double>({data.weight.data(), data.order.size()}, members_)),
           line_({gather<double>(data.time, members_), gather<int>(data.event, members_)}),
-          entry_step_(delayed ? line_.entry_steps(gather<double>(data.entry, members_))
-                              : std::vector<std::uint32_t>{}),
+          entry_step_(delayed ? entry_steps(data) : std::vector<std::uint32_t>{}),
           table_(line_, weight_, entry_step_) {
         const std::vector<double> observed = delayed ? inverse_survival() : uncensored();
 
@@ -78,6 +78,13 @@ class CompetingTail {
             running[e] = sum += times[e].observed * value(e);
         for (const Row& row : rows_)
             totals[row.position] += row.inverse * risk[row.position] * running[row.next_time];
+    }
+
+    /// Lengthens the tails' spans, by position, to the last event time at which they have weight.
+    void lengthen(std::span<Span> spans) const {
+        auto end = static_cast<std::uint32_t>(times_.size());
+        while (end > 0 && times_[end - 1].observed == 0) --end;
+        for (const Row& row : rows_) spans[row.position].end = std::max(row.next_time, end);
     }
 
     /// What a score depends on: each row's risk, and each event time's cases, risk sum and mean.
@@ -145,6 +152,15 @@ class CompetingTail {
         double inverse;  ///< 1 / the number at risk
         double hazard;
     };
+
+    [[nodiscard]] std::vector<std::uint32_t> entry_steps(const SortedData& data) const {
+        std::vector<std::uint32_t> first(members_.size());
+        for (std::size_t i = 0; i < first.size(); ++i) {
+            first[i] = static_cast<std::uint32_t>(
+                std::min(count_at_most(line_.times, data.entry[members_[i]]), line_.steps() - 1));
+        }
+        return first;
+    }
 
     /// The censoring curve just before each step, and after the last.
     [[nodiscard]] std::vector<double> uncensored() const {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "firstevent/regression/baseline.hpp"
+#include "firstevent/regression/cautions.hpp"
 #include "firstevent/regression/newton.hpp"
 
 namespace firstevent {
@@ -18,7 +19,8 @@ struct CoxOptions {
     Ties ties = Ties::breslow;
     NewtonOptions newton{};
     /// The sandwich of Lin and Wei in place of the inverse information. It takes case weights as
-    /// sampling weights.
+    /// sampling weights, and makes the test of proportional hazards robust. Fractional weights
+    /// imply it.
     bool robust_se = false;
     std::size_t threads = 0;
 };
@@ -34,9 +36,9 @@ struct CoxModel {
 };
 
 /// Fits cause-specific proportional-hazards models. The groups of `data` are strata. Check
-/// `fit.converged()`.
+/// `fit.findings`.
 inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = {}) {
-    const detail::SortedData sorted(data, true, options.threads);
+    const detail::SortedData sorted(data, true, options.threads, options.robust_se);
     const std::size_t asked = detail::cause_index(sorted.causes, options.cause);
     CoxModel model;
     model.hazards.resize(sorted.causes.size());
@@ -49,15 +51,33 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
         detail::NewtonSolver solver(likelihood, data.features);
         problems[k] = solver.collinearity();
         detail::require(k != asked || problems[k].empty(), problems[k]);
-        const RegressionFit fit = solver.solve(options.newton, options.robust_se && k == asked);
+        const RegressionFit fit = solver.solve(options.newton, sorted.sampled && k == asked);
         model.hazards[k] = detail::hazard_model(likelihood, cause, fit.coef);
         if (problems[k].empty()) problems[k] = fit.problem;
-        if (k == asked) model.fit = fit;
+        if (k != asked) return;
+        model.fit = fit;
+        detail::FindingScope scope;
+        if (!detail::report_few_events(sets, cause, data.features) && fit.converged())
+            detail::report_inflation(likelihood, fit, cause);
+        if (!fit.converged()) {
+            detail::report(Concern::convergence, fit.problem);
+        } else if (options.ties == Ties::breslow) {
+            detail::report_heavy_ties(sets, fit, "For hazard ratios use Efron's rule for ties");
+        }
+        model.fit.findings = scope.take();
     });
+    detail::report_all(model.fit.findings);
+    for (std::size_t s = 0; s < sorted.n_strata(); ++s) {
+        const detail::StratumCounts counts(sorted, s);
+        for (HazardModel& hazard : model.hazards)
+            hazard.follow_up.push_back(
+                counts.follow_up(hazard.cause, detail::Hazard::cause_specific));
+    }
     for (std::size_t k = 0; k < problems.size(); ++k) {
         if (k == asked || problems[k].empty()) continue;
-        model.other_problems +=
+        model.hazards[k].problem =
             detail::message("For cause ", sorted.causes[k], ", ", problems[k], ". ");
+        model.other_problems += model.hazards[k].problem;
     }
     return model;
 }
@@ -67,9 +87,10 @@ namespace detail {
 /// Every cause's baseline jumps on one stratum's event times.
 struct JointBaseline {
     std::vector<double> times;
-    /// Shaped (times, causes), in units of `exp(top[cause])`.
+    /// Shaped (times, causes), in units of `exp(levels)`.
     Array<2> jumps;
-    std::vector<double> top;
+    Array<2> levels;
+    SameTime same;
 
     JointBaseline(std::span<const HazardModel> hazards, std::size_t stratum) {
         const auto own = [&](const HazardModel& model, const std::vector<double>& values) {
@@ -82,13 +103,16 @@ struct JointBaseline {
             std::ranges::copy(own(model, model.times), std::back_inserter(times));
         }
         times = distinct_values(times);
-        jumps = Array<2>({times.size(), hazards.size()});
+        same = same_time(times, hazards[0], stratum);
+        levels = jumps = Array<2>({times.size(), hazards.size()});
         for (std::size_t k = 0; k < hazards.size(); ++k) {
             const auto logs = own(hazards[k], hazards[k].log_jumps);
-            top.push_back(logs.empty() ? 0 : std::ranges::max(logs));
+            double level = 0;
             for (std::size_t e = 0; e < logs.size(); ++e) {
-                jumps(count_below(times, own(hazards[k], hazards[k].times)[e]), k) =
-                    std::exp(logs[e] - top[k]);
+                if (e == 0 || std::abs(logs[e] - level) > level_width) level = logs[e];
+                const std::size_t step = count_below(times, own(hazards[k], hazards[k].times)[e]);
+                jumps(step, k) = std::exp(logs[e] - level);
+                levels(step, k) = level;
             }
         }
     }
@@ -101,21 +125,26 @@ inline void product_limit(const JointBaseline& baseline, std::span<const std::ve
                           std::span<const Ranked> times, Array<2>& out) {
     const Index n = to_index(rows.size());
     Eigen::ArrayXXd risk(n, to_index(eta.size()));
-    for (std::size_t k = 0; k < eta.size(); ++k) {
-        for (Index i = 0; i < n; ++i) {
-            risk(i, to_index(k)) = std::exp(std::min(eta[k][rows[i]] + baseline.top[k], 700.0));
+    std::vector<double> level(eta.size(), not_a_number);
+    const auto risk_at = [&](std::size_t e, std::size_t k) {
+        if (level[k] != baseline.levels(e, k)) {
+            level[k] = baseline.levels(e, k);
+            for (Index i = 0; i < n; ++i)
+                risk(i, to_index(k)) = relative_risk(eta[k][rows[i]], level[k]);
         }
-    }
+        return risk.col(to_index(k));
+    };
     Eigen::ArrayXd survival = Eigen::ArrayXd::Ones(n);
     Eigen::ArrayXd incidence = Eigen::ArrayXd::Zero(n);
     Eigen::ArrayXd total(n);
     std::size_t e = 0;
     for (const Ranked& time : times) {
-        for (; e < baseline.times.size() && baseline.times[e] <= time.value(); ++e) {
+        const double through = baseline.same.upper(time.value());
+        for (; e < baseline.times.size() && baseline.times[e] <= through; ++e) {
             if (e % 65536 == 65535) InterruptScope::poll();
             total.setZero();
             for (std::size_t k = 0; k < eta.size(); ++k) {
-                if (baseline.jumps(e, k) > 0) total += baseline.jumps(e, k) * risk.col(to_index(k));
+                if (baseline.jumps(e, k) > 0) total += baseline.jumps(e, k) * risk_at(e, k);
             }
             if (const double jump = baseline.jumps(e, cause); jump > 0) {
                 incidence += survival * (jump * risk.col(to_index(cause)) / total.max(1.0));
@@ -136,11 +165,13 @@ inline Array<2> predict_cox(std::span<const HazardModel> hazards, int cause, Mat
                             std::span<const Feature> features = {}, std::size_t threads = 0) {
     std::vector<int> causes;
     std::vector<std::vector<double>> eta;
+    std::string problems;
     for (const HazardModel& model : hazards) {
         detail::check_model(model);
         detail::require(model.stratum_start.size() == hazards[0].stratum_start.size(),
                         "the model is damaged: its causes have different strata");
         causes.push_back(model.cause);
+        problems += model.problem;
         eta.push_back(detail::linear_predictor(x, model.coef, model.center, features));
     }
     const std::size_t axis = detail::cause_index(causes, cause);
@@ -158,9 +189,13 @@ inline Array<2> predict_cox(std::span<const HazardModel> hazards, int cause, Mat
         members[strata.empty() ? 0 : strata[i]].push_back(i);
     Array<2> out = detail::allocate_curves(x.rows(), times);
     const std::vector<detail::Ranked> ascending = detail::sort_values(times);
+    std::vector<std::size_t> counts(members.size());
+    detail::SameTime same;
     for (std::size_t s = 0; s < members.size(); ++s) {
         if (members[s].empty()) continue;
         const detail::JointBaseline baseline(hazards, s);
+        counts[s] = members[s].size();
+        same = baseline.same;
         detail::parallel_blocks(
             members[s].size(), 256,
             detail::threads_for(threads, members[s].size() * baseline.times.size()),
@@ -170,6 +205,9 @@ inline Array<2> predict_cox(std::span<const HazardModel> hazards, int cause, Mat
                                       ascending, out);
             });
     }
+    detail::report_follow_up(hazards[axis].follow_up, counts, times, same);
+    if (!problems.empty())
+        detail::report(Concern::convergence, "these risks rest on a doubtful fit. ", problems);
     return out;
 }
 

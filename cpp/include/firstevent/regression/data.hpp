@@ -15,6 +15,7 @@
 #include "firstevent/core/features.hpp"
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/parallel.hpp"
+#include "firstevent/core/same_time.hpp"
 #include "firstevent/core/sort.hpp"
 
 namespace firstevent {
@@ -105,7 +106,7 @@ inline void check_groups(std::span<const int> group, std::size_t n, std::string_
 }
 
 /// The rows of positive weight, sorted by stratum and time, and their centred and scaled
-/// covariates.
+/// covariates. Times that differ only by rounding are made equal, entry times included.
 struct SortedData {
     std::vector<std::uint32_t> order;  ///< the caller's row at each position
     std::vector<double> time;
@@ -113,6 +114,12 @@ struct SortedData {
     std::vector<int> group;     ///< empty if there are none
     std::vector<double> entry;  ///< likewise
     Vector weight;
+    /// Whether the weights are sampling weights, and not frequencies.
+    bool sampled = false;
+    /// The weight of one patient: 1 for frequencies, and otherwise the mean.
+    double unit = 1;
+    /// Whether any patients share a time.
+    bool tied = false;
     /// Each stratum's first position, then the number of rows.
     std::vector<std::uint32_t> stratum_start;
     std::vector<int> causes;
@@ -124,8 +131,10 @@ struct SortedData {
     Vector range;
     std::vector<bool> constant;
 
-    /// `stratified` says whether groups are strata.
-    SortedData(const RegressionData& data, bool stratified, std::size_t threads) {
+    /// `stratified` says whether groups are strata, and `robust` takes whole weights for sampling
+    /// weights.
+    SortedData(const RegressionData& data, bool stratified, std::size_t threads,
+               bool robust = false) {
         const std::size_t n = data.y.size();
         check_outcome(data.y);
         check_shape(data.x, n, data.features);
@@ -139,19 +148,32 @@ struct SortedData {
         parallel_pair(
             threads, [&] { arrange_outcome(data, stratified); }, [&] { reserve_columns(data); });
         require(!causes.empty(), "every event has a sample_weight of 0; at least one is needed");
+        sampled = robust || any_fractional(data.rows.weight);
+        if (sampled) unit = weight.mean();
+        tied = tied || (!sampled && weight.maxCoeff() > 1);
         standardize(data, threads);
     }
 
     [[nodiscard]] Index size() const { return to_index(order.size()); }
     [[nodiscard]] std::size_t n_strata() const { return stratum_start.size() - 1; }
+    /// Without strata: whether some row enters after the first time.
+    [[nodiscard]] bool delayed() const {
+        return !entry.empty() && std::ranges::max(entry) >= time[0];
+    }
+    /// How many observed patients a position stands for.
+    [[nodiscard]] double heads(Index i) const { return sampled ? 1 : weight[i]; }
 
   private:
     void arrange_outcome(const RegressionData& data, bool stratified) {
-        sort_rows(data, stratified);
+        order = sort_order(data.y.time);
+        std::erase_if(order, [&](std::uint32_t i) { return data.rows.weight_of(i) == 0; });
         time = gather(data.y.time, order);
+        entry = gather(data.rows.entry, order);
+        merge_times();
+        stratum_start = {0, static_cast<std::uint32_t>(order.size())};
+        if (stratified && !data.group.empty()) sort_by_stratum(data.group);
         event = gather(data.y.event, order);
         group = gather(data.group, order);
-        entry = gather(data.rows.entry, order);
         weight.resize(size());
         for (Index i = 0; i < size(); ++i) weight[i] = data.rows.weight_of(order[i]);
         causes = distinct_causes(event);
@@ -163,18 +185,34 @@ struct SortedData {
         for (Index i = 0; i < x.size(); i += 512) x.data()[i] = 0;
     }
 
-    void sort_rows(const RegressionData& data, bool stratified) {
-        order = sort_order(data.y.time);
-        std::erase_if(order, [&](std::uint32_t i) { return data.rows.weight_of(i) == 0; });
-        stratum_start = {0, static_cast<std::uint32_t>(order.size())};
-        if (!stratified || data.group.empty()) return;
-        stratum_start.assign(std::ranges::max(data.group) + std::size_t{3}, 0);
-        for (const std::uint32_t i : order) ++stratum_start[data.group[i] + 2];
+    void merge_times() {
+        const SameTime same(time);
+        for (std::size_t i = 1; i < time.size(); ++i) {
+            if (same.later(time[i], time[i - 1])) continue;
+            time[i] = time[i - 1];
+            tied = true;
+        }
+        for (std::size_t i = 0; i < entry.size(); ++i) {
+            if (same.later(time[0], entry[i])) continue;
+            const double reached = time[count_at_most(time, same.upper(entry[i])) - 1];
+            if (!same.later(entry[i], reached)) entry[i] = reached;
+            require(entry[i] < time[i], "entry >= time, up to rounding, at row ", order[i],
+                    "; a row is at risk on (entry, time], so it must enter before its time");
+        }
+    }
+
+    void sort_by_stratum(std::span<const int> stratum) {
+        stratum_start.assign(std::ranges::max(stratum) + std::size_t{3}, 0);
+        for (const std::uint32_t i : order) ++stratum_start[stratum[i] + 2];
         for (std::size_t s = 1; s < stratum_start.size(); ++s)
             stratum_start[s] += stratum_start[s - 1];
-        for (const std::uint32_t i : std::vector(order))
-            order[stratum_start[data.group[i] + 1]++] = i;
+        std::vector<std::uint32_t> from(order.size());
+        for (std::uint32_t k = 0; k < from.size(); ++k)
+            from[stratum_start[stratum[order[k]] + 1]++] = k;
         stratum_start.pop_back();
+        order = gather<std::uint32_t>(order, from);
+        time = gather<double>(time, from);
+        entry = gather<double>(entry, from);
     }
 
     void standardize(const RegressionData& data, std::size_t threads) {

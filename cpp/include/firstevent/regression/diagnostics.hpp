@@ -44,7 +44,7 @@ struct CoxAtFit {
     Likelihood likelihood;
 
     CoxAtFit(const RegressionData& given, std::span<const double> coef, const CoxOptions& options)
-        : data(given, true, options.threads),
+        : data(given, true, options.threads, options.robust_se),
           sets(data, options.cause, Hazard::cause_specific),
           likelihood(sets, options.ties, options.threads) {
         cause_index(data.causes, options.cause);
@@ -103,7 +103,8 @@ inline SchoenfeldResiduals schoenfeld_residuals(const RegressionData& data,
 }
 
 /// The score test for adding x * g(t) to the model (Grambsch and Therneau 1994), with the exact
-/// information.
+/// information. Under sampling weights or `robust_se`, the score's variance is the sum of the rows'
+/// squared influences on it instead.
 inline ProportionalHazardsTest proportional_hazards_test(
     const RegressionData& data, std::span<const double> coef,
     TimeTransform transform = TimeTransform::km, const CoxOptions& options = {}) {
@@ -121,7 +122,13 @@ inline ProportionalHazardsTest proportional_hazards_test(
     const Matrix explained = at.likelihood.information(x).ldlt().solve(cross);
     const Vector score = at.likelihood.schoenfeld_residuals(x).transpose() * weight -
                          explained.transpose() * (x.transpose() * at.likelihood.residual());
-    const Matrix variance = at.likelihood.information(x, g.cwiseAbs2()) - cross * explained;
+    const Matrix variance =
+        at.data.sampled ? detail::gram(Matrix(at.likelihood.drift_influence(x, g) -
+                                              at.likelihood.score_influence(x) * explained),
+                                       options.threads)
+                        : Matrix(at.likelihood.information(x, g.cwiseAbs2()) - cross * explained);
+    if (!detail::report_few_events(at.sets, options.cause, data.features))
+        detail::report_many_drifts(at.sets, options.cause);
     ProportionalHazardsTest test;
     test.chi_square = detail::to_vector(score.cwiseAbs2().cwiseQuotient(variance.diagonal()));
     for (const double chi : test.chi_square) test.pvalue.push_back(detail::chi_square_tail(chi, 1));

@@ -40,12 +40,20 @@ class Likelihood {
     /// Moves to the linear predictor `eta` and returns the log-likelihood, which is not finite if
     /// the risks are too far apart for doubles.
     double move_to(const Vector& eta) {
-        return run_vectorized([&] { return evaluate(eta); });
+        shift_ = eta.maxCoeff();
+        origin_.resize(0);
+        if (!(shift_ - eta.minCoeff() > 500)) return run_vectorized([&] { return evaluate(eta); });
+        Vector levelled = eta;
+        origin_ = sets_->level(levelled);
+        shift_ = 0;
+        return evaluate(levelled);
     }
 
     /// Moves to where another likelihood of the same risk sets and Breslow's rule is.
     void follow(const Likelihood& other) {
         shift_ = other.shift_;
+        origin_ = other.origin_;
+        summing_ = other.summing_;
         risk_ = other.risk_;
         expected_ = other.expected_;
         risk_sum_ = other.risk_sum_;
@@ -55,9 +63,14 @@ class Likelihood {
     [[nodiscard]] const RiskSets& sets() const { return *sets_; }
     [[nodiscard]] std::size_t threads() const { return threads_; }
 
-    /// The baseline hazard's jumps for a row whose linear predictor is `shift()`.
-    [[nodiscard]] const Vector& hazard() const { return hazard_; }
-    [[nodiscard]] double shift() const { return shift_; }
+    /// The logarithms of the baseline hazard's jumps, for a linear predictor of 0.
+    [[nodiscard]] Vector log_hazard() const {
+        const Vector logs = hazard_.array().log() - shift_;
+        return origin_.size() > 0 ? Vector(logs - origin_) : logs;
+    }
+
+    /// Each row's expected events, times its weight.
+    [[nodiscard]] const Vector& expected() const { return expected_; }
 
     /// Each row's events less those expected. The score of a column x is its product with this.
     [[nodiscard]] Vector residual() const { return case_weight_ - expected_; }
@@ -113,6 +126,29 @@ class Likelihood {
         return x;
     }
 
+    /// The same for the score of x * g(t), with `g` by event time. It leaves out the censoring
+    /// curve's part, so it is for Cox's model.
+    [[nodiscard]] Matrix drift_influence(const Columns& x, const Vector& g) const {
+        Vector own = -expected_events(hazard_.cwiseProduct(g),
+                                      efron_ ? Vector(own_hazard_.cwiseProduct(g)) : Vector());
+        for (const auto [i, e] : sets_->cases()) own[i] += g[e] * case_weight_[i];
+        Matrix result = large_matrix(x.rows(), x.cols());
+        for_each_quad(x, [&](Index j, Work& work) {
+            const ReadColumns in(x, j);
+            const WriteColumns out(result, j);
+            find_means(in, work);
+            for (Index e = 0; e < g.size(); ++e) {
+                work.mean[e] = g[e] * work.mean[e];
+                if (efron_) work.delta[e] = g[e] * work.delta[e];
+            }
+            moments_from_means(work);
+            for (const auto [i, e] : sets_->cases())
+                work.moment[i] -= case_weight_[i] * seen_mean(work, e);
+            for (Index i = 0; i < x.rows(); ++i) out.set(i, work.moment[i] + own[i] * in(i));
+        });
+        return result;
+    }
+
   private:
     /// One thread's arrays for four columns.
     struct Work {
@@ -125,17 +161,27 @@ class Likelihood {
     };
 
     double evaluate(const Vector& eta) {
-        shift_ = eta.maxCoeff();
-        risk_ = sets_->data().weight.array() * (eta.array() - shift_).exp();
-        risk_sum_.resize(events_.size());
-        sets_->sum_rows([r = risk_.data()](std::size_t i) { return r[i]; }, risk_sum_.data(),
-                        scratch_);
-        hazard_ = events_.cwiseQuotient(risk_sum_);
+        const SortedData& data = sets_->data();
+        risk_ = data.weight.array() * (eta.array() - shift_).exp();
+        find_hazard(Summing::running);
+        // A row's expected events are a difference of two numbers up to this size.
+        if (!data.entry.empty() &&
+            !(risk_.maxCoeff() * hazard_.cwiseAbs().sum() < 1e6 * data.weight.maxCoeff())) {
+            find_hazard(Summing::tree);
+        }
         double value = case_weight_.dot(eta) - shift_ * events_.sum() -
                        (events_.array() * risk_sum_.array().log()).sum();
         if (efron_) value += apply_efron();
         expected_ = expected_events(hazard_, own_hazard_);
         return std::isfinite(expected_.sum()) ? value : not_a_number;
+    }
+
+    void find_hazard(Summing summing) {
+        summing_ = summing;
+        risk_sum_.resize(events_.size());
+        sets_->sum_rows([r = risk_.data()](std::size_t i) { return r[i]; }, risk_sum_.data(),
+                        scratch_, summing);
+        hazard_ = events_.cwiseQuotient(risk_sum_);
     }
 
     template <class Body>
@@ -199,7 +245,7 @@ class Likelihood {
     [[nodiscard]] Vector expected_events(const Vector& hazard, const Vector& own) const {
         Vector total(risk_.size());
         sets_->sum_times([h = hazard.data()](std::size_t e) { return h[e]; }, risk_.data(),
-                         total.data(), scratch_);
+                         total.data(), scratch_, summing_);
         if (efron_) {
             for (const auto [i, e] : sets_->cases()) total[i] -= risk_[i] * own[e];
         }
@@ -242,7 +288,7 @@ class Likelihood {
         const Index n = events_.size();
         at_least(work.mean, n);
         sets_->sum_rows([x, r = risk_.data()](std::size_t i) -> Quad { return r[i] * x(i); },
-                        work.mean.data(), work.scratch);
+                        work.mean.data(), work.scratch, summing_);
         for (Index e = 0; e < n; ++e) work.mean[e] = 1 / risk_sum_[e] * work.mean[e];
         if (!efron_) return;
         work.delta.assign(n, Quad{});
@@ -258,12 +304,16 @@ class Likelihood {
 
     void find_moments(const ReadColumns& x, Work& work) const {
         find_means(x, work);
+        moments_from_means(work);
+    }
+
+    void moments_from_means(Work& work) const {
         at_least(work.moment, risk_.size());
         const auto moment = [&](Index e) -> Quad {
             if (!efron_) return hazard_[e] * work.mean[e];
             return hazard_[e] * work.mean[e] + pull_[e] * work.delta[e];
         };
-        sets_->sum_times(moment, risk_.data(), work.moment.data(), work.scratch);
+        sets_->sum_times(moment, risk_.data(), work.moment.data(), work.scratch, summing_);
         if (!efron_) return;
         for (const auto [i, e] : sets_->cases()) {
             work.moment[i] -=
@@ -274,7 +324,11 @@ class Likelihood {
     const RiskSets* sets_;
     std::size_t threads_;
     bool efron_;
+    Summing summing_ = Summing::running;
+    // Risks are relative to a linear predictor of `shift_`, or if that is too far from some, of
+    // each event time's `origin_`.
     double shift_ = 0;
+    Vector origin_;
     // By row.
     Vector case_weight_;
     Vector risk_;

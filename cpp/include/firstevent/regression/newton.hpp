@@ -8,7 +8,9 @@
 #include <utility>
 #include <vector>
 
+#include "firstevent/core/findings.hpp"
 #include "firstevent/regression/likelihood.hpp"
+#include "firstevent/regression/separation.hpp"
 
 namespace firstevent {
 
@@ -29,6 +31,8 @@ struct RegressionFit {
     /// Empty if the fit converged. Otherwise it says why not and names the columns: the
     /// coefficients are then not to be trusted.
     std::string problem;
+    /// Every reason to doubt the fit, `problem` included.
+    Findings findings{};
 
     [[nodiscard]] bool converged() const { return problem.empty(); }
 };
@@ -70,13 +74,14 @@ inline std::string column_labels(std::span<const Feature> features,
     return listed(labels);
 }
 
-/// Newton's method with step halving, on standardized columns.
+/// Newton's method with a line search, on standardized columns.
 class NewtonSolver {
   public:
     NewtonSolver(Likelihood& likelihood, std::span<const Feature> features)
         : likelihood_(&likelihood),
           x_(&likelihood.sets().data().x),
           features_(features),
+          unit_(likelihood.sets().data().unit),
           beta_(Vector::Zero(x_->cols())) {
         const auto p = static_cast<std::size_t>(beta_.size());
         check_fits_in_memory(std::array{std::size_t{6}, p, p}, "the columns x columns matrices",
@@ -104,7 +109,9 @@ class NewtonSolver {
         require(options.gtol >= 0, "gtol must be 0 or more, got ", options.gtol);
         Vector step = newton_step();
         const Vector null_variance = inverse().diagonal();
-        while (fit_.n_iter < options.max_iter && advance(step)) {
+        while (fit_.n_iter < options.max_iter) {
+            stuck_ = !advance(step);
+            if (stuck_) break;
             ++fit_.n_iter;
             // So short a step leaves the information as it is, to the digits that matter.
             if (gain_ <= std::max(options.gtol * options.gtol, 1e-14)) break;
@@ -129,6 +136,16 @@ class NewtonSolver {
         return fit_;
     }
 
+    /// After `solve`, for frequencies: each sandwich error over the inverse information's. It works
+    /// in `columns`, which are the data's.
+    [[nodiscard]] Vector sandwich_ratios(Matrix columns) const {
+        const Matrix bread = inverse();
+        const Matrix filling =
+            weighted_gram(likelihood_->score_influence(std::move(columns)),
+                          likelihood_->sets().data().weight.cwiseInverse(), likelihood_->threads());
+        return (bread * filling * bread).diagonal().cwiseQuotient(bread.diagonal()).cwiseSqrt();
+    }
+
   private:
     /// The ridge, at the level of rounding error, keeps a flat direction from giving NaN.
     Vector newton_step() {
@@ -136,7 +153,7 @@ class NewtonSolver {
         factor_.compute(information_);
         const Vector score = x_->transpose() * likelihood_->residual();
         Vector step = factor_.solve(score);
-        gain_ = std::abs(score.dot(step)) / 2;
+        gain_ = std::abs(score.dot(step)) / 2 / unit_;
         return step;
     }
 
@@ -144,41 +161,120 @@ class NewtonSolver {
         return factor_.solve(Matrix::Identity(beta_.size(), beta_.size()));
     }
 
-    /// Halves the step until the likelihood does not fall. Returns whether it found one.
-    bool advance(Vector step) {
-        const double rounding = 1e-12 * (std::abs(fit_.log_likelihood) + events_);
-        for (int halvings = 0; halvings < 40; ++halvings, step /= 2) {
-            InterruptScope::poll();
-            const double value = likelihood_->move_to(*x_ * (beta_ + step));
-            const bool improved = std::isfinite(value) && value >= fit_.log_likelihood - rounding;
-            if (!improved) continue;
-            beta_ += step;
-            fit_.log_likelihood = value;
-            return true;
-        }
-        likelihood_->move_to(*x_ * beta_);
-        return false;
+    /// The best of the steps that a line search has tried.
+    struct Search {
+        Vector step;
+        double value = -HUGE_VAL;
+        bool current = false;  ///< the likelihood is there
+    };
+
+    /// Returns whether `step` is the best so far.
+    bool attempt(const Vector& step, Search& best) {
+        InterruptScope::poll();
+        const double value = likelihood_->move_to(*x_ * (beta_ + step));
+        best.current = std::isfinite(value) && value > best.value;
+        if (best.current) best = {step, value, true};
+        return best.current;
     }
 
-    /// Under separation the steps stay long while the information along them vanishes.
+    /// For a rare indicator with O events against E expected, Newton steps by O / E - 1 where
+    /// log(O / E) is right. This takes the logarithm of each column's reach past `free`.
+    [[nodiscard]] Vector damped(Vector step, double free) const {
+        const Vector& range = likelihood_->sets().data().range;
+        for (Index j = 0; j < step.size(); ++j) {
+            const double reach = std::abs(step[j]) * range[j];
+            if (reach > free) step[j] *= (free + std::log1p(reach - free)) / reach;
+        }
+        return step;
+    }
+
+    /// A step that overshoots may still raise the likelihood, but leaves no information to come
+    /// back by. So the search goes on while shorter steps do better.
+    void shorten(Vector step, double acceptable, Search& best) {
+        for (const double free : {3.0, 0.0}) attempt(damped(step, free), best);
+        const double reach =
+            step.cwiseAbs().cwiseProduct(likelihood_->sets().data().range).maxCoeff();
+        if (reach > 1e6) step *= 1e6 / reach;
+        Search line;
+        for (int halvings = 0; halvings < 60; ++halvings) {
+            step /= 2;
+            if (!attempt(step, line) && line.value >= acceptable) break;
+        }
+        if (line.value > best.value) best = line;
+        best.current = false;
+    }
+
+    /// Moves to a higher likelihood, and returns whether it found one.
+    bool advance(const Vector& step) {
+        const double acceptable =
+            fit_.log_likelihood - 1e-12 * (std::abs(fit_.log_likelihood) + events_);
+        Search best;
+        attempt(step, best);
+        const double kept = (best.value - fit_.log_likelihood) / (gain_ * unit_);  // of the promise
+        const bool far = gain_ > 1e-3;
+        if (best.value < acceptable || (far && kept < 0.7)) {
+            shorten(step, acceptable, best);
+        } else if (far && kept > 1.15 && attempt(2 * step, best)) {
+            attempt(4 * step, best);  // Newton creeps down an exponential tail
+        }
+        const bool found = best.value >= acceptable;
+        if (found) {
+            beta_ += best.step;
+            fit_.log_likelihood = best.value;
+        }
+        if (!found || !best.current) likelihood_->move_to(*x_ * beta_);
+        return found;
+    }
+
+    /// The columns that separate alone, and those of the `suspects` that do so together.
+    [[nodiscard]] std::vector<std::size_t> separating(const Vector& step, Vector suspects) const {
+        const Separation separation(likelihood_->sets());
+        std::vector<std::size_t> columns;
+        for (Index j = 0; j < step.size(); ++j) {
+            if (!separation.by_column(j)) continue;
+            columns.push_back(j);
+            suspects[j] = 0;
+        }
+        for (const Vector& direction : {step, Vector(-step), beta_}) {
+            const auto together = separation.along(direction.cwiseProduct(suspects));
+            if (together.size() < 2) continue;
+            columns.insert(columns.end(), together.begin(), together.end());
+            break;
+        }
+        std::ranges::sort(columns);
+        return columns;
+    }
+
+    /// Under separation the steps stay long while the information along them vanishes. Other things
+    /// can look the same, so the data have the last word.
     [[nodiscard]] std::string diagnose(const Vector& step, const Vector& inflation,
                                        bool flat) const {
         const Vector reach = step.cwiseAbs().cwiseProduct(likelihood_->sets().data().range);
-        std::vector<std::size_t> separated;
+        Vector suspects = Vector::Zero(step.size());
+        std::vector<std::size_t> loose;
         std::vector<std::size_t> moving;
         for (Index j = 0; j < step.size(); ++j) {
             const bool vanished =
                 std::isnan(inflation[j]) || inflation[j] <= 0 || inflation[j] >= 1e9;
-            if (vanished || (inflation[j] > 100 && reach[j] > 0.05)) separated.push_back(j);
+            if (vanished || (inflation[j] > 100 && reach[j] > 0.05)) {
+                suspects[j] = 1;
+                loose.push_back(j);
+            }
             if (!(reach[j] < 0.1 * reach.maxCoeff())) moving.push_back(j);
         }
-        if (!separated.empty()) {
+        if (flat && loose.empty()) return {};
+        if (const auto separated = separating(step, suspects); !separated.empty()) {
             return message(
                 "the likelihood has no maximum: ", column_labels(features_, separated),
                 " separate(s) the events from the other rows at risk, so the coefficient "
                 "may be infinite. Merge or drop such columns, or use a penalized fit");
         }
-        if (flat) return {};
+        if (flat || stuck_) {
+            return message("the fit did not converge: no maximum was found along ",
+                           column_labels(features_, flat ? loose : moving),
+                           ". Check those for extreme values, or use fewer columns or a penalized "
+                           "fit");
+        }
         return message("the fit did not converge in ", fit_.n_iter, " iterations, with ",
                        column_labels(features_, moving), " still moving; raise max_iter");
     }
@@ -186,12 +282,14 @@ class NewtonSolver {
     Likelihood* likelihood_;
     const Matrix* x_;
     std::span<const Feature> features_;
+    double unit_;  ///< of the weights, and so of the log-likelihood
     Vector beta_;
     Matrix information_;
     Eigen::LDLT<Matrix> factor_;
     RegressionFit fit_;
     double events_ = 0;
-    double gain_ = 0;
+    double gain_ = 0;  ///< what the next step promises
+    bool stuck_ = false;
 };
 
 }  // namespace detail

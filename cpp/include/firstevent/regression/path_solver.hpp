@@ -200,6 +200,9 @@ class PathSolver {
     }
 
     /// Halves the step until the objective does not rise. Returns whether it found one.
+    ///
+    /// A step that overshoots on a few rows may lower the objective and yet leave no curvature to
+    /// come back by. So if it moves some row's predictor far, halving goes on while that is better.
     bool advance(const Vector& step) {
         const Vector start = beta_(active_);
         const double before = objective(log_likelihood_, start);
@@ -207,19 +210,23 @@ class PathSolver {
         for (Index k = 0; k < step.size(); ++k) {
             if (step[k] != 0) direction += step[k] * columns().col(k);
         }
-        double length = 1;
+        const double reach = direction.maxCoeff() - direction.minCoeff();
+        double value = 0;
+        const auto objective_at = [&](double length) {
+            value = likelihood_.move_to(eta_ + length * direction);
+            return std::isfinite(value) ? objective(value, start + length * step) : HUGE_VAL;
+        };
+        double length = std::min(1.0, 1000 / reach);
         for (int halvings = 0; halvings < 20; ++halvings, length /= 2) {
-            const double value = likelihood_.move_to(eta_ + length * direction);
-            const Vector b = start + length * step;
-            const bool improved = std::isfinite(value) &&
-                                  objective(value, b) <= before + 1e-14 * (1 + std::abs(before));
-            if (!improved) continue;
-            beta_(active_) = b;
+            const double shorter = length * reach > 4 ? objective_at(length / 2) : HUGE_VAL;
+            if (objective_at(length) > std::min(shorter, before + 1e-14 * (1 + std::abs(before))))
+                continue;
+            beta_(active_) = start + length * step;
             eta_ += length * direction;
             log_likelihood_ = value;
             gradient_ = x_->transpose() * likelihood_.residual() / n_;
             fresh_ = false;
-            stale_ = halvings > 0;
+            stale_ = length < 1 || reach > 4;
             return true;
         }
         likelihood_.move_to(eta_);

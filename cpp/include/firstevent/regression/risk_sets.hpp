@@ -16,6 +16,10 @@ namespace firstevent::detail {
 /// Whose hazard is modelled, which decides what becomes of a row after a competing event.
 enum class Hazard : std::uint8_t { cause_specific, subdistribution };
 
+/// With delayed entry a running sum takes terms off again, which loses the small ones beside risks
+/// of very different sizes. A tree only adds, in O(n log n).
+enum class Summing : std::uint8_t { running, tree };
+
 /// The risk sets of one cause at its event times, as a linear map from rows to event times and its
 /// transpose. Both are running sums: O(n), plus O(event times) for each censoring group.
 class RiskSets {
@@ -42,10 +46,78 @@ class RiskSets {
     [[nodiscard]] const std::vector<Case>& cases() const { return cases_; }
     [[nodiscard]] const std::vector<CompetingTail>& tails() const { return tails_; }
 
+    /// By position, with the tails.
+    [[nodiscard]] std::vector<Span> spans() const {
+        std::vector<Span> result(exit_.size());
+        for (std::size_t s = 0; s < data_->n_strata(); ++s) {
+            for (std::size_t i = data_->stratum_start[s]; i < data_->stratum_start[s + 1]; ++i)
+                result[i] = {entry_.empty() ? time_start_[s] : entry_[i], exit_[i]};
+        }
+        for (const CompetingTail& tail : tails_) tail.lengthen(result);
+        return result;
+    }
+
+    /// Event times that no row links, as those of two strata, may each have their own origin of the
+    /// linear predictor. Moves `eta` to origins that keep its exponential within doubles, and
+    /// returns them by event time.
+    Vector level(Vector& eta) const {
+        const std::vector<Span> all = spans();
+        std::vector<std::uint32_t> reach(times_.size() + 1);  // of the rows that start at each time
+        Vector high = Vector::Constant(n_times() + 1, -HUGE_VAL);
+        for (std::size_t i = 0; i < all.size(); ++i) {
+            const auto [first, end] = all[i];
+            if (first == end) continue;
+            reach[first] = std::max(reach[first], end);
+            high[first] = std::max(high[first], eta[to_index(i)]);
+        }
+        Vector low = Vector::Constant(n_times(), HUGE_VAL);
+        for (const auto [i, e] : cases_) low[e] = std::min(low[e], eta[i]);
+        Vector origin(n_times());
+        for (std::uint32_t first = 0, end = 0; first < times_.size(); first = end) {
+            for (std::uint32_t linked = first + 1; end < linked; ++end)
+                linked = std::max(linked, reach[end]);
+            const double top = high.segment(first, end - first).maxCoeff();
+            const double middle = top / 2 + low.segment(first, end - first).minCoeff() / 2;
+            origin.segment(first, end - first).setConstant(std::max(middle, top - 650));
+        }
+        for (std::size_t i = 0; i < all.size(); ++i) {
+            double& value = eta[to_index(i)];
+            value = all[i].first == all[i].end ? 0 : value - origin[all[i].first];
+        }
+        return origin;
+    }
+
     /// Writes to `sums`, by event time, the sum of `value(position)` over its risk set. T is double
     /// or Quad.
     template <class T, class Value>
-    void sum_rows(Value value, T* sums, std::vector<T>& scratch) const {
+    void sum_rows(Value value, T* sums, std::vector<T>& scratch,
+                  Summing summing = Summing::running) const {
+        if (summing == Summing::tree) {
+            sum_rows_by_tree(value, sums, scratch);
+        } else {
+            sum_rows_running(value, sums);
+        }
+        for (const CompetingTail& tail : tails_) tail.add_sums(value, sums, scratch);
+    }
+
+    /// Writes to `totals`, by position, the row's risk times the sum of `value(e)` over its risk
+    /// sets.
+    template <class T, class Value>
+    void sum_times(Value value, const double* risk, T* totals, std::vector<T>& scratch,
+                   Summing summing) const {
+        if (summing == Summing::tree) {
+            sum_times_by_tree(value, risk, totals, scratch);
+        } else {
+            sum_times_running(value, risk, totals, scratch);
+        }
+        for (const CompetingTail& tail : tails_) tail.add_totals(value, risk, totals, scratch);
+    }
+
+  private:
+    using Groups = std::vector<std::vector<std::uint32_t>>;
+
+    template <class T, class Value>
+    void sum_rows_running(Value value, T* sums) const {
         for (std::size_t s = 0; s < data_->n_strata(); ++s) {
             if (time_start_[s] == time_start_[s + 1]) continue;
             if (!entry_.empty()) {
@@ -60,13 +132,11 @@ class RiskSets {
                 sums[exit[i] - 1] = sum += value(i);
             }
         }
-        for (const CompetingTail& tail : tails_) tail.add_sums(value, sums, scratch);
     }
 
-    /// Writes to `totals`, by position, the row's risk times the sum of `value(e)` over its risk
-    /// sets.
     template <class T, class Value>
-    void sum_times(Value value, const double* risk, T* totals, std::vector<T>& scratch) const {
+    void sum_times_running(Value value, const double* risk, T* totals,
+                           std::vector<T>& scratch) const {
         T* running = at_least(scratch, times_.size() + 1);
         const std::uint32_t* exit = exit_.data();
         for (std::size_t s = 0; s < data_->n_strata(); ++s) {
@@ -83,11 +153,34 @@ class RiskSets {
                     totals[i] = risk[i] * (running[exit[i]] - running[entry_[i]]);
             }
         }
-        for (const CompetingTail& tail : tails_) tail.add_totals(value, risk, totals, scratch);
     }
 
-  private:
-    using Groups = std::vector<std::vector<std::uint32_t>>;
+    template <class T, class Value>
+    void sum_rows_by_tree(Value value, T* sums, std::vector<T>& scratch) const {
+        const std::size_t size = times_.size();
+        T* tree = at_least(scratch, 2 * size);
+        std::fill_n(tree, 2 * size, T{});
+        for (std::size_t i = 0; i < exit_.size(); ++i) {
+            const T term = value(i);
+            Span{entry_[i], exit_[i]}.cover(size, [&](std::size_t v) { tree[v] += term; });
+        }
+        for (std::size_t v = 2; v < 2 * size; ++v) tree[v] += tree[v / 2];
+        std::copy_n(tree + size, size, sums);
+    }
+
+    template <class T, class Value>
+    void sum_times_by_tree(Value value, const double* risk, T* totals,
+                           std::vector<T>& scratch) const {
+        const std::size_t size = times_.size();
+        T* tree = at_least(scratch, 2 * size);
+        for (std::size_t e = 0; e < size; ++e) tree[size + e] = value(e);
+        for (std::size_t v = size; v-- > 1;) tree[v] = tree[2 * v] + tree[2 * v + 1];
+        for (std::size_t i = 0; i < exit_.size(); ++i) {
+            T sum = T{};
+            Span{entry_[i], exit_[i]}.cover(size, [&](std::size_t v) { sum += tree[v]; });
+            totals[i] = risk[i] * sum;
+        }
+    }
 
     void find_event_times(std::size_t stratum, int cause) {
         const std::uint32_t end = data_->stratum_start[stratum + 1];
@@ -174,7 +267,7 @@ class RiskSets {
         for (std::uint32_t i = 0; i < exit_.size(); ++i) {
             members[data.group.empty() ? 0 : data.group[i]].push_back(i);
         }
-        const bool delayed = !data.entry.empty() && std::ranges::max(data.entry) >= data.time[0];
+        const bool delayed = data.delayed();
         if (delayed) members = split_at_gaps(members);
         const auto competes = [&](std::uint32_t i) {
             return data.event[i] != 0 && data.event[i] != cause;

@@ -1,0 +1,173 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "firstevent/core/findings.hpp"
+#include "firstevent/core/same_time.hpp"
+#include "firstevent/regression/risk_sets.hpp"
+
+namespace firstevent {
+
+/// How far one stratum's rows support a curve of one cause.
+struct FollowUp {
+    /// The last time under observation; infinite if nobody is left who could have an event.
+    double end = HUGE_VAL;
+    /// From this time on, events among a handful of rows at risk decide the curve.
+    double thin_from = HUGE_VAL;
+    /// The first such event's time.
+    double thin_event = HUGE_VAL;
+};
+
+namespace detail {
+
+/// One stratum's numbers at risk at its distinct times.
+class StratumCounts {
+  public:
+    StratumCounts(const SortedData& data, std::size_t stratum) : data_(&data) {
+        const std::uint32_t begin = data.stratum_start[stratum];
+        const std::uint32_t end = data.stratum_start[stratum + 1];
+        for (std::uint32_t i = begin; i < end; ++i) {
+            if (i > begin && data.time[i] == times_.back()) continue;
+            times_.push_back(data.time[i]);
+            start_.push_back(i);
+        }
+        start_.push_back(end);
+        at_risk_.resize(times_.size());
+        std::vector<double> heads(times_.size());
+        for (std::uint32_t i = begin; i < end && !data.entry.empty(); ++i) {
+            const std::size_t first = count_at_most(times_, data.entry[i]);
+            if (first == 0) continue;
+            at_risk_[first - 1] -= data.weight[i];
+            heads[first - 1] -= data.heads(i);
+        }
+        thin_.resize(times_.size());
+        double weight = 0;
+        double present = 0;
+        double most = 0;  // at this time or later
+        for (std::size_t step = times_.size(); step-- > 0;) {
+            for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
+                weight += data.weight[i];
+                present += data.heads(i);
+                size_ += data.heads(i);
+            }
+            at_risk_[step] = weight += at_risk_[step];
+            present += heads[step];
+            most = std::max(most, present);
+            thin_[step] = present <= 2 || (present <= 5 && most >= 10 * present);
+        }
+    }
+
+    /// Compares the Aalen-Johansen curve with the one that leaves out the thin risk sets.
+    [[nodiscard]] FollowUp follow_up(int cause, Hazard hazard) const {
+        if (times_.empty()) return {.end = 0};
+        // Any row moves a curve by 1 / size, so a few times that is no sign of a thin risk set.
+        const double ordinary = std::min(3 / size_, 0.25);
+        FollowUp result;
+        Curve all;
+        Curve solid;
+        for (std::size_t step = 0; step < times_.size(); ++step) {
+            const auto [own, any] = hazards(step, cause);
+            if (any == 0) continue;
+            const bool before_gap = any > 1 - 1e-9 && step + 1 < times_.size();
+            // Fine and Gray's weights do not cross a gap.
+            if (before_gap && own == 0 && hazard == Hazard::subdistribution) continue;
+            all.advance(own, any);
+            if (thin_[step]) {
+                result.thin_event = std::min(result.thin_event, times_[step]);
+            } else {
+                solid.advance(own, any);
+                if (before_gap) all.survival = solid.survival = 1;
+            }
+            const double enough = std::max(ordinary, 0.05 * std::max(all.risk, solid.risk));
+            if (std::abs(all.risk - solid.risk) > enough)
+                result.thin_from = std::min(result.thin_from, times_[step]);
+        }
+        const bool all_ended = hazards(times_.size() - 1, cause).any > 1 - 1e-9;
+        if (solid.survival > (all_ended ? std::max(ordinary, 0.02) : 1e-3))
+            result.end = times_.back();
+        return result;
+    }
+
+  private:
+    struct Hazards {
+        double own = 0;
+        double any = 0;
+    };
+
+    struct Curve {
+        double risk = 0;
+        double survival = 1;
+
+        void advance(double own, double any) {
+            risk += survival * own;
+            survival *= std::max(1 - any, 0.0);
+        }
+    };
+
+    [[nodiscard]] Hazards hazards(std::size_t step, int cause) const {
+        Hazards sum;
+        for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
+            sum.own += data_->event[i] == cause ? data_->weight[i] : 0;
+            sum.any += data_->event[i] != 0 ? data_->weight[i] : 0;
+        }
+        const double at_risk = std::max(at_risk_[step], sum.any);
+        return sum.any > 0 ? Hazards{sum.own / at_risk, sum.any / at_risk} : sum;
+    }
+
+    const SortedData* data_;
+    std::vector<double> times_;
+    std::vector<std::uint32_t> start_;
+    std::vector<double> at_risk_;
+    std::vector<bool> thin_;
+    double size_ = 0;
+};
+
+/// Reports the asked times that the rows do not support. `rows` counts the predicted rows of each
+/// stratum. A model that has no record of its follow-up reports nothing.
+inline void report_follow_up(std::span<const FollowUp> strata, std::span<const std::size_t> rows,
+                             std::span<const double> times, const SameTime& same) {
+    if (times.empty() || strata.size() != rows.size()) return;
+    const double last = std::ranges::max(times);
+    const auto tell = [&](auto touches, auto fault, const char* advice) {
+        std::vector<std::size_t> touched;
+        std::size_t n_rows = 0;
+        for (std::size_t s = 0; s < strata.size(); ++s) {
+            if (rows[s] == 0 || !touches(strata[s], last)) continue;
+            touched.push_back(s);
+            n_rows += rows[s];
+        }
+        if (touched.empty()) return;
+        const FollowUp& first = strata[touched[0]];
+        report_in_group(
+            strata.size() > 1 ? std::optional(static_cast<int>(touched[0])) : std::nullopt,
+            Concern::follow_up, "the risks at ",
+            std::ranges::count_if(times, [&](double t) { return touches(first, t); }), " of ",
+            times.size(), " times ", fault(first),
+            touched.size() > 1 ? message("; likewise in ", touched.size() - 1, " more strata") : "",
+            ". This touches ", n_rows, " predicted row(s). ", advice);
+    };
+    tell([&](const FollowUp& f, double t) { return same.later(t, f.end); },
+         [](const FollowUp& f) {
+             return message("lie past the follow-up, which ends at ", f.end,
+                            ", so they stay at their last value and are too low");
+         },
+         "Ask for earlier times");
+    tell([&](const FollowUp& f, double t) { return same.upper(t) >= f.thin_from; },
+         [](const FollowUp& f) {
+             return message("(from ", f.thin_from,
+                            " on) are decided by events among 5 or fewer rows at risk, the first "
+                            "at time ",
+                            f.thin_event);
+         },
+         "Ask for earlier times, merge small strata, or with delayed entry start the analysis "
+         "once more rows have entered");
+}
+
+}  // namespace detail
+}  // namespace firstevent
