@@ -81,7 +81,7 @@ def _study(budget, method, design, n, p=3, levels=0, ordinary=True):
     yield coverage(method, design.name, covered, fit_warned > 0)
     yield size(f"{method}, Wald test", design.name, pvalue, fit_warned > 0)
     if method == "Cox":
-        yield size("Cox, proportional hazards", design.name, drift, test_warned > 0)
+        yield size("Cox, proportional hazards", design.name, drift, fit_warned + test_warned > 0)
     for horizon, risk, true in zip(design.horizons, risks, truth, strict=True):
         yield bias(f"{method}, risk by {horizon:g}", design.name, risk, true, warned)
     if ordinary:

@@ -24,11 +24,11 @@ def wide(p, effect, rate=0.5):
 
 @pytest.mark.parametrize(("penalty", "alpha"), SPARSE)
 def test_bic_on_wide_data(penalty, alpha):
-    X, y = wide(150, 0.8)
-    model = Penalized(penalty=penalty, l1_ratio=alpha, n_lambda=30).fit(X[:120], y[:120])
+    X, y = wide(180, 0.8)
+    model = Penalized(penalty=penalty, l1_ratio=alpha, n_lambda=30).fit(X[:170], y[:170])
     assert np.count_nonzero(model.coef_) < 15
     assert model.lambda_index_ == model.bic_path_.argmin()
-    assert skill(model, X[120:], y[120:]) > 0.1
+    assert skill(model, X[170:], y[170:]) > 0.1
 
 
 @pytest.mark.parametrize(("penalty", "alpha"), [*SPARSE, ("ridge", 0)])

@@ -50,9 +50,9 @@ def test_a_few_early_entrants(make, entrants):
     x, entry = rng.normal(size=(n, 1)), rng.uniform(50, 70, n)
     y = constant_hazards(rng, 0.01 * np.exp(0.5 * x[:, 0]), 0.02, rng.uniform(5, 15, n))
     y["time"] += entry
-    make().fit(x, y, entry=entry).predict_cumulative_incidence(x[:2], 70)
+    make(robust_se=True).fit(x, y, entry=entry).predict_cumulative_incidence(x[:2], 70)
     entry[:entrants], y["time"][0], y["event"][0] = 45, 48, 1
-    model = make().fit(x, y, entry=entry)
+    model = make(robust_se=True).fit(x, y, entry=entry)
     model.predict_cumulative_incidence(x[:2], 47)
     with pytest.warns(fe.FollowUpWarning, match="first at time 48"):
         model.predict_cumulative_incidence(x[:2], 70)

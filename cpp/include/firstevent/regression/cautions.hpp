@@ -135,8 +135,9 @@ inline void report_entry_weights(const Vector& ratios, const RiskSets& sets) {
 }
 
 /// Breslow's rule shrinks a coefficient by about half the share of a risk set that is tied with a
-/// case. That is reported once it exceeds both 5% and half a standard error.
-inline void report_heavy_ties(const RiskSets& sets, const RegressionFit& fit, const char* advice) {
+/// case. That is reported once it exceeds both 5% and half a standard error, for an estimate `z`
+/// standard errors from 0.
+inline void report_heavy_ties(const RiskSets& sets, double z, const char* advice) {
     const SortedData& data = sets.data();
     if (!data.tied) return;
     Vector events = Vector::Zero(sets.n_times());
@@ -148,7 +149,7 @@ inline void report_heavy_ties(const RiskSets& sets, const RegressionFit& fit, co
     for (const auto [i, e] : sets.cases())
         tied += data.weight[i] * (events[e] - data.weight[i] / data.heads(i)) / at_risk[e];
     const double shrinkage = tied / events.sum() / 2;
-    if (!(shrinkage >= 0.05 && shrinkage * largest_z(fit) >= 0.5)) return;
+    if (!(shrinkage >= 0.05 && shrinkage * z >= 0.5)) return;
     report(Concern::settings, "the times are so coarse that an event is tied with ",
            std::round(200 * shrinkage),
            "% of its risk set on average, so Breslow's rule draws the log hazard ratios about ",

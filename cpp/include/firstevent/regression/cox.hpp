@@ -62,7 +62,8 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
         if (!fit.converged()) {
             detail::report(Concern::convergence, fit.problem);
         } else if (options.ties == Ties::breslow) {
-            detail::report_heavy_ties(sets, fit, "For hazard ratios use Efron's rule for ties");
+            detail::report_heavy_ties(sets, detail::largest_z(fit),
+                                      "For hazard ratios use Efron's rule for ties");
         }
         model.fit.findings = scope.take();
     });

@@ -43,7 +43,10 @@ inline FineGrayModel fit_fine_gray(const RegressionData& data,
         if (!few) detail::report_inflation(likelihood, fit, options.cause);
         if (!sorted.sampled && sorted.delayed() && !sets.tails().empty())
             detail::report_entry_weights(solver.sandwich_ratios(std::move(sorted.x)), sets);
-        detail::report_heavy_ties(sets, fit, "Early risks are too low as well. Use finer times");
+        // The baseline shrinks too, and it is known to about 1 / sqrt(events).
+        const double z =
+            std::max(detail::largest_z(fit), std::sqrt(detail::CaseCount(sets).effective));
+        detail::report_heavy_ties(sets, z, "Early risks are too low as well. Use finer times");
     } else {
         detail::report(Concern::convergence, fit.problem);
     }

@@ -212,6 +212,8 @@ class NewtonSolver {
         attempt(step, best);
         const double kept = (best.value - fit_.log_likelihood) / (gain_ * unit_);  // of the promise
         const bool far = gain_ > 1e-3;
+        // The gain of the other columns can hide one's overshoot.
+        if (const Vector safer = damped(step, 10); far && safer != step) attempt(safer, best);
         if (best.value < acceptable || (far && kept < 0.7)) {
             shorten(step, acceptable, best);
         } else if (far && kept > 1.15 && attempt(2 * step, best)) {

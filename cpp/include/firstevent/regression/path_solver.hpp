@@ -91,6 +91,12 @@ class PathSolver {
         return penalty_.ridge(lambda_) / (unit_[j] * unit_[j]);
     }
 
+    /// How far one step may move a coefficient from `b`. The quadratic model overshoots on a rare
+    /// column, and would leave it where no curvature brings it back.
+    [[nodiscard]] double radius(Index j, double b) const {
+        return std::max(4 / likelihood_.sets().data().range[j], std::abs(b) / 2);
+    }
+
     [[nodiscard]] bool violates(Index j, double margin) const {
         return !is_active_[j] && std::abs(gradient_[j]) > margin * slope(j, 0);
     }
@@ -134,6 +140,8 @@ class PathSolver {
     Vector minimize_model(std::size_t max_sweeps, double tol, Result& result) const {
         const Vector start = beta_(active_);
         Vector b = start;
+        Vector radii(b.size());
+        for (Index k = 0; k < b.size(); ++k) radii[k] = radius(active_[k], b[k]);
         Vector moved = Vector::Zero(curvature_.rows());  // curvature_ times the step
         result.converged = b.size() == 0;
         for (std::size_t sweep = 1; sweep <= max_sweeps && !result.converged;
@@ -146,7 +154,8 @@ class PathSolver {
                                  (wide() ? columns().col(k).dot(moved) : moved[k]);
                 const double size = std::max(std::abs(z) - slope(j, b[k]), 0.0);
                 const double next =
-                    size > 0 ? std::copysign(size, z) / (diagonal_[k] + ridge(j)) : 0;
+                    std::clamp(size > 0 ? std::copysign(size, z) / (diagonal_[k] + ridge(j)) : 0,
+                               start[k] - radii[k], start[k] + radii[k]);
                 if (next == b[k]) continue;
                 moved += (next - b[k]) * curvature_.col(k);
                 change = std::max(change, std::abs(next - b[k]));
@@ -157,18 +166,18 @@ class PathSolver {
             result.converged = change <= enough / 100;
             if (sweep % 16 == 0 && !result.converged) {
                 InterruptScope::poll();
-                if (!wide()) leap(start, b, moved);
+                if (!wide()) leap(start, radii, b, moved);
             }
         }
         return b - start;
     }
 
     /// Coordinate descent crawls where columns are correlated. This solves for the nonzero
-    /// coefficients at once, and goes that way as far as their signs hold.
-    void leap(const Vector& start, Vector& b, Vector& moved) const {
+    /// coefficients at once, and goes that way as far as their signs and radii hold.
+    void leap(const Vector& start, const Vector& radii, Vector& b, Vector& moved) const {
         std::vector<Index> free;
         for (Index k = 0; k < b.size(); ++k) {
-            if (b[k] != 0) free.push_back(k);
+            if (b[k] != 0 && std::abs(b[k] - start[k]) < 0.999 * radii[k]) free.push_back(k);
         }
         Matrix system = curvature_(free, free);
         Vector right(system.rows());
@@ -183,6 +192,8 @@ class PathSolver {
         double length = direction.allFinite() ? 1 : 0;
         for (Index i = 0; i < right.size(); ++i) {
             const double from = b[free[i]];
+            const double edge = start[free[i]] + std::copysign(radii[free[i]], direction[i]);
+            length = std::min(length, std::abs((edge - from) / direction[i]));
             if (from * direction[i] < 0 && slope(active_[free[i]], 0) > 0) {
                 length = std::min(length, -from / direction[i]);
             }
@@ -200,9 +211,6 @@ class PathSolver {
     }
 
     /// Halves the step until the objective does not rise. Returns whether it found one.
-    ///
-    /// A step that overshoots on a few rows may lower the objective and yet leave no curvature to
-    /// come back by. So if it moves some row's predictor far, halving goes on while that is better.
     bool advance(const Vector& step) {
         const Vector start = beta_(active_);
         const double before = objective(log_likelihood_, start);
@@ -210,23 +218,19 @@ class PathSolver {
         for (Index k = 0; k < step.size(); ++k) {
             if (step[k] != 0) direction += step[k] * columns().col(k);
         }
-        const double reach = direction.maxCoeff() - direction.minCoeff();
-        double value = 0;
-        const auto objective_at = [&](double length) {
-            value = likelihood_.move_to(eta_ + length * direction);
-            return std::isfinite(value) ? objective(value, start + length * step) : HUGE_VAL;
-        };
-        double length = std::min(1.0, 1000 / reach);
+        double length = 1;
         for (int halvings = 0; halvings < 20; ++halvings, length /= 2) {
-            const double shorter = length * reach > 4 ? objective_at(length / 2) : HUGE_VAL;
-            if (objective_at(length) > std::min(shorter, before + 1e-14 * (1 + std::abs(before))))
-                continue;
-            beta_(active_) = start + length * step;
+            const double value = likelihood_.move_to(eta_ + length * direction);
+            const Vector b = start + length * step;
+            const bool improved = std::isfinite(value) &&
+                                  objective(value, b) <= before + 1e-14 * (1 + std::abs(before));
+            if (!improved) continue;
+            beta_(active_) = b;
             eta_ += length * direction;
             log_likelihood_ = value;
             gradient_ = x_->transpose() * likelihood_.residual() / n_;
             fresh_ = false;
-            stale_ = length < 1 || reach > 4;
+            stale_ = halvings > 0;
             return true;
         }
         likelihood_.move_to(eta_);
