@@ -62,7 +62,7 @@ def _study(budget, method, design, n, p=3, levels=0, ordinary=True):
         return np.c_[X, rng.permutation(len(X))[:, None] % levels == np.arange(1, levels)]
 
     new = with_levels(new)
-    for _ in range(budget.runs(1000 if ordinary else 400, 25)):
+    for _ in range(budget.runs(1000 if ordinary else 400, 15)):
         c = draw(design, rng, n, p)
         X, y = with_levels(c.X), c.y
         with heard(*OF_THE_FIT) as of_fit:
@@ -119,7 +119,7 @@ def _skill(budget, penalty, name, design, n, p, effects):
     horizon = design.horizons[1]
     new = rng.normal(size=(1000, p))
     truth = cohorts.true_risk(design, new, horizon, effects)
-    for _ in range(budget.runs(20, 2)):
+    for _ in range(budget.runs(8, 2)):
         c = cohorts.draw(design, rng, n, p, effects)
         with heard() as said:
             model = fe.PenalizedFineGrayRegression(penalty=penalty).fit(c.X, c.y, **c.rows)

@@ -62,6 +62,13 @@ def test_only_the_columns_that_separate_are_named(make, kind):
 
 
 @each_plain
+def test_separation_at_the_first_of_two_times(make):
+    first = np.arange(40) % 2
+    with pytest.warns(fe.ConvergenceWarning, match="column 0 separate"):
+        make().fit(first[:, None], time=2 - first, event=np.ones(40, int))
+
+
+@each_plain
 def test_an_extreme_row_in_no_risk_set_changes_nothing(make):
     _, X, y = ordinary()
     more = make().fit(np.r_[X, [[5000, 0]]], np.r_[y, fe.Surv.from_arrays([0, 1], [0, 1])[:1]])

@@ -54,14 +54,18 @@ class Separation {
         std::vector<double> least(2 * size, HUGE_VAL);  // of the cases under each node
         for (const auto [i, e] : sets_->cases())
             least[size + e] = std::min(least[size + e], values[i]);
-        for (std::size_t v = size; v-- > 1;) least[v] = std::min(least[2 * v], least[2 * v + 1]);
+        std::vector<double> most = least;  // the highest of its event times' least
+        for (std::size_t v = size; v-- > 1;) {
+            least[v] = std::min(least[2 * v], least[2 * v + 1]);
+            most[v] = std::max(most[2 * v], most[2 * v + 1]);
+        }
         const double hopeless = tolerance * (values.maxCoeff() - values.minCoeff());
         double above = 0;
         double below = 0;
         for (std::size_t i = 0; i < spans_.size() && above <= hopeless; ++i) {
             spans_[i].cover(size, [&](std::size_t v) {
                 above = std::max(above, values[to_index(i)] - least[v]);
-                below = std::max(below, least[v] - values[to_index(i)]);
+                below = std::max(below, most[v] - values[to_index(i)]);
             });
         }
         return below > 0 && above <= tolerance * below;
