@@ -1,5 +1,6 @@
 #include "convert.hpp"
 #include "firstevent/metrics/interval.hpp"
+#include "firstevent/metrics/model_score.hpp"
 #include "firstevent/metrics/uno_inference.hpp"
 
 namespace firstevent::bindings {
@@ -9,6 +10,12 @@ namespace {
 void bind_indices(py::module_& m) {
     m.def("concordance_index_cr", [](const OutcomeArrays& y, const Doubles& risk, int cause) {
         return released([&] { return concordance_index_cr(view(y), view(risk), cause); });
+    });
+    m.def("stratified_concordance", [](const OutcomeArrays& y, const Doubles& risk, int cause,
+                                       const RowArrays& rows, const MaybeInts& strata) {
+        return released([&] {
+            return stratified_concordance(view(y), view(risk), cause, view(rows), view(strata));
+        });
     });
     m.def("concordance_index_uno_cr", [](const OutcomeArrays& y, const Doubles& risk, int cause,
                                          const Doubles& weights, std::size_t threads) {

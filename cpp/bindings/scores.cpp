@@ -163,16 +163,17 @@ void bind_scores(py::module_& m) {
     bind_censoring_reach(m);
     py::class_<ScoreOptions>(m, "ScoreOptions")
         .def(py::init<int, bool, bool, const CensoringModel*, bool, std::size_t, std::uint64_t,
-                      double, std::size_t>(),
+                      double, std::size_t, bool>(),
              py::keep_alive<1, 5>());
     m.def("check_predictions",
           [](const OutcomeArrays& y, const NamedMatrices& models, const Doubles& times) {
               detail::check_predictions(view(y), view_all(models), view(times), true);
           });
     m.def("score_cr", [](const OutcomeArrays& y, const NamedMatrices& models, const Doubles& times,
-                         const ScoreOptions& options) {
-        return to_python(
-            released([&] { return score_cr(view(y), view_all(models), view(times), options); }));
+                         const ScoreOptions& options, const MaybeDoubles& weight) {
+        return to_python(released([&] {
+            return score_cr(view(y), view_all(models), view(times), options, view(weight));
+        }));
     });
 }
 

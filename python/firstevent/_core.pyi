@@ -72,6 +72,9 @@ def gray_test(
 
 # Metrics
 def concordance_index_cr(y: Outcome, risk: Floats, cause: int, /) -> float: ...
+def stratified_concordance(
+    y: Outcome, risk: Floats, cause: int, rows: _Rows, strata: Codes | None, /
+) -> float: ...
 def concordance_index_uno_cr(
     y: Outcome, risk: Floats, cause: int, weights: Floats, threads: int, /
 ) -> float: ...
@@ -139,6 +142,7 @@ class ScoreOptions:
         seed: int,
         level: float,
         threads: int,
+        robust_se: bool,
         /,
     ) -> None: ...
 
@@ -212,7 +216,12 @@ def check_predictions(
     y: Outcome, models: Sequence[tuple[str, Floats]], times: Floats, /
 ) -> None: ...
 def score_cr(
-    y: Outcome, models: Sequence[tuple[str, Floats]], times: Floats, options: ScoreOptions, /
+    y: Outcome,
+    models: Sequence[tuple[str, Floats]],
+    times: Floats,
+    options: ScoreOptions,
+    weight: Floats | None,
+    /,
 ) -> tuple[list[dict[str, _Estimates]], list[tuple[int, int, dict[str, _Estimates]]]]: ...
 
 # Forest

@@ -196,3 +196,51 @@ def test_a_bad_argument_is_named(bad):
     data = {"predictions": c.models, "test_time": c.time, "test_event": c.event}
     with pytest.raises(ValueError, match=next(iter(bad))):
         score_cr(**data | bad, eval_times=TIMES)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+@pytest.mark.parametrize("causes", [1, 2])
+def test_sampling_weights_equal_sums_over_rows_at_any_scale(causes, robust):
+    c = predicted(causes, causes=causes)
+    w = 2 * c.w if robust else c.w
+    options = {"metrics": ALL, "inference": True, "cause": causes, "robust_se": robust}
+    got = score_cr(*c.data, sample_weight=w, **options)
+    for key in ALL:
+
+        def measure(w, f=getattr(brute, key)):  # noqa: B008
+            return f(c.time, c.event, c.models["a"], w, TIMES, cause=causes)
+
+        frame = getattr(got, key).query("model == 'a'")
+        assert_allclose(frame[[COLUMNS[key], "se"]].T, [measure(w), brute.sample_se(measure, w)])
+    options |= {"n_bootstrap": 30, "random_state": 0}
+    assert_same_tables(*(score_cr(*c.data, sample_weight=k * w, **options) for k in (1, 1e-3 / 7)))
+
+
+def assert_same_tables(got, want):
+    for key in [*COLUMNS, "contrasts"]:
+        assert_frame_equal(getattr(got, key), getattr(want, key), rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("most", [1, 3])
+@pytest.mark.parametrize("n_bootstrap", [0, 30])
+def test_whole_weights_equal_repeated_rows(n_bootstrap, most):
+    c = predicted(3, n=80)
+    w = c.rng.integers(0, most + 1, 80)
+    rows = np.repeat(np.arange(80), w)
+    options = {"metrics": ALL, "inference": True, "n_bootstrap": n_bootstrap, "random_state": 0}
+    models = {name: risk[rows] for name, risk in c.models.items()}
+    want = score_cr(models, c.time[rows], c.event[rows], TIMES, **options)
+    assert_same_tables(score_cr(*c.data, sample_weight=w, **options), want)
+
+
+def test_weights_that_cannot_be_used_are_refused():
+    c = predicted(0)
+    for weight, options, cause in [
+        (c.w[1:], {}, "sample_weight has 39"),
+        (-c.w, {}, "negative"),
+        (0 * c.w, {}, "zero in every row"),
+        (c.w, {"calibration_at": [2]}, "calibration"),
+        (1e9 * c.w, {"n_bootstrap": 5}, "too many to resample"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            score_cr(*c.data, sample_weight=weight, **options)

@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
-from firstevent._inputs.columns import as_column, as_floats, optional_column, to_array
+from firstevent._inputs.columns import (
+    as_column,
+    as_floats,
+    as_groups,
+    optional_column,
+    to_array,
+    weights_and_entry,
+)
 from firstevent._inputs.outcome import as_follow_up, as_outcome
 from firstevent._inputs.params import as_bool, as_cause, thread_count
 from firstevent._typing import Column, Floats, Outcome, Table
@@ -35,13 +42,24 @@ def concordance_index_cr(event: Column, time: Column, estimate: Column, cause: i
     return _core.concordance_index_cr(outcome, as_column(estimate, "estimate"), as_cause(cause))
 
 
-def harrell_score(outcome: Outcome, risk: Floats, cause: int) -> float:
+def harrell_score(
+    outcome: Outcome,
+    risk: Floats,
+    cause: int,
+    sample_weight: Column | None = None,
+    entry: Column | None = None,
+    strata: Column | None = None,
+) -> float:
     """`concordance_index_cr` as a model's score, which goes on where a fold lacks the cause."""
     if len(risk) != len(outcome[0]):
         raise ValueError(f"X has {len(risk)} rows but the outcome has {len(outcome[0])}")
     if (causes := _core.check_outcome_values(outcome)) and cause not in causes:
         return or_half(np.nan, cause)
-    return _core.concordance_index_cr(outcome, risk, cause)
+    if sample_weight is None and entry is None and strata is None:
+        return _core.concordance_index_cr(outcome, risk, cause)
+    rows = weights_and_entry(sample_weight, entry)
+    groups = None if strata is None else as_groups(strata, "strata")[0]
+    return or_half(_core.stratified_concordance(outcome, risk, cause, rows, groups), cause)
 
 
 def or_half(concordance: float, cause: int) -> float:

@@ -10,7 +10,7 @@ import pandas as pd
 from firstevent import _core
 from firstevent._censoring import CensoringModel
 from firstevent._inputs import params
-from firstevent._inputs.columns import as_times, some
+from firstevent._inputs.columns import as_times, optional_column, some
 from firstevent._inputs.outcome import as_outcome
 from firstevent._metrics import common
 from firstevent._metrics.calibration import bin_table
@@ -96,6 +96,8 @@ def score_cr(
     calibration_n_bins: int = 10,
     censoring: CensoringModel | None = None,
     inference: bool = False,
+    sample_weight: Column | None = None,
+    robust_se: bool = False,
 ) -> ScoreResult:
     """Score predicted risks from any models, as R's ``riskRegression::Score`` does.
 
@@ -136,6 +138,11 @@ def score_cr(
         estimated on these rows, and the intervals allow for that.
     inference : bool
         Add standard errors and intervals from influence functions, and the contrasts of models.
+    sample_weight : array-like of shape (n,), optional
+        Whole weights are frequencies, and fractional ones sampling weights. They also weigh the
+        censoring curve and the Aalen-Johansen estimate. `calibration_at` cannot take them.
+    robust_se : bool
+        Take even whole weights as sampling weights, as those of a case-cohort study are.
 
     Returns
     -------
@@ -155,6 +162,8 @@ def score_cr(
     calibrated = _columns_at(calibration_at, times)
     if not wanted and not calibrated:
         raise ValueError("metrics is empty; give any of 'auc', 'brier' and 'ipa'")
+    if calibrated and sample_weight is not None:
+        raise ValueError("calibration bins take no sample_weight; leave out calibration_at")
     level = params.as_level(confidence_level)
     options = _core.ScoreOptions(
         params.as_cause(cause),
@@ -166,8 +175,10 @@ def score_cr(
         params.as_seed(random_state),
         level,
         params.thread_count(n_jobs),
+        params.as_bool(robust_se, "robust_se"),
     )
-    scores, contrasts = _core.score_cr(y, models, times, options)
+    weight = optional_column(sample_weight, "sample_weight")
+    scores, contrasts = _core.score_cr(y, models, times, options, weight)
     spread = ({"se": SE} if inference else {}) | {"lower": LOW, "upper": HIGH}
 
     def table(metric: str, title: str, integral: bool = False) -> pd.DataFrame:

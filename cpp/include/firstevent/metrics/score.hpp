@@ -40,6 +40,8 @@ struct ScoreOptions {
     std::uint64_t seed = 0;
     double confidence_level = 0.95;
     std::size_t threads = 0;
+    /// Takes even whole weights as sampling weights.
+    bool robust_se = false;
 };
 
 /// One measure at each time, and its trapezoidal time average. NaN where it is undefined.
@@ -106,11 +108,12 @@ class Scorer {
 
     [[nodiscard]] const FollowUp& follow_up() const { return follow_up_; }
 
-    /// If there is a `support`, it is set to what the scores rest on.
+    /// If there is a `support`, it is set to what the scores rest on, with rows as in `counts`.
     [[nodiscard]] std::vector<Measured> at(double time, std::span<const RiskColumn> columns,
-                                           bool influence, Support* support = nullptr) const {
+                                           bool influence, Support* support = nullptr,
+                                           const RowCounts& counts = {}) const {
         const std::vector<double> role = follow_up_.roles(time);
-        if (support != nullptr) *support = support_of(role, RowCounts(role.size()));
+        if (support != nullptr) *support = support_of(role, counts);
         const double rows = support != nullptr ? support->rows() : 0;
         const double overall = incidence_[follow_up_.steps_through(time)];
         const auto brier = [&](auto risk) {
@@ -141,9 +144,9 @@ class Scorer {
 /// Collects the scores time by time, in a fixed order, so that threads change no bit.
 class ScoreSheet {
   public:
-    ScoreSheet(std::size_t n_rows, std::size_t n_models, std::span<const double> times, double z,
+    ScoreSheet(RowCounts counts, std::size_t n_models, std::span<const double> times, double z,
                bool contrasts)
-        : counts_(n_rows),
+        : counts_(std::move(counts)),
           weights_(normalized(trapezoid_weights(times))),
           z_(z),
           integrals_(n_models) {
@@ -222,7 +225,8 @@ inline std::vector<Estimate*> all_estimates(Scores& scores) {
 }
 
 /// Orders the rows of each step by their content, so that resamples do not depend on row order.
-inline void order_ties(Timeline& line, Outcome y, std::span<const Predictions> models) {
+inline void order_ties(Timeline& line, Outcome y, std::span<const Predictions> models,
+                       std::span<const double> weight) {
     const auto precedes = [&](std::uint32_t a, std::uint32_t b) {
         if (y.event[a] != y.event[b]) return y.event[a] < y.event[b];
         for (const Predictions& model : models) {
@@ -231,7 +235,7 @@ inline void order_ties(Timeline& line, Outcome y, std::span<const Predictions> m
                     return model.risk(a, t) < model.risk(b, t);
             }
         }
-        return false;
+        return !weight.empty() && weight[a] < weight[b];
     };
     for (std::size_t step = 0; step < line.steps(); ++step) {
         std::sort(line.order.begin() + line.start[step], line.order.begin() + line.start[step + 1],
@@ -240,10 +244,49 @@ inline void order_ties(Timeline& line, Outcome y, std::span<const Predictions> m
     line.event = line.arrange(y.event);
 }
 
-/// Replaces the intervals by bootstrap percentiles. A resample is a set of whole case weights, so
+/// Draws resamples as case weights. A frequency is that many rows to draw from, and a row with a
+/// sampling weight is drawn whole.
+class Resampler {
+  public:
+    Resampler(std::span<const double> weight, const RowCounts& counts) : each_(weight.size()) {
+        require(counts.size() <= static_cast<double>(max_rows), "sample_weight counts ",
+                counts.size(),
+                " rows, which are too many to resample; if these are sampling "
+                "weights give robust_se=True, and else use inference=True");
+        for (std::uint32_t i = 0; i < weight.size(); ++i) {
+            if (weight[i] == 0) continue;
+            each_[i] = weight[i] / counts.copies(i);
+            size_ += static_cast<std::uint32_t>(counts.copies(i));
+            positions_.push_back(i);
+            ends_.push_back(size_);
+        }
+    }
+
+    [[nodiscard]] std::size_t size() const { return size_; }
+
+    [[nodiscard]] std::vector<double> draw(RandomStream stream) const {
+        std::vector<double> weight(each_.size());
+        for (std::uint32_t k = 0; k < size_; ++k) {
+            if (k % (1U << 20) == 0) InterruptScope::poll();
+            std::size_t row = stream.below(size_);
+            if (size_ > ends_.size()) row = std::ranges::upper_bound(ends_, row) - ends_.begin();
+            weight[positions_[row]] += each_[positions_[row]];
+        }
+        return weight;
+    }
+
+  private:
+    std::vector<double> each_;              ///< by position, the weight of one draw
+    std::vector<std::uint32_t> positions_;  ///< that have weight
+    std::vector<std::uint32_t> ends_;       ///< the rows that these stand for, summed
+    std::uint32_t size_ = 0;
+};
+
+/// Replaces the intervals by bootstrap percentiles. A resample is a set of case weights, so
 /// nothing is sorted again; resamples in which a score is undefined are left out of its interval.
-inline void bootstrap(Scores& scores, const Timeline& line, std::span<const Predictions> models,
-                      std::span<const double> times, const ScoreOptions& options) {
+inline void bootstrap(Scores& scores, const Timeline& line, const Resampler& resampler,
+                      std::span<const Predictions> models, std::span<const double> times,
+                      const ScoreOptions& options) {
     const std::vector<Estimate*> estimates = all_estimates(scores);
     check_fits_in_memory(std::array{options.n_bootstrap, estimates.size()}, "the resampled scores",
                          "lower n_bootstrap");
@@ -253,14 +296,12 @@ inline void bootstrap(Scores& scores, const Timeline& line, std::span<const Pred
         columns[t] = read_columns(models, t, line, options.auc);
     }
     Array<2> draws({options.n_bootstrap, estimates.size()});
-    const auto n = static_cast<std::uint32_t>(line.size());
+    const std::size_t n = resampler.size();
     const std::size_t threads = threads_for(options.threads, draws.values.size() * 3 * n);
     parallel_for(options.n_bootstrap, threads, [&](std::size_t b, std::size_t) {
-        RandomStream stream(derive_key(mix(options.seed), b));
-        std::vector<double> counts(n);
-        for (std::uint32_t i = 0; i < n; ++i) ++counts[stream.below(n)];
-        const Scorer scorer(line, std::move(counts), options);
-        ScoreSheet sheet(n, models.size(), times, 0, false);
+        const RandomStream stream(derive_key(mix(options.seed), b));
+        const Scorer scorer(line, resampler.draw(stream), options);
+        ScoreSheet sheet(RowCounts(n), models.size(), times, 0, false);
         for (std::size_t t = 0; t < times.size(); ++t) {
             InterruptScope::poll();
             sheet.append(scorer.at(times[t], columns[t], false));
@@ -295,7 +336,7 @@ inline void check_predictions(Outcome y, std::span<const Predictions> models,
     }
 }
 
-inline void review_scores(const Scores& scores, const FollowUp& follow_up,
+inline void review_scores(const Scores& scores, const FollowUp& follow_up, const RowCounts& counts,
                           std::span<const double> times, std::span<const Support> supports,
                           const ScoreOptions& options) {
     if (!options.auc && !options.brier) return;
@@ -304,7 +345,6 @@ inline void review_scores(const Scores& scores, const FollowUp& follow_up,
     const double closed_form = options.inference ? too_few_rows : 0;
     const double least = options.n_bootstrap > 0 ? enough_rows / 2 : closed_form;
     HorizonReview review("a score", occurs ? least : 0);
-    const RowCounts counts(follow_up.line().size());
     for (std::size_t t = 0; t < times.size(); ++t) {
         const bool defined = !options.auc || !std::isnan(scores.models[0].auc.at_times[t].value);
         review.add(times[t], supports[t], defined || !occurs, follow_up, counts);
@@ -315,15 +355,22 @@ inline void review_scores(const Scores& scores, const FollowUp& follow_up,
 }  // namespace detail
 
 /// The cumulative AUC, Brier score and IPA of each model at each of `times`, weighted for
-/// censoring. Rows with a competing event are controls.
+/// censoring. Rows with a competing event are controls. `sample_weight` is as in `RowData`, and
+/// weighs the censoring curve and the IPA's null model too.
 inline Scores score_cr(Outcome y, std::span<const Predictions> models,
-                       std::span<const double> times, const ScoreOptions& options = {}) {
+                       std::span<const double> times, const ScoreOptions& options = {},
+                       std::span<const double> sample_weight = {}) {
     detail::check_predictions(y, models, times, options.brier);
+    detail::check_row_data(y, {.weight = sample_weight});
     const double z = detail::normal_critical_value(options.confidence_level);
     detail::Timeline line(y);
-    if (options.n_bootstrap > 0) detail::order_ties(line, y, models);
-    const detail::Scorer scorer(line, line.arrange_weights({}), options);
-    detail::ScoreSheet sheet(y.size(), models.size(), times, z, options.inference);
+    if (options.n_bootstrap > 0) detail::order_ties(line, y, models, sample_weight);
+    const detail::Scorer scorer(line, line.arrange_weights(sample_weight), options);
+    const std::span<const double> weight = scorer.follow_up().weight();
+    const detail::RowCounts counts = sample_weight.empty()
+                                         ? detail::RowCounts(y.size())
+                                         : detail::RowCounts(weight, options.robust_se);
+    detail::ScoreSheet sheet(counts, models.size(), times, z, options.inference);
     const std::size_t threads =
         detail::threads_for(options.threads, 30 * y.size() * times.size() * models.size());
     // Influences take memory, so with them only as many times are in hand as there are threads.
@@ -333,15 +380,17 @@ inline Scores score_cr(Outcome y, std::span<const Predictions> models,
         std::vector<std::vector<detail::Measured>> measured(std::min(batch, times.size() - first));
         detail::parallel_for(measured.size(), threads, [&](std::size_t i, std::size_t) {
             const auto columns = detail::read_columns(models, first + i, line, options.auc);
-            measured[i] =
-                scorer.at(times[first + i], columns, options.inference, &supports[first + i]);
+            measured[i] = scorer.at(times[first + i], columns, options.inference,
+                                    &supports[first + i], counts);
         });
         for (const auto& at_one_time : measured) sheet.append(at_one_time);
     }
     Scores scores = sheet.finish();
-    if (options.n_bootstrap > 0) detail::bootstrap(scores, line, models, times, options);
+    if (options.n_bootstrap > 0) {
+        detail::bootstrap(scores, line, {weight, counts}, models, times, options);
+    }
     detail::FindingScope scope;
-    detail::review_scores(scores, scorer.follow_up(), times, supports, options);
+    detail::review_scores(scores, scorer.follow_up(), counts, times, supports, options);
     scores.findings = scope.take();
     return scores;
 }
