@@ -1,6 +1,7 @@
 """What is drawn equals the library's numbers."""
 
 import dataclasses
+import warnings
 from types import SimpleNamespace
 
 import matplotlib as mpl
@@ -38,6 +39,8 @@ def s():
     cox = fe.CauseSpecificCox().fit(X, y)
     models = {"forest": forest, "cox": cox}
     risks = {name: model.predict_cumulative_incidence(X, TIMES) for name, model in models.items()}
+    with pytest.warns(fe.FewEventsWarning):
+        fine_gray = fe.FineGrayRegression(robust_se=True).fit(X, y)
     return SimpleNamespace(
         X=X,
         y=y,
@@ -47,7 +50,7 @@ def s():
         forest=forest,
         cox=cox,
         risks=risks,
-        fine_gray=fe.FineGrayRegression(robust_se=True).fit(X, y),
+        fine_gray=fine_gray,
         lasso=fe.PenalizedFineGrayRegression(n_lambda=12, cv=3, cv_random_state=0).fit(X, y),
         overall=fe.CumulativeIncidence().fit(time, event),
         by_site=fe.CumulativeIncidence().fit(time, event, group=X["site"]),
@@ -193,7 +196,9 @@ def test_predicted_curves(s, name):
     model, causes = getattr(s, name), [1, 2, 5] if name in ("forest", "cox") else [1]
     for line, cause in zip(plot.predicted_curves(model, s.X[:1]).lines, causes, strict=True):
         times, risk = line.get_xydata().T
-        assert_array_equal(risk, model.predict_cumulative_incidence(s.X[:1], times, cause)[0])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", fe.FollowUpWarning)
+            assert_array_equal(risk, model.predict_cumulative_incidence(s.X[:1], times, cause)[0])
         assert times[-1] == s.time[np.isin(s.event, causes)].max()
     times, risk = xy(plot.predicted_curves(model, s.X[:2], labels=["A", "B"], until=99.5), "B")
     assert times[-1] == 99.5

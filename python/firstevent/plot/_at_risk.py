@@ -37,7 +37,7 @@ def draw(
 
     def write(text: str, x: float, line: int, time: float | None = None, **style: Any) -> None:
         along: Any = from_edge if time is None else ax.get_xaxis_transform()
-        ax.annotate(
+        written = ax.annotate(
             text,
             (time or 0, 0),
             (x, -size * _LINE * (line + 1.1)),
@@ -48,6 +48,7 @@ def draw(
             va="baseline",
             **style,
         )
+        _style.literal(written)
 
     overhang = 0.32 * size * max(len(_format(count)) for count in counts[:, 0])
     write("Number at risk", -overhang, 0, fontweight="bold")

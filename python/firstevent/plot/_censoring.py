@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from firstevent._censoring import CensoringModel
+from firstevent._warn import FirsteventWarning, muted
 from firstevent.plot import _arguments, _style
 
 
@@ -29,8 +30,9 @@ def censoring_weights(model: CensoringModel, *, ax: Axes | None = None) -> Axes:
     if not (model.times_ > 0).any():
         raise ValueError("no row was censored after time 0, so the weights do not change with time")
     times = np.union1d([0], model.times_)
-    weights = model._ungated_weights(times)
-    inside = int((model.weights(times) == weights).sum())
+    with muted(FirsteventWarning):  # of these times, which are the plot's own
+        weights = model._ungated_weights(times)
+        inside = int((model.weights(times) == weights).sum())
 
     ax = _style.axes(ax)
     # A weight holds up to and at its time, hence steps that come first.

@@ -105,7 +105,7 @@ def hazard_ratios(
     has_interval = any(table["lower"].notna().any() for table in tables)
     interval = f" ({100 * confidence_level:g}% CI)" if has_interval else ""
     ax.set(xscale="log", xlim=(left, right), ylabel="Covariate")
-    ax.set_xlabel(f"{kind if len(kinds) == 1 else 'Hazard'} ratio{interval}")
+    _style.literal(ax.set_xlabel(f"{kind if len(kinds) == 1 else 'Hazard'} ratio{interval}"))
     _style.plain_log_ticks(ax.xaxis, left, right)
     _style.rows(ax, row_names)
     if any(named):
@@ -131,7 +131,7 @@ def _name_ends(ax: Axes, ends: Floats, names: list[str]) -> None:
     places = _spread((ends[order] - bottom) / (top - bottom), (heights[1:] + heights[:-1]) / 2)
     leader = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "relpos": (0, 0.5)}
     for text, end, place in zip(texts, ends[order], places, strict=True):
-        ax.annotate(
+        written = ax.annotate(
             text,
             (1, end),
             (1.06, place),
@@ -141,6 +141,7 @@ def _name_ends(ax: Axes, ends: Floats, names: list[str]) -> None:
             fontsize="small",
             arrowprops=leader | {"patchA": None},
         )
+        _style.literal(written)
 
 
 def penalized_path(

@@ -15,6 +15,7 @@ from firstevent._inputs.columns import holds_text
 from firstevent._inputs.params import as_int
 from firstevent._metrics.common import as_horizon
 from firstevent._typing import Floats, Table
+from firstevent._warn import FirsteventWarning, muted
 from firstevent.plot import _arguments, _style
 from firstevent.plot._arguments import Names
 
@@ -61,7 +62,7 @@ def importance(
         raise ValueError("table must be from compute_importance, but has no column for a cause")
     if cause is not None:
         causes = [_arguments.pick_cause(cause, causes)]
-    key = "composite_vimp" if cause is None else f"cause_{cause}_vimp"
+    key = "composite_vimp" if cause is None else f"cause_{causes[0]}_vimp"
     top = table.sort_values(key, ascending=False, kind="stable")
     top = top.head(as_int(max_features, "max_features", 1))
     rows = _arguments.renamed(top["feature"].tolist(), feature_names, "feature_names")
@@ -82,7 +83,9 @@ def importance(
     ]
     ax.vlines(0, -0.5, len(top) - 0.5, **_style.guide())
     of = f" for {names[0]}" if len(causes) == 1 else ""
-    ax.set_xlabel(_style.wrap(f"Fall in concordance{of} when permuted", 40))
+    _style.literal(
+        ax.set_xlabel(_style.wrap(f"Fall in concordance{of} when permuted", 40, names[0]))
+    )
     ax.set_ylabel(_feature_label(len(top), len(table)))
     ax.locator_params(axis="x", nbins=5)
     _style.rows(ax, rows)
@@ -108,7 +111,7 @@ def partial_dependence(
     table : DataFrame
         From a forest's `partial_dependence`, at up to 8 times.
     cause : int, optional
-        The event code to draw; by default the first.
+        The event code to draw; by default the forest's, or else the first.
     cause_names : mapping, optional
         What to print for each event code.
     ax : Axes, optional
@@ -122,7 +125,7 @@ def partial_dependence(
     table = _arguments.as_table(table, "table", columns, "a forest's partial_dependence")
     if table["feature"].nunique() > 1:
         raise ValueError("table holds several features; draw each on its own axes")
-    cause = _arguments.pick_cause(cause, table["cause"].unique().tolist())
+    cause = _arguments.pick_cause(cause, table["cause"].unique().tolist(), table.attrs.get("cause"))
     (name,) = _arguments.cause_labels([cause], cause_names)
     table = table[table["cause"] == cause]
     times = np.unique(table["time"])
@@ -135,8 +138,9 @@ def partial_dependence(
     categorical = missing.all() or holds_text(table["value"].to_numpy(), "table")
     ticks: dict[float, str]
     if categorical:
-        x, found = pd.factorize(table["value"].astype(str).where(~missing, "missing"))
-        ticks = dict(enumerate(_style.two_lines(level) for level in found))
+        x, found = pd.factorize(table["value"].to_numpy(object), use_na_sentinel=False)
+        levels = ["missing" if pd.isna(level) else _arguments.as_text(level) for level in found]
+        ticks = dict(enumerate(map(_style.two_lines, levels)))
     else:
         x, ticks = table["value"].to_numpy(float, na_value=np.nan), {}
         low, high = np.nanmin(x), np.nanmax(x)
@@ -164,14 +168,16 @@ def partial_dependence(
         if absent.size:
             ax.plot(x[absent], cif[absent], **dots)
     if ticks:
-        ax.set_xticks(list(ticks), list(ticks.values()))
+        crowded = categorical and len(ticks) * max(map(len, ticks.values())) > 36
+        slant = {"rotation": 35, "ha": "right", "size": "small"} if crowded else {}
+        _style.name_ticks(ax.xaxis, ticks, list(ticks.values()), **slant)
     if categorical:
         ax.set_xlim(-0.5, len(ticks) - 0.5)
-        if len(ticks) * max(map(len, ticks.values())) > 36:
-            ax.set_xticks(list(ticks), list(ticks.values()), rotation=35, ha="right", size="small")
     by = f" by time {labels[0]}" if len(times) == 1 else ""
-    ax.set_xlabel(_style.wrap(str(table["feature"].iloc[0]), 45))
-    ax.set_ylabel(_style.wrap(f"Mean predicted incidence of {name}{by}", 32))
+    _style.literal(
+        ax.set_xlabel(_style.wrap(_arguments.as_text(table["feature"].iloc[0]), 45)),
+        ax.set_ylabel(_style.wrap(f"Mean predicted incidence of {name}{by}", 32, name)),
+    )
     ax.set_ylim(0, 1.1 * cif.max() or 1)
     if len(times) > 1:
         _style.legend(ax, handles[::-1], labels[::-1], title="By time")
@@ -236,9 +242,11 @@ def shap_summary(
     """
     _arguments.expect(forest, "forest", ForestExplanations, "a fitted forest")._check_fitted()
     causes, at = forest.causes_.tolist(), as_horizon(time, "time")
-    cause = _arguments.pick_cause(forest.cause if cause is None else cause, causes)
+    cause = _arguments.pick_cause(cause, causes, forest.cause)
     (name,) = _arguments.cause_labels([cause], cause_names)
-    most, layout, data = as_int(max_features, "max_features", 1), forest._layout, forest._rows(X)
+    most, layout = as_int(max_features, "max_features", 1), forest._layout
+    with muted(FirsteventWarning):  # shap_values reads X again
+        data = forest._rows(X)
     if len(data) == 0:
         raise ValueError("X has no rows, so there is nothing to draw")
     names = _arguments.renamed(layout.labels, feature_names, "feature_names")
@@ -266,7 +274,8 @@ def shap_summary(
                 x[missing], y[missing], 14, "black", marker="x", linewidths=0.7
             )
     ax.axvline(0, **_style.guide(zorder=0))
-    ax.set_xlabel(f"SHAP value\n{_style.wrap(f'for the incidence of {name} by time {at:g}', 48)}")
+    of = _style.wrap(f"for the incidence of {name} by time {at:g}", 48, name)
+    _style.literal(ax.set_xlabel(f"SHAP value\n{of}"))
     ax.set_ylabel(_feature_label(len(order), len(names)))
     ax.locator_params(axis="x", nbins=5)
     _style.rows(ax, rows)

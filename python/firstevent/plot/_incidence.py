@@ -159,7 +159,8 @@ def cumulative_incidence(
         if bands:
             ax.fill_between(times, table[:, LOW], table[:, HIGH], step="post", **_style.band(i))
     of = f" of {cause_labels[0]}" if len(causes) == 1 else ""
-    ax.set(xlabel="Time", ylabel=_style.wrap(f"Cumulative incidence{of}", 36))
+    ax.set_xlabel("Time")
+    _style.literal(ax.set_ylabel(_style.wrap(f"Cumulative incidence{of}", 36, cause_labels[0])))
     ax.set(xticks=at, xlim=(0, end), ylim=(0, min(ax.get_ylim()[1], 1.02)))
     if grouped or len(causes) > 1:
         _style.legend(ax, handles, names, title=title)

@@ -19,7 +19,7 @@ _CURVE_COLUMNS = ["predicted", "observed", "lower", "upper"]
 
 
 def _by_model(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {str(name): rows for name, rows in table.groupby("model", sort=False)}
+    return _arguments.by_name(dict(list(table.groupby("model", sort=False))), "result")
 
 
 def _scores(result: ScoreResult, metric: str) -> dict[str, pd.DataFrame]:
@@ -50,7 +50,7 @@ def _over_time(
         every = (i % step, step)
         handles += ax.plot(times, value, label=name, markevery=every, **style)
         if bands and np.isfinite(value).sum() == 1:
-            ax.vlines(times, low, high, color=_style.colour(i), linewidth=1)
+            _style.bars(ax, times, low, high, color=_style.colour(i), linewidth=1)
         elif bands and np.isfinite(low).any():
             ax.fill_between(times, low, high, **_style.band(i))
     ax.set(xlabel="Time", ylabel=ylabel)
@@ -207,7 +207,7 @@ def calibration(
         style = _style.line(i) | (_style.points(i, linewidth=1) if binned else {})
         handles += ax.plot(predicted, observed, label=name, **style)
         if bands and binned:
-            ax.vlines(predicted, low, high, color=_style.colour(i), linewidth=0.8, alpha=0.7)
+            _style.bars(ax, predicted, low, high, color=_style.colour(i), linewidth=0.8, alpha=0.7)
         elif bands:
             ax.fill_between(predicted, low, high, **_style.band(i))
         top = max(top, np.nanmax([predicted, observed, high if bands else observed]))

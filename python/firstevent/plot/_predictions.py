@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from firstevent._forest.predictions import ForestPredictions
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.subdistribution import SubdistributionModel
-from firstevent._typing import Column, Table
+from firstevent._typing import Column, Floats, Table
+from firstevent._warn import FirsteventWarning, FollowUpWarning, muted
 from firstevent.plot import _arguments, _style
 from firstevent.plot._arguments import Names
 
@@ -27,6 +28,40 @@ def _causes(model: _Predictor) -> list[int]:
     if isinstance(model, SubdistributionModel):
         return [own]
     return sorted(model.causes_.tolist(), key=lambda cause: cause != own)
+
+
+def _forest_steps(forest: ForestPredictions, X: Table, end: float) -> Floats:
+    """The times up to `end` at which these rows' curves rise.
+
+    `unique_times_` holds only some of them. The curves never fall, so halving finds the rest.
+    """
+    rows, times = forest._rows(X), np.array([0, end])
+    while True:
+        risks = forest._native.predict_cif(rows, times, 1)
+        rises = (np.diff(risks) > 1e-12).any(axis=(0, 1))
+        before, after = times[:-1][rises], times[1:][rises]
+        if (after - before <= 1e-13 * end).all():
+            return after
+        times = np.unique([before, (before + after) / 2, after])
+
+
+def _curves(
+    model: _Predictor, X: Table, causes: list[int], until: float, extra: dict[str, Any]
+) -> tuple[Floats, dict[int, Floats], Floats]:
+    """The times of the steps, each cause's risks at them, and the time at which each row stops."""
+    steps = model.unique_times_
+    end = min(until, steps[-1])
+    if isinstance(model, ForestPredictions):
+        steps = _forest_steps(model, X, end)
+    times = np.union1d([0, end], steps)
+    risks = {
+        code: model.predict_cumulative_incidence(X, times, code, **extra)
+        for code in (_causes(model) if extra else causes)
+    }
+    ends = np.full(len(risks[causes[0]]), end)
+    if extra:  # a stratum's last event is the last step of any cause
+        ends = times[np.max([risk.argmax(axis=1) for risk in risks.values()], axis=0)]
+    return times, risks, np.minimum(ends, end)
 
 
 def predicted_curves(
@@ -53,7 +88,8 @@ def predicted_curves(
     cause : int, optional
         The event code to draw. By default it is the model's own, or for one patient every one.
     until : float, optional
-        Stop at this time, if it is earlier.
+        Stop at this time, if it is earlier. A `FollowUpWarning` says if the data do not carry the
+        risks that far. Without it there is none, though the ends of whole curves rest on few rows.
     labels : sequence of str, optional
         A name for each patient; by default they are numbered from 1.
     cause_names : mapping, optional
@@ -67,28 +103,29 @@ def predicted_curves(
     -------
     Axes
     """
-    known, steps = _causes(model), model.unique_times_
+    known = _causes(model)
     if strata is not None and not isinstance(model, CauseSpecificCox):
         raise ValueError(f"strata is for a stratified Cox model, not a {type(model).__name__}")
     extra: dict[str, Any] = {} if strata is None else {"strata": strata}
     chosen, limit = _arguments.pick_cause(cause, known), _arguments.as_until(until)
-    n = len(model.predict_cumulative_incidence(X, 0.0, chosen, **extra))
+    with muted(FirsteventWarning):
+        n = len(model.predict_cumulative_incidence(X, 0.0, chosen, **extra))
     if not 1 <= n <= _MOST_PATIENTS:
         raise ValueError(f"X has {n:,} rows; choose 1 to {_MOST_PATIENTS} patients to draw")
-    patients = [f"Patient {i + 1}" for i in range(n)] if labels is None else list(map(str, labels))
-    if isinstance(labels, str) or len(patients) != n:
+    numbered = (f"Patient {i + 1}" for i in range(n))
+    patients = list(map(_arguments.as_text, numbered if labels is None else labels))
+    if isinstance(labels, str | bytes) or len(patients) != n:
         raise ValueError(f"labels must be a list with a name for each of the {n} rows of X")
     causes = sorted(known) if n == 1 and cause is None else [chosen]
     cause_labels = _arguments.cause_labels(causes, cause_names)
-    times = np.unique(np.concatenate([[0, min(limit, steps[-1])], steps]))
-    risks = {
-        code: model.predict_cumulative_incidence(X, times, code, **extra)
-        for code in (causes if strata is None else known)
-    }
-    ends = np.full(n, times[-1])
-    if strata is not None:  # a stratum's last event is the last step of any cause
-        ends = times[np.max([risk.argmax(axis=1) for risk in risks.values()], axis=0)]
-    ends = np.minimum(ends, limit)
+    with muted(FirsteventWarning):
+        times, risks, ends = _curves(model, X, causes, limit, extra)
+    # One more prediction, at times that are drawn, gives each of the model's warnings once.
+    with muted(FollowUpWarning) if until is None else muted():
+        if isinstance(model, ForestPredictions) and len(causes) > 1:
+            model.predict_cif(X, ends[0])
+        else:
+            model.predict_cumulative_incidence(X, times[times <= ends.min()], chosen, **extra)
 
     ax = _style.axes(ax)
     names = cause_labels if len(causes) > 1 else patients
@@ -99,7 +136,9 @@ def predicted_curves(
             times[shown], risks[code][row, shown], where="post", label=names[i], **_style.line(i)
         )
     of = f" of {cause_labels[0]}" if len(causes) == 1 else ""
-    ax.set(xlabel="Time", ylabel=_style.wrap(f"Predicted cumulative incidence{of}", 36))
+    ylabel = _style.wrap(f"Predicted cumulative incidence{of}", 36, cause_labels[0])
+    ax.set_xlabel("Time")
+    _style.literal(ax.set_ylabel(ylabel))
     ax.set(xlim=(0, ends.max() or 1), ylim=(0, min(ax.get_ylim()[1], 1.02)))
     if len(names) > 1 or labels is not None:
         title = _style.wrap(patients[0], 30) if len(causes) > 1 and labels is not None else None

@@ -1,13 +1,18 @@
 """The look that the plots share."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from firstevent._typing import Floats
 
 # Okabe and Ito's palette, less its yellow, which is faint on white. The three lengths are coprime,
 # so a combination is slow to recur.
@@ -24,6 +29,7 @@ _DASHES = (
 )
 _MARKERS = "os^Dv<>PX"
 _HATCHES = ("", "////", "...", "xxx", "\\\\\\\\", "---", "|||", "++")
+_TEX_MARKUP = frozenset("$\\_%{}#&^~<>|")
 
 
 def guide(**changes: Any) -> dict[str, Any]:
@@ -54,6 +60,12 @@ def area(i: int) -> dict[str, Any]:
     return {"facecolor": tint, "edgecolor": "0.2", "linewidth": 0.6, "hatch": hatch}
 
 
+def bars(ax: Axes, x: Floats, low: Floats, high: Floats, **style: Any) -> None:
+    """Vertical intervals, where they exist: older Matplotlib warns of one that is NaN."""
+    known = ~np.isnan(x + low + high)
+    ax.vlines(x[known], low[known], high[known], **style)
+
+
 def offset(i: int, n: int, width: float) -> float:
     """The shift of the i-th of n things that stand side by side in `width`."""
     return (i - (n - 1) / 2) * width / n
@@ -64,17 +76,35 @@ def small() -> float:
     return FontProperties(size="small").get_size_in_points()
 
 
-def wrap(text: str, width: int = 26) -> str:
-    """A name, broken into lines unless it has its own, or holds mathematics."""
-    return text if "\n" in text or "$" in text else textwrap.fill(text, width)
+def literal(*texts: Text) -> None:
+    """Have these drawn as they are written, and not as mathematics or TeX.
+
+    One that holds no markup is left alone, so that the user may put mathematics in its place.
+    """
+    for text in texts:
+        if "$" in text.get_text():
+            text.set_parse_math(False)
+        if _TEX_MARKUP.intersection(text.get_text()):
+            text.set_usetex(False)
+
+
+def wrap(text: str, width: int = 26, whole: str = "") -> str:
+    """Text, broken into lines unless it has its own. The name `whole` stays on one if it fits."""
+    if "\n" in text:
+        return text
+    if len(whole) <= width:
+        text = text.replace(whole, whole.replace(" ", "\0"))
+    return textwrap.fill(text, width, break_on_hyphens=False).replace("\0", " ")
 
 
 def two_lines(name: str) -> str:
-    """A row's name on one line, or if it is long on two: ``column[level]`` breaks at the level."""
-    if len(name) <= 22 or "\n" in name or "$" in name:
+    """A row's name on one line, or if it is long on two, with a level on the second."""
+    if len(name) <= 22 or "\n" in name:
         return name
     if name.endswith("]") and "[" in name[1:]:
         return "\n[".join(name.rsplit("[", 1))
+    if " (high: " in name:
+        return name.replace(" (high: ", "\n(high: ", 1)
     spaces = [i for i, letter in enumerate(name) if letter == " "]
     if not spaces:
         return name
@@ -107,7 +137,11 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], **options: An
         "handlelength": 2.8,
         "frameon": False,  # a frame could hide data
     }
-    ax.legend(handles, [wrap(name, 30) for name in names], **(defaults | options))
+    # The names go in afterwards, since a legend may drop one that starts with an underscore.
+    box = ax.legend(handles, ["name"] * len(names), **(defaults | options))
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set_text(wrap(name, 30))
+    literal(box.get_title(), *box.get_texts())
 
 
 def legend_above(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
@@ -123,9 +157,21 @@ def legend_above(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None
     ax.spines["left"].set_bounds(bottom, top)
 
 
+def name_ticks(axis: Axis, places: Iterable[float], names: Sequence[str], **style: Any) -> None:
+    """Axes that share this axis print the names too, each with labels of its own."""
+    axis.set_ticks(list(places), names, **style)
+    ax, along_x = axis.axes, axis is axis.axes.xaxis
+    for each in (ax.get_shared_x_axes() if along_x else ax.get_shared_y_axes()).get_siblings(ax):
+        ticks = (each.xaxis if along_x else each.yaxis).get_major_ticks(len(names))
+        for tick, name in zip(ticks, names, strict=True):
+            tick.label1.set_text(name)
+            tick.label2.set_text(name)
+            literal(tick.label1, tick.label2)
+
+
 def rows(ax: Axes, names: Sequence[str]) -> None:
     """Name the rows at y = 0, 1, ..., from the top down."""
-    ax.set_yticks(range(len(names)), [two_lines(name) for name in names])
+    name_ticks(ax.yaxis, range(len(names)), [two_lines(name) for name in names])
     if _most_lines(names) > 1:
         ax.tick_params(axis="y", labelsize=small())
     ax.set_ylim(len(names) - 0.5, -0.5)
