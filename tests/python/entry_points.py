@@ -23,6 +23,11 @@ REGRESSIONS = {
     ),
 }
 MODELS = FORESTS | REGRESSIONS
+#: Marks for tests on `inputs()`, whose few rows deserve these warnings.
+SMALL_COHORT = [
+    pytest.mark.filterwarnings(f"ignore::firstevent.{kind}Warning")
+    for kind in ("FewEvents", "FollowUp", "Weight", "Settings")
+]
 
 
 def inputs(n=120, seed=0):

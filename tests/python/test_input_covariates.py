@@ -9,7 +9,19 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 import firstevent as fe
-from entry_points import FORESTS, MODELS, REGRESSIONS, assert_same, each, inputs, run, taking
+from entry_points import (
+    FORESTS,
+    MODELS,
+    REGRESSIONS,
+    SMALL_COHORT,
+    assert_same,
+    each,
+    inputs,
+    run,
+    taking,
+)
+
+pytestmark = SMALL_COHORT
 
 D = inputs()
 X, Y = D["X"], fe.Surv.from_arrays(D["event"], D["time"])

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import firstevent as fe
-from entry_points import FORESTS, REGRESSIONS, assert_same, each, inputs, run, taking
+from entry_points import FORESTS, REGRESSIONS, SMALL_COHORT, assert_same, each, inputs, run, taking
+
+pytestmark = SMALL_COHORT
 
 D = inputs()
 ROWS = ("X", "time", "event", "risk", "group", "weight", "entry")

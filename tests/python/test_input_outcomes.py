@@ -8,7 +8,9 @@ import polars as pl
 import pytest
 
 import firstevent as fe
-from entry_points import ENTRY_POINTS, MODELS, assert_same, inputs, run, takes, taking
+from entry_points import ENTRY_POINTS, MODELS, SMALL_COHORT, assert_same, inputs, run, takes, taking
+
+pytestmark = SMALL_COHORT
 
 D = inputs()
 TIME, EVENT = D["time"], D["event"]
