@@ -95,7 +95,7 @@ class CensoringModel(Model):
         """
         return self._adopt(
             _core.CensoringModel.fit(
-                as_outcome(time, event),
+                as_outcome(time, event, {"sample_weight": sample_weight}),
                 optional_column(sample_weight, "sample_weight"),
                 as_gate(self.gmin),
                 as_float(self.ess_frac, "ess_frac"),

@@ -60,14 +60,15 @@ def gray_test(
     ----------
     time, event : array-like of shape (n,)
         The outcome. Event 0 is censored, and every code but `cause` competes with it.
-    group : array-like of shape (n,)
-        Labels of two or more groups. They are sorted; a categorical keeps its own order.
+    group : array-like of shape (n,) or data frame
+        Labels of two or more groups. They are sorted; a categorical keeps its own order. Several
+        columns are crossed, and the labels are then tuples.
     cause : int
         The event code to compare.
     rho : float
         A time weighs ``(1 - F(t-))**rho``, for the pooled incidence F. A positive value stresses
         early differences, a negative one late ones.
-    strata : array-like of shape (n,), optional
+    strata : array-like of shape (n,) or data frame, optional
         Labels. Groups are compared within each stratum, and the scores and covariances added.
 
     Returns
@@ -82,7 +83,8 @@ def gray_test(
     Gray (1988). A class of K-sample tests for comparing the cumulative incidence of a competing
     risk. Annals of Statistics 16, 1141-1154.
     """
-    y, cause, rho = as_outcome(time, event), as_cause(cause), as_float(rho, "rho")
+    y = as_outcome(time, event, {"group": group, "strata": strata})
+    cause, rho = as_cause(cause), as_float(rho, "rho")
     codes, groups = as_groups(group, "group")
     stat, pvalue, score, var = _core.gray_test(
         y, codes, None if strata is None else as_groups(strata, "strata")[0], cause, rho

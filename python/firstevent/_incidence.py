@@ -152,8 +152,9 @@ class CumulativeIncidence(Model):
         ----------
         time, event : array-like of shape (n,)
             The outcome. Event 0 is censored.
-        group : array-like of shape (n,), optional
-            Labels; each group gets its own curves.
+        group : array-like of shape (n,) or data frame, optional
+            Labels; each group gets its own curves. Several columns are crossed, and the labels are
+            then tuples.
         entry : array-like of shape (n,), optional
             Delayed entry: a row is at risk on ``(entry, time]``. The curves take it that no
             event happens while nobody is at risk.
@@ -167,10 +168,11 @@ class CumulativeIncidence(Model):
         self
             The fitted model.
         """
-        outcome = as_outcome(time, event)
+        asked = as_causes(self.cause_codes, "cause_codes")
+        beside = {"group": group, "entry": entry, "sample_weight": sample_weight}
+        outcome = as_outcome(time, event, beside, codes_stated={1, 2} <= set(asked))
         weight, start = weights_and_entry(sample_weight, entry)
         codes, labels = (None, [None]) if group is None else as_groups(group, "group")
-        asked = as_causes(self.cause_codes, "cause_codes")
         robust = as_bool(self.robust_se, "robust_se")
         with naming_groups("group", labels):
             causes, groups = _core.cumulative_incidence(

@@ -3,8 +3,12 @@
 docs/saving.md describes the format. The names of classes and attributes are part of it.
 """
 
+import datetime
+import decimal
 import json
 import math
+import uuid
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +19,21 @@ from firstevent import _core
 _T = TypeVar("_T", bound=type)
 _CLASSES: dict[str, type] = {}
 _ARRAY_TYPES = {"|b1", "<i4", "<i8", "<u8", "<f8"}
+#: Kinds of label that are held as text: how each is written, and how read. Subclasses come first.
+_LABELS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {
+    "timestamp": (
+        pd.Timestamp | np.datetime64,
+        lambda t: pd.Timestamp(t).isoformat(),
+        pd.Timestamp,
+    ),
+    "datetime": (datetime.datetime, datetime.datetime.isoformat, datetime.datetime.fromisoformat),
+    "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
+    "time": (datetime.time, datetime.time.isoformat, datetime.time.fromisoformat),
+    "duration": (datetime.timedelta | np.timedelta64, lambda t: str(pd.Timedelta(t)), pd.Timedelta),
+    "decimal": (decimal.Decimal, str, decimal.Decimal),
+    "uuid": (uuid.UUID, str, uuid.UUID),
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+}
 
 
 def saved(cls: _T) -> _T:
@@ -61,8 +80,11 @@ class _Encoder:
             return {"frame": self.attributes(dict(value.items()))}
         if isinstance(value, pd.Interval):
             return {"interval": self.value([value.left, value.right, value.closed])}
-        if isinstance(value, pd.Timestamp):
-            return {"timestamp": value.isoformat()}
+        if isinstance(value, pd.Period):
+            return {"period": [value.ordinal, value.freqstr]}
+        for tag, (kind, write, _) in _LABELS.items():
+            if isinstance(value, kind):
+                return {tag: write(value)}
         if isinstance(value, _core.Forest):
             self.sections["forest"] = value.encode(self.training_data)
             return {"forest": "forest"}
@@ -107,8 +129,10 @@ class _Decoder:
                 return pd.DataFrame(self.attributes(content))
             case "interval":
                 return pd.Interval(*self.value(content))
-            case "timestamp":
-                return pd.Timestamp(content)
+            case "period":
+                return pd.Period(ordinal=content[0], freq=content[1])
+            case _ if tag in _LABELS:
+                return _LABELS[tag][2](content)
             case "forest":
                 return _core.Forest.decode(self.sections.pop(content))
             case "object":

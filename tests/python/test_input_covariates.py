@@ -180,7 +180,7 @@ def test_the_penalized_fit_gives_a_constant_column_zero():
 @each(UNPENALIZED)
 def test_separation_and_too_few_iterations_warn(make):
     with pytest.warns(ConvergenceWarning, match="marker"):
-        make().fit(FRAME.assign(marker=D["event"] == 1), Y)
+        make().fit(FRAME.assign(marker=(D["event"] != 1) & (X[:, 1] == 1)), Y)
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         make(max_iter=1).fit(FRAME, Y)
 

@@ -211,7 +211,8 @@ def test_no_rows_or_unequal_lengths_are_refused(name):
 
 @taking("event")
 def test_nobody_censored(name):
-    assert np.isfinite(run(name, event=np.maximum(EVENT, 1))).all()
+    y = fe.Surv.from_arrays(np.maximum(EVENT, 1), TIME, codes={1: 1, 2: 2})
+    assert np.isfinite(run(name, event=y["event"])).all()
 
 
 @taking("event", "cause", but=["make_scorer"])

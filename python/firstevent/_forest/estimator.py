@@ -6,7 +6,8 @@ from typing import Any, Literal
 from firstevent import _core
 from firstevent._forest import fitting
 from firstevent._forest.explanations import ForestExplanations
-from firstevent._inputs.outcome import resolve_positional_outcome
+from firstevent._inputs.cohort import read_cohort
+from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool, is_int
 from firstevent._inputs.table import Layout
 from firstevent._state import saved
@@ -165,15 +166,18 @@ class CompetingRiskForest(ForestExplanations):
     ) -> "CompetingRiskForest":
         """Grow the forest, as ``fit(X, y)``, ``fit(X, time, event)`` or ``fit(X, time=, event=)``.
 
+        The outcome's two columns and the other arguments may be names of columns of X, as in
+        ``fit(X, time="T", event="E")``. Those columns are then no covariates.
+
         Parameters
         ----------
         X : array-like or data frame of shape (n, n_features)
             It may have missing values, and text or category columns.
         y : structured array of shape (n,)
-            From `Surv`, or from scikit-survival.
-        event, time : array-like of shape (n,)
+            From `Surv` or scikit-survival, or a frame of events and times.
+        event, time : array-like of shape (n,) or str
             The outcome as two columns.
-        sample_weight : array-like of shape (n,), optional
+        sample_weight : array-like of shape (n,) or str, optional
             A row's chance to be in a tree is in proportion to its weight, so the scale does not
             matter. Out-of-bag scores and importance are weighted too.
 
@@ -182,13 +186,22 @@ class CompetingRiskForest(ForestExplanations):
         self
             The fitted model.
         """
-        job = self._prepare(X, resolve_positional_outcome(y, time, event), sample_weight)
+        job = self._prepare(X, GivenOutcome.positional(y, time, event), sample_weight)
         self._grow(job, self.get_params())
         return self
 
-    def _prepare(self, X: Table, outcome: Outcome, sample_weight: Column | None) -> fitting.Job:
+    def _prepare(
+        self, X: Table, outcome: GivenOutcome | Outcome, sample_weight: Column | None
+    ) -> fitting.Job:
+        cohort = read_cohort(
+            X,
+            GivenOutcome(*outcome),
+            takes_gaps=True,
+            codes_stated=self.cause_weights is not None,
+            sample_weight=sample_weight,
+        )
         format_one = self._continues() and self._forest.format == 1
-        return fitting.prepare(self.get_params(), X, outcome, sample_weight, format_one)
+        return fitting.prepare(self.get_params(), cohort, format_one)
 
     def _continues(self) -> bool:
         return as_bool(self.warm_start, "warm_start") and self.__sklearn_is_fitted__()

@@ -9,8 +9,10 @@ import pandas as pd
 from firstevent import _core
 from firstevent._forest.predictions import ForestPredictions
 from firstevent._inputs import params
-from firstevent._inputs.columns import optional_column, to_series
-from firstevent._inputs.outcome import split_outcome
+from firstevent._inputs.cohort import outcome_for
+from firstevent._inputs.columns import optional_column
+from firstevent._inputs.libraries import to_series
+from firstevent._inputs.outcome import GivenOutcome
 from firstevent._typing import Column, Floats, Seed, Table
 
 
@@ -47,7 +49,8 @@ class ForestExplanations(ForestPredictions):
         Parameters
         ----------
         X_eval, y_eval : optional
-            Held-out covariates, and their outcome from `Surv`.
+            Held-out covariates, and their outcome from `Surv`. If the fit took the outcome from X
+            by name, `X_eval` alone will do.
         causes : sequence of int, optional
             The event codes to score; by default all.
         n_repeats : int
@@ -56,7 +59,7 @@ class ForestExplanations(ForestPredictions):
             The seed of the permutations; by default the forest's.
         n_jobs : int, optional
             Threads; by default the forest's. They do not change the result.
-        sample_weight : array-like, optional
+        sample_weight : array-like or str, optional
             Of the held-out rows. Out of bag, the weights of the fit count.
 
         Returns
@@ -65,11 +68,23 @@ class ForestExplanations(ForestPredictions):
             `feature`, `cause_{k}_vimp` for each cause, and `composite_vimp`: their mean, weighted
             by `cause_weights`.
         """
-        if (X_eval is None) != (y_eval is None):
+        self._check_fitted()
+        by_name = X_eval is not None and "time" in dict(self._layout.named)
+        if (X_eval is None) != (y_eval is None) and not by_name:
             raise ValueError("give both X_eval and y_eval, or neither for out-of-bag importance")
+        held_out = None
+        if X_eval is not None:
+            X_eval, outcome, columns = outcome_for(
+                self._layout,
+                X_eval,
+                GivenOutcome(None, None, y_eval),
+                n_causes=self.n_causes_,
+                sample_weight=sample_weight,
+            )
+            held_out, sample_weight = (self._rows(X_eval), outcome), columns["sample_weight"]
         scored, by_cause, composite = _core.importance(
             self._native,
-            None if X_eval is None else (self._rows(X_eval), split_outcome(y_eval, "y_eval")),
+            held_out,
             optional_column(sample_weight, "sample_weight"),
             params.as_causes(causes, "causes"),
             params.as_bool(self.use_uno, "use_uno"),
@@ -187,7 +202,7 @@ class ForestExplanations(ForestPredictions):
         X : array-like or data frame of shape (n, n_features)
             The rows to average over.
         feature : str or int
-            A column's name or position.
+            A column's name or position. A number is a name if X has a column called so.
         times : float or array-like, optional
             By default `unique_times_`.
         values : array-like, optional
@@ -201,7 +216,7 @@ class ForestExplanations(ForestPredictions):
         DataFrame
             `feature`, `value`, `cause`, `time` and `cif`.
         """
-        rows, j, at = self._rows(X), self._layout.position(feature), self._times(times)
+        rows, j, at = self._rows(X), self._layout.position(feature, X), self._times(times)
         if values is None:
             values = self._layout.levels[j] or _typical(
                 rows[:, j], params.as_int(n_values, "n_values", 2)

@@ -9,10 +9,10 @@ from tqdm import tqdm
 
 from firstevent import _core
 from firstevent._forest.options import build_options
+from firstevent._inputs.cohort import Cohort
 from firstevent._inputs.columns import optional_column
 from firstevent._inputs.params import thread_count
-from firstevent._inputs.table import Layout, learn_layout
-from firstevent._typing import Column, Outcome, Table
+from firstevent._inputs.table import Layout
 
 
 @dataclass(frozen=True)
@@ -24,16 +24,10 @@ class Job:
     options: _core.ForestOptions
 
 
-def prepare(
-    params: dict[str, Any],
-    X: Table,
-    outcome: Outcome,
-    sample_weight: Column | None,
-    format_one: bool,
-) -> Job:
+def prepare(params: dict[str, Any], cohort: Cohort, format_one: bool) -> Job:
     """`format_one` marks a warm start from a forest of that format, which drew rows otherwise."""
-    layout, matrix = learn_layout(X)
-    weight = optional_column(sample_weight, "sample_weight")
+    layout, matrix, outcome = cohort.layout, cohort.matrix, cohort.outcome
+    weight = optional_column(cohort.columns["sample_weight"], "sample_weight")
     drawable = len(matrix) if weight is None else _core.drawable_rows(weight, format_one)
     names = layout.names or [""] * len(layout.levels)
     data = _core.ForestData(matrix, outcome, weight, list(zip(names, layout.levels, strict=True)))

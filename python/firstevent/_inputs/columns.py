@@ -2,14 +2,17 @@
 
 import decimal
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
-import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from firstevent._inputs.labels import SAS_ZERO, plain_label, warn_of_spellings
+from firstevent._inputs.labels import some as some
+from firstevent._inputs.libraries import computed, is_series, to_series
+from firstevent._inputs.libraries import to_pandas as to_pandas
 from firstevent._typing import Codes, Column, Floats
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -18,37 +21,11 @@ _DURATIONS = {"timedelta", "timedelta64"}
 _REAL = numbers.Real | decimal.Decimal | np.bool_
 
 
-def to_series(values: Column) -> pd.Series:
-    """A one-dimensional column as a pandas series, which keeps categories and gaps."""
-    if isinstance(values, pd.Series):
-        return values
-    series = values if isinstance(values, nw.Series) else None
-    if nw.dependencies.is_into_series(values):
-        series = nw.from_native(values, series_only=True)
-    if series is None:
-        return pd.Series(values)
-    if series.dtype == nw.Enum:
-        levels = series.cat.get_categories().to_list()
-        return pd.Series(pd.Categorical(series.to_list(), categories=levels))
-    if series.dtype == nw.Categorical:
-        return pd.Series(series.to_list(), dtype="category")
-    return pd.Series(series.to_numpy() if series.dtype.is_numeric() else series.to_list())
-
-
-def to_pandas(values: Any) -> Any:
-    """Another library's data frame as a pandas frame; anything else as it is."""
-    if isinstance(values, np.ndarray | pd.DataFrame) or not nw.dependencies.is_into_dataframe(
-        values
-    ):
-        return values
-    frame = nw.from_native(values, eager_only=True)
-    return pd.DataFrame({name: to_series(frame[name]) for name in frame.columns})
-
-
 def to_array(values: Any, name: str) -> NDArray[Any]:
     """Any array-like as a NumPy array, without turning mixed values into text."""
     if values is None:
         raise TypeError(f"{name} is required, got None")
+    values = computed(values)
     if isinstance(values, np.ma.MaskedArray):
         gap: Any = np.array("NaT", values.dtype) if values.dtype.kind in "mM" else None
         return np.where(np.ma.getmaskarray(values), gap, values.data)
@@ -56,7 +33,7 @@ def to_array(values: Any, name: str) -> NDArray[Any]:
         native = values.dtype if values.dtype.isnative else values.dtype.newbyteorder("=")
         return np.asarray(values, dtype=native)  # pandas takes no other byte order
     if not isinstance(values, list | tuple | int | float):  # asking narwhals takes 0.2 ms
-        if nw.dependencies.is_into_series(values):
+        if is_series(values):
             return np.asarray(to_series(values))
         values = to_pandas(values)
     try:
@@ -101,6 +78,14 @@ def holds_text(array: NDArray[Any], name: str) -> bool:
     return content_of(array, name) == "text"
 
 
+def stata_hint(values: Any) -> str:
+    """The end of a message about text that may be Stata's labels of numbers."""
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+        return ". For the numbers behind Stata's value labels, read with convert_categoricals=False"
+    return ""
+
+
 def _days(durations: NDArray[Any], name: str) -> Floats:
     try:
         if durations.dtype.kind == "O":
@@ -113,12 +98,19 @@ def _days(durations: NDArray[Any], name: str) -> Floats:
         ) from error
 
 
+def _with_true_zeros(numbers: Floats) -> Floats:
+    if 0 in numbers.strides:  # a broadcast array may be far larger than the memory
+        return numbers
+    tiny = numbers == SAS_ZERO
+    return np.where(tiny, 0.0, numbers) if tiny.any() else numbers
+
+
 def as_floats(values: Any, name: str) -> Floats:
     """Numbers of any shape as float64, with NaN for gaps and durations in days."""
     array = to_array(values, name)
     if array.dtype.kind in "fiub":
         converted = array.astype(np.float64, copy=False)
-        return converted if converted.flags.aligned else converted.copy()
+        return _with_true_zeros(converted if converted.flags.aligned else converted.copy())
     content = content_of(array, name)
     if content == "dates":
         raise TypeError(f"{name} holds dates; subtract the start of follow-up to get durations")
@@ -129,10 +121,12 @@ def as_floats(values: Any, name: str) -> Floats:
     present = flat[known]
     if content == "text" and present.size:
         example = next((v for v in present.tolist() if not isinstance(v, _REAL)), present[0])
-        raise TypeError(f"{name} must hold numbers, got text such as {example!r}")
+        raise TypeError(
+            f"{name} must hold numbers, got text such as {example!r}{stata_hint(values)}"
+        )
     result = np.full(flat.shape, np.nan)
     result[known] = _days(present, name) if content == "durations" else present
-    return result.reshape(array.shape)
+    return _with_true_zeros(result).reshape(array.shape)
 
 
 def one_dimensional(array: NDArray[Any], name: str) -> NDArray[Any]:
@@ -198,20 +192,63 @@ def reject_rows(bad: NDArray[np.bool_], fault: str, advice: str) -> None:
         raise ValueError(f"{fault} in {count} {rows}, first at row {int(bad.argmax())}; {advice}")
 
 
-def some(items: list[Any], most: int = 10) -> str:
-    """The first few items, for a message."""
-    return ", ".join(map(repr, items[:most])) + (", ..." if len(items) > most else "")
+def group_columns(values: Column, name: str) -> dict[Any, Column]:
+    """The one or more columns of a grouping, under their names or else their positions."""
+    values = to_pandas(values)
+    if isinstance(values, pd.MultiIndex):
+        values = values.to_frame(allow_duplicates=True)
+    if isinstance(values, pd.DataFrame):
+        names = values.columns if values.columns.is_unique else range(values.shape[1])
+        return {key: values.iloc[:, j] for j, key in enumerate(names)}
+    if isinstance(values, Mapping):
+        return dict(values)
+    if isinstance(values, list | tuple) and values:
+        rows = all(isinstance(row, tuple | list) for row in values)
+        if rows and len(set(map(len, values))) == 1:
+            return dict(enumerate(map(list, zip(*values, strict=True))))
+        if isinstance(values[0], np.ndarray) or is_series(values[0]):
+            one_a_row = all(np.size(part) == 1 for part in values)
+            return {0: np.ravel(values)} if one_a_row else dict(enumerate(values))
+    if isinstance(values, np.ndarray) and values.dtype.names:
+        return {key: values[key] for key in values.dtype.names}
+    if isinstance(values, np.ndarray) and values.ndim == 2:
+        return dict(enumerate(values.T))
+    return {0: values}
 
 
-def as_groups(values: Column, name: str) -> tuple[Codes, list[Any]]:
-    """Each row's position among the sorted labels, and those labels."""
-    if isinstance(values := to_pandas(values), pd.DataFrame):
-        values = values.squeeze(axis="columns")
-    series = to_series(values) if nw.dependencies.is_into_series(values) else values
-    if not isinstance(getattr(series, "dtype", None), pd.CategoricalDtype):
+def _one_grouping(values: Column, name: str) -> tuple[NDArray[np.intp], list[Any]]:
+    values = computed(values)
+    series = to_series(values) if is_series(values) else values
+    declared = isinstance(getattr(series, "dtype", None), pd.CategoricalDtype)
+    if not declared:
         series = one_dimensional(to_array(series, name), name)
     if len(series) == 0:
         raise ValueError(f"{name} is empty: there are no rows")
-    positions, labels = pd.factorize(series, sort=True)
+    positions, found = pd.factorize(series, sort=True)
     reject_rows(positions < 0, f"{name} is missing (NaN)", "correct or remove them")
-    return positions.astype(np.int32), labels.tolist()
+    labels = (pd.Index(found) if found.dtype.kind in "mM" else found).tolist()
+    if (plain := list(map(plain_label, labels))) != labels:
+        merged, found = pd.factorize(pd.Series(plain, dtype=object), sort=not declared)
+        positions, labels = merged[positions], found.tolist()
+    if not declared:
+        warn_of_spellings(labels, name)
+    return positions, labels
+
+
+def as_groups(values: Column, name: str) -> tuple[Codes, list[Any]]:
+    """Each row's position among the sorted labels, and those labels.
+
+    Several columns give a group for each combination that occurs, whose label is a tuple.
+    """
+    parts = [_one_grouping(column, name) for column in group_columns(values, name).values()]
+    if not parts:
+        raise ValueError(f"{name} is empty: it has no columns")
+    if len(lengths := {len(rows) for rows, _ in parts}) > 1:
+        raise ValueError(f"{name}'s columns have different lengths: {some(sorted(lengths))}")
+    positions, labels = parts[0]
+    if len(parts) > 1:
+        labels = [(label,) for label in labels]
+    for rows, more in parts[1:]:
+        positions, pairs = pd.factorize(positions * len(more) + rows, sort=True)
+        labels = [(*labels[pair // len(more)], more[pair % len(more)]) for pair in pairs.tolist()]
+    return positions.astype(np.int32), labels

@@ -1,9 +1,9 @@
 """The outcome: times and event codes, as two columns or as the structured `y`."""
 
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -16,13 +16,26 @@ from firstevent._inputs.columns import (
     content_of,
     one_dimensional,
     reject_rows,
-    some,
+    stata_hint,
     to_array,
 )
+from firstevent._inputs.frames import as_frame, column_of
+from firstevent._inputs.labels import plain_label, some, suggestion
+from firstevent._inputs.libraries import computed
+from firstevent._inputs.order import check_order
+from firstevent._inputs.suspects import check_status, coded_one_and_two, sample
 from firstevent._typing import Codes, Column, Floats, Outcome, Table
 
+#: The type of an event field whose codes 1 and 2 are known to be two causes.
+_STATED_CODES = np.dtype(np.int64, metadata={"codes": "stated"})
+_TIME_WORDS = re.compile(r"time|duration|day|week|month|year|^(t|tte|stop|exit|futim)$")
+_EVENT_WORDS = re.compile(r"event|stat|cause|dea[dt]|died|observed|^(e|d|delta|fail.*)$")
+_CENSORED_WORDS = re.compile(r"cens|cnsr|alive")
 
-def _map_labels(array: NDArray[Any], codes: Mapping[Any, int] | None, name: str) -> NDArray[Any]:
+
+def _map_labels(
+    array: NDArray[Any], codes: Mapping[Any, int] | None, name: str, hint: str
+) -> NDArray[Any]:
     if codes is not None and not isinstance(codes, Mapping | pd.Series):
         raise TypeError(
             "codes must map each label to its code, as in {'alive': 0, 'death': 1}; "
@@ -30,18 +43,23 @@ def _map_labels(array: NDArray[Any], codes: Mapping[Any, int] | None, name: str)
         )
     positions, found = pd.factorize(array)
     reject_rows(positions < 0, f"{name} is missing (NaN)", "correct or remove them")
-    labels = sorted(found.tolist(), key=str)
+    found = list(map(plain_label, found.tolist()))
+    labels = sorted(set(found), key=str)
     if codes is None:
         # No codes are filled in: a guess at which label is censored would get pasted.
         example = ", ".join(f"{label!r}: <code>" for label in labels[:10])
         raise ValueError(
             f"{name} holds the labels {some(labels)}. Give each a code, 0 for censored, as in "
-            f"Surv.from_arrays(event, time, codes={{{example}}})"
+            f"Surv.from_arrays(event, time, codes={{{example}}}){hint}"
         )
+    codes = {plain_label(label): code for label, code in codes.items()}
     unknown = [label for label in labels if label not in codes]
     if unknown:
-        raise ValueError(f"{name} holds labels that codes= does not have: {some(unknown)}")
-    return np.asarray(as_floats([codes[label] for label in found.tolist()], "codes")[positions])
+        raise ValueError(
+            f"{name} holds labels that codes= does not have: {some(unknown)}"
+            + suggestion(unknown[0], codes)
+        )
+    return np.asarray(as_floats([codes[label] for label in found], "codes")[positions])
 
 
 def _as_events(values: Column, name: str, codes: Mapping[Any, int] | None) -> Codes:
@@ -51,7 +69,7 @@ def _as_events(values: Column, name: str, codes: Mapping[Any, int] | None) -> Co
     if content in ("durations", "dates"):
         raise TypeError(f"{name} holds durations or dates rather than codes; {swapped}")
     if codes is not None or content == "text":
-        array = _map_labels(array, codes, name)
+        array = _map_labels(array, codes, name, stata_hint(values))
     if array.dtype.kind not in "iub":
         array = as_floats(array, name)
         reject_rows(np.isnan(array), f"{name} is missing (NaN)", "correct or remove them")
@@ -65,26 +83,44 @@ def _as_events(values: Column, name: str, codes: Mapping[Any, int] | None) -> Co
 
 def as_follow_up(time: Column) -> Floats:
     """The times of an outcome."""
+    time = computed(time)
     times = to_array(time, "time")
     if times.size and content_of(times, "time") in ("booleans", "text"):
         example = f"such as {times.ravel()[:1].tolist()}"
         raise TypeError(
             f"time must hold numbers, got text or booleans {example}; are time and event swapped?"
+            + stata_hint(time).removeprefix(".")
         )
     return as_column(as_time_values(time if times.dtype.kind == "O" else times, "time"), "time")
 
 
-def as_outcome(time: Column, event: Column, codes: Mapping[Any, int] | None = None) -> Outcome:
-    """Times and event codes from two columns."""
+def _read(time: Column, event: Column, codes: Mapping[Any, int] | None = None) -> Outcome:
     return as_follow_up(time), _as_events(event, "event", codes)
 
 
-def _frame_columns(data: Table) -> list[Any] | None:
-    if isinstance(data, pd.DataFrame):
-        return list(data.columns)
-    if nw.dependencies.is_into_dataframe(data):
-        return list(nw.from_native(data, eager_only=True).columns)
-    return list(data) if isinstance(data, Mapping) else None
+def _stated(event: Column) -> bool:
+    """Whether these codes come from a `Surv` that was told what they mean."""
+    return isinstance(event, np.ndarray) and event.dtype.metadata == _STATED_CODES.metadata
+
+
+def as_outcome(
+    time: Column,
+    event: Column,
+    beside: Mapping[str, Any] | None = None,
+    *,
+    codes_stated: bool = False,
+) -> Outcome:
+    """Times and event codes from two columns.
+
+    `beside` holds the call's other arguments that have the same rows. `codes_stated` says that the
+    call shows what the event codes mean.
+    """
+    time, event = computed(time), computed(event)
+    outcome = _read(time, event)
+    check_order({"time": time, "event": event, **(beside or {})})
+    if not (codes_stated or _stated(event)):
+        check_status(outcome)
+    return outcome
 
 
 def _fields(y: Any) -> tuple[str, ...]:
@@ -126,7 +162,8 @@ class Surv:
         name_time : str
             The name of the time field.
         codes : mapping, optional
-            The code of each label, such as ``{"alive": 0, "relapse": 1, "death": 2}``.
+            The code of each label, such as ``{"alive": 0, "relapse": 1, "death": 2}``. Data that
+            have two causes and no censoring give ``{1: 1, 2: 2}``, to say that 1 is a cause.
 
         Returns
         -------
@@ -135,9 +172,13 @@ class Surv:
         """
         if name_event == name_time:
             raise ValueError(f"name_event and name_time must differ, got {name_time!r} for both")
-        outcome = as_outcome(time, event, codes)
+        time, event = computed(time), computed(event)
+        outcome = _read(time, event, codes)
         _core.check_outcome_values(outcome)
-        y = np.empty(len(outcome[0]), dtype=[(name_event, np.int64), (name_time, np.float64)])
+        check_order({"time": time, "event": event})
+        stated = (codes is not None or _stated(event)) and coded_one_and_two(outcome[1])
+        fields = [(name_event, _STATED_CODES if stated else np.int64), (name_time, np.float64)]
+        y = np.empty(len(outcome[0]), dtype=fields)
         y[name_time], y[name_event] = outcome
         return y
 
@@ -152,7 +193,7 @@ class Surv:
         event, time : str
             The names of the columns.
         data : data frame
-            From pandas or Polars.
+            From pandas, Polars, Arrow or Dask, or a record array.
         codes : mapping, optional
             As in `from_arrays`.
 
@@ -161,51 +202,121 @@ class Surv:
         ndarray of shape (n,)
             Its fields are called ``event`` and ``time``, whatever the columns are called.
         """
-        columns = _frame_columns(data)
-        if columns is None:
+        if isinstance(data, Mapping) and event in data and time in data:
+            return Surv.from_arrays(data[event], data[time], codes=codes)
+        frame = as_frame(data)
+        if not isinstance(frame, pd.DataFrame):
             raise TypeError(f"data must be a data frame, got {type(data).__name__}")
-        for name in (event, time):
-            if name not in columns:
-                raise ValueError(f"data has no column {name!r}; it has {some(columns)}")
-        return Surv.from_arrays(data[event], data[time], codes=codes)
+        events = column_of(frame, str(event), "event", "data")
+        return Surv.from_arrays(events, column_of(frame, str(time), "time", "data"), codes=codes)
+
+
+def _role_by_values(values: Column) -> int:
+    """1 if the values can only be times, -1 if only event codes, and else 0."""
+    array = to_array(values, "y")
+    content = content_of(array, "y")
+    if content != "numbers":
+        return -1 if content in ("booleans", "text") else 1
+    distinct = np.unique(as_floats(array[sample(len(array), 10_000)], "y"))
+    distinct = distinct[np.isfinite(distinct)]
+    return int(len(distinct) > 65 or (distinct != np.floor(distinct)).any())
+
+
+def _role_by_name(name: Any) -> int:
+    """1 for a name of times, such as "event_time", -1 for one of event codes, and else 0."""
+    text = str(name).lower()
+    return 1 if _TIME_WORDS.search(text) else -1 if _EVENT_WORDS.search(text) else 0
+
+
+def _time_and_event(y: Any, first: Any, second: Any, name: str) -> tuple[Any, Any]:
+    """Which of two columns holds the times, and which the events."""
+    if first == "time" or second == "event":
+        return first, second
+    if second == "time" or first == "event":
+        return second, first
+    lead = _role_by_values(y[first]) - _role_by_values(y[second])
+    lead = lead or _role_by_name(first) - _role_by_name(second)
+    if not lead:
+        a, b = (len(pd.unique(to_array(y[key], name))) for key in (first, second))
+        lead = (a > 2 * b + 2) - (b > 2 * a + 2)
+    if not lead and not _fields(y):
+        raise ValueError(
+            f"{name} has the columns {first!r} and {second!r}, and nothing shows which holds the "
+            "times; build it with Surv.from_dataframe(event, time, data)"
+        )
+    if not lead:
+        lead = y.dtype[first].kind == "f" and y.dtype[second].kind in "iu"
+    # Events come first in the arrays of Surv and of scikit-survival.
+    return (first, second) if lead > 0 else (second, first)
+
+
+def _columns_of(y: Any, name: str) -> tuple[Column, Column]:
+    """The times and the events in a structured array or a frame."""
+    table = y if _fields(y) or isinstance(y, Mapping) else as_frame(y)
+    names = list(table) if isinstance(table, pd.DataFrame | Mapping) else list(_fields(y))
+    for time in "time", "duration":
+        if time in names and "event" in names:
+            return table[time], table["event"]
+    if len(names) != 2:
+        found = f"the columns {some(names)}" if names else type(y).__name__
+        raise TypeError(
+            f"{name} must be a structured array with event and time fields, or a frame of those "
+            f"two, got {found}; build it with Surv.from_arrays(event, time)"
+        )
+    time, event = _time_and_event(table, names[0], names[1], name)
+    if not _fields(y) and _CENSORED_WORDS.search(str(event).lower()):
+        raise ValueError(
+            f"{name}'s column {event!r} may mark the censored rows and not the events; build "
+            f"{name} with Surv.from_arrays(event, time), where event is 0 for censored"
+        )
+    return table[time], table[event]
 
 
 def split_outcome(y: Any, name: str = "y") -> Outcome:
-    """Times and event codes from a structured array, or a frame with `time` and `event`."""
-    fields = _fields(y)
-    names = list(fields or _frame_columns(y) or [])
-    if "time" in names and "event" in names:
-        return as_outcome(y["time"], y["event"])
-    if len(fields) != 2:
-        raise TypeError(
-            f"{name} must be a structured array with event and time fields, got "
-            f"{type(y).__name__}; build it with Surv.from_arrays(event, time)"
-        )
-    event, time = fields  # the order of Surv and of scikit-survival
-    reversed_types = y.dtype[event].kind in "fm" and y.dtype[time].kind in "iu"
-    if event == "time" or time == "event" or y.dtype[time].kind == "b" or reversed_types:
-        event, time = time, event
-    return as_outcome(y[time], y[event])
+    """Times and event codes from a structured array, or from a frame of the two."""
+    return _read(*_columns_of(y, name))
 
 
-def resolve_outcome(y: Any, time: Column | None, event: Column | None) -> Outcome:
-    """The outcome of a call that takes either `y` or `time` and `event`."""
-    if y is not None and time is None and event is None:
-        return split_outcome(y)
-    if y is None and time is not None and event is not None:
-        return as_outcome(time, event)
-    if y is None and time is None and event is None:
-        raise ValueError(
-            "this model requires y to be passed, but the target y is None; "
-            "give y from Surv.from_arrays, or time= and event="
-        )
-    raise TypeError("give either y (from Surv.from_arrays), or both time= and event= by name")
+class GivenOutcome(NamedTuple):
+    """The outcome as a call gave it: `y`, or `time` and `event`, which may be names of columns."""
+
+    time: Column | None
+    event: Column | None
+    y: Any = None
+
+    @classmethod
+    def positional(cls, y: Any, time: Column | None, event: Column | None) -> "GivenOutcome":
+        """Of a call that also takes `(X, time, event)`, so that `y` may be the times."""
+        if event is not None and time is None and not _fields(y):
+            y, time = None, y
+        if event is None and y is None and _fields(time):
+            y, time = time, None
+        return cls(time, event, y)
+
+    def read(self) -> tuple[Outcome, bool]:
+        """The outcome, and whether it states what its codes mean."""
+        time, event, y = self
+        if y is None and time is None and event is None:
+            raise ValueError(
+                "this model requires y to be passed, but the target y is None; "
+                "give y from Surv.from_arrays, or time= and event="
+            )
+        if y is not None and time is None and event is None:
+            time, event = _columns_of(y, "y")
+        elif y is not None or time is None or event is None:
+            raise TypeError(
+                "give either y (from Surv.from_arrays), or both time= and event= by name"
+            )
+        return _read(time, event), _stated(event)
 
 
 def resolve_positional_outcome(y: Any, time: Column | None, event: Column | None) -> Outcome:
-    """The same for a call that also takes `(X, time, event)`, so that `y` may be the times."""
-    if event is not None and time is None and not _fields(y):
-        y, time = None, y
-    if event is None and y is None and _fields(time):
-        y, time = time, None
-    return resolve_outcome(y, time, event)
+    """The outcome of a call that has no X from which to take columns by name."""
+    check_order({"y": y, "time": time, "event": event})
+    return GivenOutcome.positional(y, time, event).read()[0]
+
+
+def resolve_outcome(y: Any, time: Column | None, event: Column | None) -> Outcome:
+    """The same for a call that takes either `y` or `time` and `event`."""
+    check_order({"y": y, "time": time, "event": event})
+    return GivenOutcome(time, event, y).read()[0]

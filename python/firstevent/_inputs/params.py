@@ -47,8 +47,14 @@ def as_bool(value: Any, name: str) -> bool:
     return bool(value)
 
 
+def as_code(value: Any, name: str, low: int) -> int:
+    """An event code. It may be a whole float, as one taken from a column of codes often is."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return as_int(int(value) if whole else value, name, low)
+
+
 def as_cause(value: Any) -> int:
-    return as_int(value, "cause", 1)
+    return as_code(value, "cause", 1)
 
 
 def as_causes(values: Any, name: str) -> list[int]:
@@ -57,7 +63,7 @@ def as_causes(values: Any, name: str) -> list[int]:
         return []
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a list of event codes or None, got {values!r}")
-    causes = [as_int(code, f"each of {name}", 1) for code in values]
+    causes = [as_code(code, f"each of {name}", 1) for code in values]
     if not causes:
         raise ValueError(f"{name} is empty; pass None for every cause")
     return causes

@@ -11,6 +11,7 @@ from firstevent._inputs.columns import as_column, as_times, optional_column
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_bool, as_cause, as_level, as_member
 from firstevent._metrics import common
+from firstevent._metrics.direction import check_risks
 from firstevent._typing import Column, Floats, Table
 
 
@@ -164,10 +165,11 @@ def time_dependent_auc(
     Heagerty and Zheng (2005), Biometrics 61, 92-105. Blanche, Dartigues and Jacqmin-Gadda (2013),
     Statistics in Medicine 32, 5381-5397.
     """
-    y, at, level = as_outcome(time, event), as_times(times), as_level(confidence_level)
+    y = as_outcome(time, event, {"risk": risk, "sample_weight": sample_weight})
+    at, level, matrix = as_times(times), as_level(confidence_level), common.as_matrix(risk, "risk")
     table = _core.time_dependent_auc(
         y,
-        common.as_matrix(risk, "risk"),
+        matrix,
         at,
         _horizon_options(cause, controls, kind, ipcw, censoring),
         as_member(integration, "integration", _core.Integration),
@@ -175,8 +177,9 @@ def time_dependent_auc(
         optional_column(sample_weight, "sample_weight"),
         as_bool(robust_se, "robust_se"),
     )
+    check_risks(y, {"risk": matrix}, as_cause(cause), at, cumulative=kind == "cumulative")
     choices = {
-        "cause": str(cause),
+        "cause": str(as_cause(cause)),
         "cases": kind,
         "controls": controls,
         "weights": f"IPCW, G from {common.describe_censoring(censoring)}" if ipcw else "unweighted",
@@ -226,10 +229,13 @@ def roc_curve(
     -------
     ROCCurve
     """
-    y, at = as_outcome(time, event), common.as_horizon(horizon)
+    y = as_outcome(time, event, {"risk": risk, "sample_weight": sample_weight})
+    at, scores = common.as_horizon(horizon), as_column(risk, "risk")
     options = _horizon_options(cause, controls, kind, ipcw, censoring)
     weight = optional_column(sample_weight, "sample_weight")
-    return ROCCurve(*_core.roc_curve(y, as_column(risk, "risk"), at, options, weight))
+    curve = ROCCurve(*_core.roc_curve(y, scores, at, options, weight))
+    check_risks(y, {"risk": scores}, as_cause(cause), at)
+    return curve
 
 
 def interval_auc(
@@ -256,12 +262,9 @@ def interval_auc(
     AUCResult
     """
     at, level = as_times(times), as_level(confidence_level)
-    table = _core.interval_auc(
-        *common.as_intervals(left, right),
-        common.as_matrix(risk, "risk"),
-        at,
-        level,
-    )
+    ends, matrix = common.as_intervals(left, right, risk), common.as_matrix(risk, "risk")
+    table = _core.interval_auc(*ends, matrix, at, level)
+    check_risks(common.at_right_ends(*ends), {"risk": matrix}, 1, at)
     choices = {
         "cases": "cumulative: right <= t",
         "controls": "left >= t",

@@ -13,6 +13,7 @@ from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_cause, as_float, as_int, as_level
 from firstevent._metrics import common
 from firstevent._metrics.common import HIGH, LOW, VALUE
+from firstevent._metrics.direction import check_models, check_risks
 from firstevent._typing import Column, Floats, Outcome, Table
 
 BIN_COLUMNS = [
@@ -29,7 +30,7 @@ BIN_COLUMNS = [
 def bin_table(
     y: Outcome, models: dict[Any, Floats], times: Floats, n_bins: int, cause: int, level: float
 ) -> pd.DataFrame:
-    frames = []
+    frames, cause = [], as_cause(cause)
     tables = _core.calibration_bins(y, list(models.values()), times, n_bins, cause, level)
     for (name, time), (predicted, observed, rows) in zip(
         product(models, times), tables, strict=True
@@ -75,9 +76,11 @@ def calibration_cr(
         Aalen-Johansen incidence), `lower_ci`, `upper_ci` and `bin_n`. The interval is Wilson's for
         the number of uncensored rows that would give the same variance: without censoring, `bin_n`.
     """
-    y, models = as_outcome(test_time, test_event), common.as_models(predictions)
+    y = as_outcome(test_time, test_event, common.by_argument(predictions))
+    models = common.as_models(predictions)
     times, level = as_times(eval_times, "eval_times"), as_level(confidence_level)
     _core.check_predictions(y, models, times)
+    check_models(y, models, as_cause(cause), times)
     named = {name: risk for name, (_, risk) in zip(predictions, models, strict=True)}
     return bin_table(y, named, times, as_int(n_bins, "n_bins", 1), as_cause(cause), level)
 
@@ -144,9 +147,11 @@ def calibration_summary(
     ----------
     van Geloven et al. (2022), BMJ 377, e069249.
     """
-    y, at = as_outcome(time, event), common.as_horizon(horizon)
+    y, at = as_outcome(time, event, {"risk": risk}), common.as_horizon(horizon)
+    risks, cause = as_column(risk, "risk"), as_cause(cause)
     level = as_level(confidence_level)
-    table = _core.calibration_summary(y, as_column(risk, "risk"), at, as_cause(cause), level)
+    table = _core.calibration_summary(y, risks, at, cause, level)
+    check_risks(y, {"risk": risks}, cause, at, absolute=True)
     return pd.DataFrame(
         table[:, :4],
         index=["observed_expected", "intercept", "slope"],
@@ -188,16 +193,18 @@ def calibration_curve(
         `predicted`, `observed`, and its pointwise interval `lower` to `upper`. That is a score
         interval, like Wilson's, so it keeps its level where cases are sparse.
     """
-    y, at = as_outcome(time, event), common.as_horizon(horizon)
+    y, at = as_outcome(time, event, {"risk": risk}), common.as_horizon(horizon)
+    risks, cause = as_column(risk, "risk"), as_cause(cause)
     predicted, observed, _ = _core.calibration_curve(
         y,
-        as_column(risk, "risk"),
+        risks,
         at,
         as_float(span, "span"),
         as_int(n_points, "n_points", 2),
-        as_cause(cause),
+        cause,
         as_level(confidence_level),
     )
+    check_risks(y, {"risk": risks}, cause, at, absolute=True)
     value, low, high = observed[:, [VALUE, LOW, HIGH]].T
     return pd.DataFrame({"predicted": predicted, "observed": value, "lower": low, "upper": high})
 
@@ -236,9 +243,11 @@ def net_benefit(
     ----------
     Vickers, Cronin, Elkin and Gonen (2008), BMC Medical Informatics and Decision Making 8, 53.
     """
-    y, at = as_outcome(time, event), common.as_horizon(horizon)
+    y, at = as_outcome(time, event, {"risk": risk}), common.as_horizon(horizon)
+    risks, cause = as_column(risk, "risk"), as_cause(cause)
     cuts = np.arange(1, 100) / 100 if thresholds is None else as_times(thresholds, "thresholds")
-    model, treat_all = _core.net_benefit(y, as_column(risk, "risk"), at, cuts, as_cause(cause))
+    model, treat_all = _core.net_benefit(y, risks, at, cuts, cause)
+    check_risks(y, {"risk": risks}, cause, at, absolute=True)
     return pd.DataFrame(
         {"threshold": cuts, "net_benefit": model, "treat_all": treat_all, "treat_none": 0.0}
     )

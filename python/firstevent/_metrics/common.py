@@ -8,7 +8,8 @@ import numpy as np
 from firstevent import _core
 from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_column, as_floats, as_time_values, as_times
-from firstevent._typing import Column, Floats, Table
+from firstevent._inputs.order import check_order
+from firstevent._typing import Column, Floats, Outcome, Table
 
 #: The columns of the core's tables of estimates.
 VALUE, SE, LOW, HIGH, PVALUE = range(5)
@@ -51,11 +52,24 @@ def as_horizon(horizon: Any, name: str = "horizon") -> float:
     return float(times[0])
 
 
-def as_intervals(left: Column, right: Column) -> tuple[Floats, Floats]:
+def by_argument(predictions: Mapping[str, Table]) -> dict[str, Table]:
+    """Each model's risks, under the name that messages give them."""
+    models = predictions if isinstance(predictions, Mapping) else {}
+    return {f"predictions[{name!r}]": risk for name, risk in models.items()}
+
+
+def as_intervals(left: Column, right: Column, risk: Table) -> tuple[Floats, Floats]:
+    check_order({"left": left, "right": right, "risk": risk})
     return (
         as_column(as_time_values(left, "left"), "left"),
         as_column(as_time_values(right, "right"), "right"),
     )
+
+
+def at_right_ends(left: Floats, right: Floats) -> Outcome:
+    """Intervals as an outcome with each event at its latest time, for `check_risks`."""
+    seen = np.isfinite(right)
+    return np.where(seen, right, left), seen.astype(np.int32)
 
 
 def position_of(time: float, times: Floats) -> int | None:

@@ -4,10 +4,11 @@ from firstevent import _core
 from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_column, as_times
 from firstevent._inputs.outcome import as_outcome
-from firstevent._inputs.params import as_level, as_member, thread_count
-from firstevent._metrics.common import as_intervals, as_matrix
+from firstevent._inputs.params import as_cause, as_level, as_member, thread_count
+from firstevent._metrics.common import as_intervals, as_matrix, at_right_ends
 from firstevent._metrics.concordance_design import FEW, WEIGHTINGS, Design
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult, build
+from firstevent._metrics.direction import check_curves, check_risks
 from firstevent._typing import Column, Table
 
 
@@ -83,8 +84,9 @@ def concordance(
     design = Design(
         cause, weighting, pairs, tau, censoring, entry, sample_weight, confidence_level, robust_se
     )
-    y = as_outcome(time, event)
-    native = _core.concordance(y, as_column(risk, "risk"), *design.native())
+    y, scores = as_outcome(time, event, design.beside(risk=risk)), as_column(risk, "risk")
+    native = _core.concordance(y, scores, *design.native())
+    check_risks(y, {"risk": scores}, as_cause(cause))
     return build(
         ConcordanceResult, native, design.rows(len(y[0])), confidence_level, design.choices(native)
     )
@@ -138,8 +140,10 @@ def concordance_difference(
     design = Design(
         cause, weighting, pairs, tau, censoring, entry, sample_weight, confidence_level, robust_se
     )
-    y, a, b = as_outcome(time, event), as_column(risk_a, "risk_a"), as_column(risk_b, "risk_b")
+    y = as_outcome(time, event, design.beside(risk_a=risk_a, risk_b=risk_b))
+    a, b = as_column(risk_a, "risk_a"), as_column(risk_b, "risk_b")
     native = _core.concordance_difference(y, a, b, *design.native())
+    check_risks(y, {"risk_a": a, "risk_b": b}, as_cause(cause))
     return build(
         ConcordanceDifference, native, design.rows(len(a)), confidence_level, design.choices(native)
     )
@@ -209,9 +213,10 @@ def concordance_td(
     design = Design(
         cause, weighting, pairs, tau, censoring, entry, sample_weight, confidence_level, robust_se
     )
-    y, matrix = as_outcome(time, event), as_matrix(curves, "curves")
+    y, matrix = as_outcome(time, event, design.beside(curves=curves)), as_matrix(curves, "curves")
     which = as_member(kind, "kind", _core.CurveKind)
     native = _core.concordance_td(y, matrix, as_times(times), which, *design.native())
+    check_curves(matrix, as_times(times), kind)
     compared = f"{kind} curves at the case's time, on {matrix.shape[1]} times"
     choices = {"compares": compared} | design.choices(native)
     return build(ConcordanceResult, native, design.rows(len(matrix)), confidence_level, choices)
@@ -238,8 +243,10 @@ def interval_concordance(
     -------
     ConcordanceResult
     """
-    (lows, highs), level = as_intervals(left, right), as_level(confidence_level)
-    native = _core.interval_concordance(lows, highs, as_column(risk, "risk"), level, thread_count())
+    (lows, highs), level = as_intervals(left, right, risk), as_level(confidence_level)
+    scores = as_column(risk, "risk")
+    native = _core.interval_concordance(lows, highs, scores, level, thread_count())
+    check_risks(at_right_ends(lows, highs), {"risk": scores}, 1)
     choices = {
         "weighting": WEIGHTINGS["harrell"],
         "pairs": "interval-censored: only those whose order is certain",

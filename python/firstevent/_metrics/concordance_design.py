@@ -23,7 +23,7 @@ from firstevent._metrics.common import (
     describe_censoring,
     describe_weights,
 )
-from firstevent._typing import Column, Floats
+from firstevent._typing import Column, Floats, Table
 
 WEIGHTINGS = {
     "harrell": "harrell: every pair weighs 1",
@@ -74,6 +74,10 @@ class Design:
         )
         return options, weights_and_entry(self.sample_weight, self.entry)
 
+    def beside(self, **risks: Table) -> dict[str, Any]:
+        """The arguments that have the rows of the outcome."""
+        return risks | {"entry": self.entry, "sample_weight": self.sample_weight}
+
     def rows(self, n: int) -> int:
         """How many of the `n` rows take part."""
         if self.sample_weight is None:
@@ -86,7 +90,7 @@ class Design:
             weighting += f", G from {describe_censoring(self.censoring)}, gmin {native['gmin']:.4g}"
         rule = " (auto: the 80% rule)" if isinstance(self.tau, str) else ""
         return {
-            "cause": str(self.cause),
+            "cause": str(as_cause(self.cause)),
             "weighting": weighting,
             "pairs": _PAIRS[self.pairs],
             "tau": _NO_TAU if self.tau is None else f"cases before {native['tau']:g}{rule}",

@@ -9,6 +9,7 @@ from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_cause, as_choice, as_float, as_level, thread_count
 from firstevent._metrics.concordance_design import FEW, TIES, Design, as_tau
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult, build
+from firstevent._metrics.direction import check_risks
 from firstevent._typing import Column
 
 
@@ -77,8 +78,9 @@ def concordance_index_ci(
     """
     model = CensoringModel(gmin, ess_frac, ess_min)
     options, design = _uno_design(cause, confidence_level, tau, transform, model)
-    y = as_outcome(time, event)
-    native = _core.concordance_index_ci(y, as_column(estimate, "estimate"), options)
+    y, scores = as_outcome(time, event, {"estimate": estimate}), as_column(estimate, "estimate")
+    native = _core.concordance_index_ci(y, scores, options)
+    check_risks(y, {"estimate": scores}, as_cause(cause))
     choices = _uno_choices(design, native, " on the logit scale" if transform == "logit" else "")
     return build(ConcordanceResult, native, len(y[0]), confidence_level, choices)
 
@@ -124,6 +126,8 @@ def concordance_index_delta_ci(
     model = CensoringModel(gmin, ess_frac, ess_min)
     options, design = _uno_design(cause, confidence_level, tau, None, model)
     a, b = as_column(estimate_a, "estimate_a"), as_column(estimate_b, "estimate_b")
-    native = _core.concordance_index_delta_ci(as_outcome(time, event), a, b, options)
+    y = as_outcome(time, event, {"estimate_a": estimate_a, "estimate_b": estimate_b})
+    native = _core.concordance_index_delta_ci(y, a, b, options)
+    check_risks(y, {"estimate_a": a, "estimate_b": b}, as_cause(cause))
     choices = _uno_choices(design, native, "")
     return build(ConcordanceDifference, native, len(a), confidence_level, choices)

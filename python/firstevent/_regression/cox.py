@@ -8,13 +8,14 @@ import pandas as pd
 
 from firstevent import _core
 from firstevent._inputs import params
-from firstevent._inputs.columns import as_groups, as_times, some
-from firstevent._inputs.outcome import resolve_outcome
-from firstevent._inputs.table import learn_layout
+from firstevent._inputs.cohort import columns_for, outcome_for, read_cohort
+from firstevent._inputs.columns import as_groups, as_times, group_columns
+from firstevent._inputs.labels import plain_label, some, suggestion
+from firstevent._inputs.outcome import GivenOutcome
 from firstevent._regression.base import Regression
 from firstevent._regression.design import regression_data
 from firstevent._state import saved
-from firstevent._typing import Codes, Column, Floats, Outcome, Table
+from firstevent._typing import Codes, Column, Floats, Table
 from firstevent._warn import ConvergenceWarning, FirsteventWarning, muted, naming_groups, warn
 
 
@@ -54,6 +55,9 @@ class CauseSpecificCox(Regression):
     Cox (1972), JRSS B 34, 187-220. Ozenne et al. (2017), The R Journal 9, 440-460.
     """
 
+    #: The names of the strata's columns, which older files do not hold.
+    _strata_columns: tuple[str, ...] = ()
+
     def __init__(
         self,
         *,
@@ -92,6 +96,9 @@ class CauseSpecificCox(Regression):
     ) -> "CauseSpecificCox":
         """Fit the model, as ``fit(X, y)`` or ``fit(X, time=, event=)``.
 
+        The outcome's two columns and the other arguments may be names of columns of X, as in
+        ``fit(X, time="T", event="E")``. Those columns are then no covariates.
+
         Parameters
         ----------
         X
@@ -100,23 +107,25 @@ class CauseSpecificCox(Regression):
             As in `FineGrayRegression.fit`.
         time, event
             As in `FineGrayRegression.fit`.
-        sample_weight : array-like of shape (n,), optional
+        sample_weight : array-like of shape (n,) or str, optional
             Whole weights are frequencies. If any is fractional they are sampling weights, and
             errors and tests are robust.
-        entry : array-like of shape (n,), optional
+        entry : array-like of shape (n,) or str, optional
             Delayed entry: a row is at risk on ``(entry, time]``.
-        strata : array-like of shape (n,), optional
-            Groups that each have their own baseline hazard.
+        strata : array-like, data frame, str or list of str, optional
+            Groups that each have their own baseline hazard. Several columns are crossed.
 
         Returns
         -------
         self
             The fitted model.
         """
-        outcome = resolve_outcome(y, time, event)
-        layout, matrix = learn_layout(X)
-        group, labels = (None, None) if strata is None else as_groups(strata, "strata")
-        data = regression_data(layout, matrix, outcome, sample_weight, entry, group)
+        given = GivenOutcome(time, event, y)
+        cohort = read_cohort(X, given, sample_weight=sample_weight, entry=entry, strata=strata)
+        layout, (sample_weight, entry, strata) = cohort.layout, cohort.columns.values()
+        parts = {} if strata is None else group_columns(strata, "strata")
+        group, labels = (None, None) if strata is None else as_groups(parts, "strata")
+        data = regression_data(layout, cohort.matrix, cohort.outcome, sample_weight, entry, group)
         options = self._options(self.cause, self.ties, self.max_iter, self.robust_se)
         fit, hazards, other_problems = _core.fit_cox(data, options)
         self._adopt_newton_fit(fit)
@@ -124,7 +133,7 @@ class CauseSpecificCox(Regression):
         self._fitted_cause, self._fitted_ties = int(self.cause), self.ties
         self._fitted_robust = bool(self.robust_se)
         self.causes_ = np.array([hazard["cause"] for hazard in hazards], dtype=np.int64)
-        self.strata_ = labels
+        self.strata_, self._strata_columns = labels, tuple(map(str, parts))
         return self
 
     def _own_cause(self) -> int:
@@ -142,12 +151,25 @@ class CauseSpecificCox(Regression):
             raise ValueError(f"the model was fitted {fitted} strata=, so call this {fitted} it too")
         if self.strata_ is None:
             return None
-        rows, labels = as_groups(strata, "strata")
-        known = {label: position for position, label in enumerate(self.strata_)}
+        parts = {str(name): part for name, part in group_columns(strata, "strata").items()}
+        if set(parts) == set(self._strata_columns):
+            parts = {name: parts[name] for name in self._strata_columns}
+        rows, labels = as_groups(parts, "strata")
+        known = {plain_label(label): position for position, label in enumerate(self.strata_)}
         if unseen := [label for label in labels if label not in known]:
-            raise ValueError(f"strata has labels that were not seen in training: {some(unseen)}")
+            raise ValueError(
+                f"strata has labels that were not seen in training: {some(unseen)}"
+                + suggestion(unseen[0], known)
+            )
         positions: Codes = np.array([known[label] for label in labels], dtype=np.int32)[rows]
         return positions
+
+    def _is_label(self, strata: Any) -> bool:
+        """Whether this is one of `strata_`, and not a column or the name of one."""
+        if not all(map(pd.api.types.is_scalar, strata if isinstance(strata, tuple) else [strata])):
+            return False
+        named = isinstance(strata, str) and strata in self._strata_columns
+        return not named and plain_label(strata) in (self.strata_ or ())
 
     def predict_cumulative_incidence(
         self, X: Table, times: Any = None, cause: int | None = None, *, strata: Column | None = None
@@ -168,14 +190,18 @@ class CauseSpecificCox(Regression):
             gives a `FollowUpWarning`.
         cause : int, optional
             Any of `causes_`; by default the fitted one.
-        strata : array-like of shape (n,), optional
-            Needed if the fit had strata.
+        strata : array-like, data frame, str or list of str, optional
+            As in `fit`, or one of `strata_` for every row. Needed if the fit had strata, unless it
+            took them by name and X has those columns.
 
         Returns
         -------
         ndarray of shape (n, n_times)
         """
+        self._check_fitted()
+        X, columns = columns_for(self._layout, X, strata=None if self._is_label(strata) else strata)
         matrix, names = self._columns(X)
+        strata = [strata] * len(matrix) if self._is_label(strata) else columns["strata"]
         with naming_groups("stratum", self.strata_):
             risk = _core.predict_cox(
                 self._hazards,
@@ -191,10 +217,20 @@ class CauseSpecificCox(Regression):
         return risk
 
     def _revisit(
-        self, X: Table, outcome: Outcome, weight: Column, entry: Column, strata: Column
+        self, X: Table, given: GivenOutcome, weight: Column, entry: Column, strata: Column
     ) -> tuple[_core.RegressionData, _core.CoxOptions]:
         """The training data, given again. They are known by giving the same fit."""
-        matrix = self._rows(X)
+        self._check_fitted()
+        X, outcome, columns = outcome_for(
+            self._layout,
+            X,
+            given,
+            n_causes=len(self.causes_),
+            sample_weight=weight,
+            entry=entry,
+            strata=strata,
+        )
+        matrix, (weight, entry, strata) = self._rows(X), columns.values()
         data = regression_data(self._layout, matrix, outcome, weight, entry, self._strata(strata))
         robust = getattr(self, "_fitted_robust", self.robust_se)
         steps = max(self.n_iter_, 25) if self.converged_ else self.n_iter_
@@ -231,7 +267,7 @@ class CauseSpecificCox(Regression):
         y
             As given to `fit`.
         time, event, sample_weight, entry, strata
-            As given to `fit`.
+            As given to `fit`. Those that it took from X by name may be left out.
 
         Returns
         -------
@@ -239,8 +275,7 @@ class CauseSpecificCox(Regression):
             A column for each coefficient, indexed by the case's `row` and `time`, in order of
             stratum and time.
         """
-        outcome = resolve_outcome(y, time, event)
-        data, options = self._revisit(X, outcome, sample_weight, entry, strata)
+        data, options = self._revisit(X, GivenOutcome(time, event, y), sample_weight, entry, strata)
         rows, times, values = _core.schoenfeld_residuals(data, self.coef_, options)
         index = pd.MultiIndex.from_arrays([rows.astype(np.int64), times], names=["row", "time"])
         return pd.DataFrame(values, index=index, columns=self.coef_names_.tolist())
@@ -271,7 +306,7 @@ class CauseSpecificCox(Regression):
         y
             As given to `fit`.
         time, event, sample_weight, entry, strata
-            As given to `fit`.
+            As given to `fit`. Those that it took from X by name may be left out.
         transform : {"km", "rank", "identity", "log"}
             The function of time along which a coefficient may drift. ``"km"`` and ``"rank"``
             count rows and not their weights.
@@ -281,8 +316,7 @@ class CauseSpecificCox(Regression):
         DataFrame
             `chisq`, `df` and `pvalue` for each coefficient, and for all of them as ``GLOBAL``.
         """
-        outcome = resolve_outcome(y, time, event)
-        data, options = self._revisit(X, outcome, sample_weight, entry, strata)
+        data, options = self._revisit(X, GivenOutcome(time, event, y), sample_weight, entry, strata)
         how = params.as_member(transform, "transform", _core.TimeTransform)
         chisq, pvalue = _core.proportional_hazards_test(data, self.coef_, how, options)
         df = [1] * len(self.coef_) + [len(self.coef_)]

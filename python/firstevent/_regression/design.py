@@ -16,22 +16,24 @@ def _indicated(levels: tuple[str, ...]) -> range:
 
 
 def coefficient_names(layout: Layout) -> list[str]:
-    names = []
-    for label, levels in zip(layout.labels, layout.levels, strict=True):
+    names, labels = [], layout.labels
+    for label, levels in zip(labels, layout.levels, strict=True):
         names += [f"{label}[{levels[k]}]" for k in _indicated(levels)] if levels else [label]
-    return names
+    return names + [f"{labels[j]}[{label}]" for j, label in layout.value_labels]
 
 
 def message_names(layout: Layout) -> list[str]:
     """The names by which the core's messages call the columns; none means by position."""
-    return coefficient_names(layout) if layout.names or any(layout.levels) else []
+    named = layout.names or any(layout.levels) or layout.value_labels
+    return coefficient_names(layout) if named else []
 
 
 def expand(layout: Layout, matrix: Floats) -> Floats:
     if not any(layout.levels):
         return matrix
-    many = [layout.labels[j] for j, levels in enumerate(layout.levels) if len(levels) > 100]
-    advice = f"drop or merge the levels of {some(many or layout.labels)}"
+    labels = layout.labels
+    many = [labels[j] for j, levels in enumerate(layout.levels) if len(levels) > 100]
+    advice = f"drop or merge the levels of {some(many or labels)}"
     if sum(map(len, layout.levels)) > _MOST_INDICATORS:
         raise ValueError(
             f"X's levels would make more than the limit of {_MOST_INDICATORS:,} indicator "
@@ -40,7 +42,8 @@ def expand(layout: Layout, matrix: Floats) -> Floats:
     shape = len(matrix), len(coefficient_names(layout))
     _core.check_fits_in_memory(shape, "X with its levels as indicators", advice)
     expanded, start = np.empty(shape), 0
-    for column, levels in zip(matrix.T[:, :, None], layout.levels, strict=True):
+    every = layout.levels + ((),) * len(layout.value_labels)
+    for column, levels in zip(matrix.T[:, :, None], every, strict=True):
         block = expanded[:, start : start + (len(_indicated(levels)) if levels else 1)]
         block[:] = column == _indicated(levels) if levels else column
         block[np.isnan(column[:, 0])] = np.nan

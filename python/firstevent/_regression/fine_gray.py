@@ -3,7 +3,7 @@
 from typing import Any
 
 from firstevent import _core
-from firstevent._inputs.outcome import resolve_outcome
+from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool, as_float, as_int, thread_count
 from firstevent._regression.subdistribution import SubdistributionModel
 from firstevent._state import saved
@@ -89,20 +89,23 @@ class FineGrayRegression(SubdistributionModel):
     ) -> "FineGrayRegression":
         """Fit the model, as ``fit(X, y)`` or ``fit(X, time=, event=)``.
 
+        The outcome's two columns and the other arguments may be names of columns of X, as in
+        ``fit(X, time="T", event="E")``. Those columns are then no covariates.
+
         Parameters
         ----------
         X : array-like or data frame of shape (n, n_features)
             Complete. A text or category column becomes indicators against its first level.
         y : structured array of shape (n,)
-            From `Surv`.
-        time, event : array-like of shape (n,)
+            From `Surv`, or a frame of events and times.
+        time, event : array-like of shape (n,) or str
             The outcome as two columns.
-        cengroup : array-like of shape (n,), optional
-            Groups that each have their own censoring curve.
-        sample_weight : array-like of shape (n,), optional
+        cengroup : array-like, data frame, str or list of str, optional
+            Groups that each have their own censoring curve. Several columns are crossed.
+        sample_weight : array-like of shape (n,) or str, optional
             Whole weights are frequencies. If any is fractional they are sampling weights, and the
             errors are robust. They weight the censoring curve too.
-        entry : array-like of shape (n,), optional
+        entry : array-like of shape (n,) or str, optional
             Delayed entry: a row is at risk on ``(entry, time]``. The weights are then Geskus's, as
             in ``survival::finegray``.
 
@@ -111,7 +114,7 @@ class FineGrayRegression(SubdistributionModel):
         self
             The fitted model.
         """
-        job = self._prepare(X, resolve_outcome(y, time, event), cengroup, sample_weight, entry)
+        job = self._prepare(X, GivenOutcome(time, event, y), cengroup, sample_weight, entry)
         fit, hazard = _core.fit_fine_gray(
             job.data,
             job.cause,

@@ -8,7 +8,7 @@ import pandas as pd
 from firstevent import _core
 from firstevent._inputs import params
 from firstevent._inputs.columns import as_times
-from firstevent._inputs.outcome import resolve_outcome
+from firstevent._inputs.outcome import GivenOutcome
 from firstevent._regression.subdistribution import SubdistributionModel
 from firstevent._state import saved
 from firstevent._typing import Column, Floats, Seed, Table
@@ -175,7 +175,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         self
             The fitted model.
         """
-        job = self._prepare(X, resolve_outcome(y, time, event), cengroup, sample_weight, entry)
+        job = self._prepare(X, GivenOutcome(time, event, y), cengroup, sample_weight, entry)
         path = _core.fit_penalized_fine_gray(job.data, self._options(job.cause))
         self._adopt(job, path["hazard"])
         self.lambdas_: Floats = path["lambdas"]

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
+from firstevent._inputs.cohort import read_cohort
 from firstevent._inputs.columns import as_groups, as_times
-from firstevent._inputs.params import as_cause, as_int, thread_count
-from firstevent._inputs.table import Layout, learn_layout
+from firstevent._inputs.outcome import GivenOutcome
+from firstevent._inputs.params import as_cause, as_code, thread_count
+from firstevent._inputs.table import Layout
 from firstevent._regression.base import Regression
 from firstevent._regression.design import regression_data
 from firstevent._typing import Column, Floats, Outcome, Table
@@ -45,19 +47,30 @@ class SubdistributionModel(Regression):
     def _prepare(
         self,
         X: Table,
-        outcome: Outcome,
+        given: GivenOutcome,
         cengroup: Column | None,
         sample_weight: Column | None,
         entry: Column | None,
     ) -> _Job:
-        cencode = as_int(self.cencode, "cencode", -(2**31) + 1)
-        if as_int(self.cause, "cause", 0) == cencode:
+        cencode, code = (
+            as_code(self.cencode, "cencode", -(2**31) + 1),
+            as_code(self.cause, "cause", 0),
+        )
+        if code == cencode:
             raise ValueError(f"cause and cencode are both {cencode}; cause must be an event's code")
-        recoded, cause = _recode(outcome, self.cause, cencode)
-        layout, matrix = learn_layout(X)
+        cohort = read_cohort(
+            X,
+            given,
+            codes_stated=cencode != 0,
+            cengroup=cengroup,
+            sample_weight=sample_weight,
+            entry=entry,
+        )
+        cengroup, sample_weight, entry = cohort.columns.values()
+        recoded, cause = _recode(cohort.outcome, code, cencode)
         group = None if cengroup is None else as_groups(cengroup, "cengroup")[0]
-        data = regression_data(layout, matrix, recoded, sample_weight, entry, group)
-        return _Job(layout, data, outcome, cause)
+        data = regression_data(cohort.layout, cohort.matrix, recoded, sample_weight, entry, group)
+        return _Job(cohort.layout, data, cohort.outcome, cause)
 
     def _adopt(self, job: _Job, hazard: dict[str, Any]) -> None:
         self._layout, self._hazard = job.layout, hazard

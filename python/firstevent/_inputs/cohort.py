@@ -1,0 +1,120 @@
+"""The rows of a call to a model: covariates, outcome, and the columns that go with them.
+
+Any of the last two may be given as the name of a column of X.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from firstevent._inputs.frames import as_frame, as_patient, column_of, names_of
+from firstevent._inputs.libraries import computed
+from firstevent._inputs.order import check_order
+from firstevent._inputs.outcome import GivenOutcome
+from firstevent._inputs.suspects import check_outcome_is_apart, check_status
+from firstevent._inputs.table import Layout, learn_layout
+from firstevent._typing import Column, Floats, Outcome, Table
+
+#: The arguments that may be several columns.
+_GROUPINGS = ("strata", "cengroup")
+
+
+def _names_in(value: Any, argument: str, X: Any) -> tuple[str, ...]:
+    """The columns that an argument names; none if it holds values."""
+    if isinstance(value, str):
+        return (value,)
+    listed = argument in _GROUPINGS and isinstance(value, list | tuple)
+    if not listed or not isinstance(X, pd.DataFrame) or len(value) > X.shape[1]:
+        return ()
+    if not all(isinstance(each, str) for each in value):
+        return ()
+    found = set(value) & set(names_of(X))
+    # A list that is as long as X may be its rows' labels.
+    return tuple(value) if len(value) != len(X) or len(found) == len(value) else ()
+
+
+def _take(
+    X: Any, arguments: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, tuple[str, ...]]]:
+    """The arguments with columns in place of names, and those names."""
+    values, named = {}, {}
+    for argument, value in arguments.items():
+        if names := _names_in(value, argument, X):
+            columns = [column_of(X, name, argument) for name in names]
+            values[argument] = columns[0] if len(names) == 1 else pd.concat(columns, axis="columns")
+            named[argument] = names
+        else:
+            values[argument] = computed(value)
+    check_order({"X": X} | {key: value for key, value in values.items() if key not in named})
+    return values, named
+
+
+def _outcome_among(values: dict[str, Any]) -> GivenOutcome:
+    return GivenOutcome(*(values.pop(key) for key in GivenOutcome._fields))
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The data of a fit."""
+
+    layout: Layout
+    matrix: Floats
+    outcome: Outcome
+    #: The other arguments, such as `sample_weight`, with columns in place of names.
+    columns: dict[str, Column | None]
+
+
+def read_cohort(
+    X: Table,
+    given: GivenOutcome,
+    *,
+    takes_gaps: bool = False,
+    codes_stated: bool = False,
+    **columns: Column | None,
+) -> Cohort:
+    """The data of a fit, in which named columns are no covariates.
+
+    `codes_stated` says that the model's settings show what the event codes mean.
+    """
+    X = as_frame(computed(X))
+    values, named = _take(X, given._asdict() | columns)
+    if named:
+        taken = {name for names in named.values() for name in names}
+        X = X.loc[:, [name not in taken for name in names_of(X)]]
+    given = _outcome_among(values)
+    outcome, stated = given.read()
+    layout, matrix = learn_layout(X, takes_gaps)
+    covariates = matrix[:, : len(layout.levels)]
+    if not (codes_stated or stated):
+        check_status(outcome, covariates)
+    check_outcome_is_apart(covariates, outcome, layout.label, values.get("entry") is not None)
+    return Cohort(replace(layout, named=tuple(named.items())), matrix, outcome, values)
+
+
+def columns_for(
+    layout: Layout, X: Table, **columns: Column | None
+) -> tuple[Table, dict[str, Column | None]]:
+    """X, and the columns that go with its rows in a call to a fitted model.
+
+    One that is None is taken from X, if the fit took it by name and X has it.
+    """
+    X = as_frame(as_patient(computed(X), layout.labels))
+    present = set(names_of(X)) if layout.named and isinstance(X, pd.DataFrame) else set()
+    for argument, names in layout.named:
+        if argument in columns and columns[argument] is None and present >= set(names):
+            columns[argument] = names[0] if len(names) == 1 else names
+    return X, _take(X, columns)[0]
+
+
+def outcome_for(
+    layout: Layout, X: Table, given: GivenOutcome, *, n_causes: int, **columns: Column | None
+) -> tuple[Table, Outcome, dict[str, Column | None]]:
+    """`columns_for` with the outcome, for a model that was fitted on `n_causes` causes."""
+    parts = given._asdict() if given.y is None else {"y": given.y}
+    X, values = columns_for(layout, X, **parts, **columns)
+    outcome, stated = _outcome_among(given._asdict() | values).read()
+    if n_causes < 2 and not stated:
+        check_status(outcome)
+    return X, outcome, {argument: values[argument] for argument in columns}
