@@ -158,6 +158,7 @@ def test_levels_in_another_spelling():
     mostly, seldom = (X.assign(sex=sex.mask(X.index % 4 < k, "x")) for k in (3, 1))
     assert_one("values of X's column 'sex' are new", doubts(forest.predict, mostly))
     assert not doubts(forest.predict, seldom)
+    assert_one("every value", doubts(forest.predict, dict(X.iloc[0], sex="female")))
 
 
 def test_one_level_in_two_spellings():

@@ -22,8 +22,8 @@ def _reordered(a: pd.Index, b: pd.Index) -> bool:
         return False
     codes, labels = pd.factorize(a.append(b), use_na_sentinel=False)
     in_a, in_b = codes[: len(a)], codes[len(a) :]
-    counts = [np.bincount(each, minlength=len(labels)) for each in (in_a, in_b)]
-    return np.array_equal(*counts) and not np.array_equal(in_a, in_b)
+    of_a, of_b = (np.bincount(each, minlength=len(labels)) for each in (in_a, in_b))
+    return np.array_equal(of_a, of_b) and not np.array_equal(in_a, in_b)
 
 
 def check_order(columns: Mapping[str, Any]) -> None:

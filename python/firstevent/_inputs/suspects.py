@@ -82,7 +82,9 @@ def _copies_of_time(matrix: Floats, time: Floats, agreement: float) -> Iterator[
     before, after = matrix[rows[early]], matrix[rows[early + half]]
     up, down = (after > before).sum(axis=0), (after < before).sum(axis=0)
     candidates = np.flatnonzero((np.minimum(up, down) == 0) & (up + down >= 6))
-    by_time = _signs(time[rows]) if candidates.size else None
+    if not candidates.size:
+        return
+    by_time = _signs(time[rows])
     for j in candidates.tolist():
         column = matrix[rows, j]
         known = column[~np.isnan(column)]

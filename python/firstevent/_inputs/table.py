@@ -196,9 +196,11 @@ class Layout:
                 f"{sum(unseen[name] for name in placed)} rows, and is read as that level: "
                 f"{some(list(placed))}"
             )
-        if n_lost == present:
+        # A patient or two may well be new in a column of many levels, such as the site.
+        expected = present < 5 < len(levels) and not numeric
+        if n_lost == present and not expected:
             faults.append(f"every value of {where} is new, and goes as missing")
-        elif 2 * n_lost > present or len(placed) < len(alike):
+        elif (2 * n_lost > present and not expected) or len(placed) < len(alike):
             faults.append(
                 f"{n_lost} of {present} values of {where} are new, and go as missing: "
                 f"{some(list(lost))}"

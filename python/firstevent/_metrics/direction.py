@@ -84,7 +84,7 @@ def check_risks(
     absolute: bool = False,
     cumulative: bool = True,
 ) -> None:
-    """Warn, once, of risks that look like survival. The core has accepted these arguments.
+    """Warn, once, of risks that look like survival.
 
     Each has one column, or one for each of `times`. `absolute` ones are meant as probabilities, and
     `cumulative` ones cannot fall with time.
@@ -93,7 +93,9 @@ def check_risks(
     middle = None if at is None or not at.size else int(np.argsort(at)[len(at) // 2])
     found = []
     for name, risk in risks.items():
-        matrix = risk.reshape(len(risk), -1)
+        matrix = risk[:, None] if risk.ndim == 1 else risk
+        if len(matrix) != len(y[0]) or matrix.shape[1] not in (1, 1 if at is None else len(at)):
+            continue  # the core says what is wrong
         if at is None or middle is None:
             sign = _sign_of_survival(y, matrix[:, 0], None, cause, absolute)
         elif cumulative and falls(matrix, at) and _probabilities(matrix):
