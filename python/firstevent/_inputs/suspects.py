@@ -1,5 +1,6 @@
 """Signs in the data that the outcome is not what was meant. They are sought in samples of rows."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -18,11 +19,12 @@ FEWEST_ROWS = 20
 _MOST_STATES = 12
 
 
+@functools.lru_cache(maxsize=64)
 def sample(rows: int, most: int) -> NDArray[np.intp]:
     """The positions of up to `most` rows, drawn alike each time."""
-    if rows <= most:
-        return np.arange(rows)
-    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+    drawn = np.sort(np.random.default_rng(0).choice(rows, min(rows, most), replace=False))
+    drawn.flags.writeable = False
+    return drawn
 
 
 def coded_one_and_two(event: Codes) -> bool:
@@ -106,7 +108,8 @@ def _tells_apart(column: Floats, has: NDArray[np.bool_], columns: int) -> bool:
 
 def _copies_of_event(matrix: Floats, event: Codes) -> Iterator[int]:
     """The columns that say exactly which rows have one of the commonest codes."""
-    for code in pd.Series(event[sample(len(event), 1000)]).value_counts().index[:4]:
+    codes, counts = np.unique(event[sample(len(event), 1000)], return_counts=True)
+    for code in codes[np.argsort(-counts)[:4]]:
         has = event == code
         sides = [np.flatnonzero(rows) for rows in (has, ~has)]
         inside, outside = (matrix[rows[sample(len(rows), 32)]] for rows in sides)
@@ -116,6 +119,8 @@ def _copies_of_event(matrix: Floats, event: Codes) -> Iterator[int]:
         both = np.sort(np.vstack([inside, outside]), axis=0)
         few = np.flatnonzero((both[1:] != both[:-1]).sum(axis=0) < _MOST_STATES)
         for row in inside:
+            if not few.size:
+                break
             few = few[~(outside[:, few] == row[few]).any(axis=0)]
         yield from (j for j in few.tolist() if _tells_apart(matrix[:, j], has, matrix.shape[1]))
 
