@@ -54,6 +54,7 @@ def test_the_call_may_show_what_1_and_2_mean():
     assert not doubts(fe.FineGrayRegression(cause=2, cencode=1).fit, X, y)
     assert not doubts(fe.CompetingRiskForest(3, cause_weights=[1, 1]).fit, X, y)
     assert not doubts(fe.CumulativeIncidence([1, 2]).fit, TIME, status)
+    assert not doubts(fe.make_scorer(), fe.CauseSpecificCox().fit(X, stated), X, stated)
 
 
 @pytest.mark.parametrize(

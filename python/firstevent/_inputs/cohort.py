@@ -12,7 +12,7 @@ import pandas as pd
 from firstevent._inputs.frames import as_frame, as_patient, column_of, names_of
 from firstevent._inputs.libraries import computed
 from firstevent._inputs.order import check_order
-from firstevent._inputs.outcome import GivenOutcome
+from firstevent._inputs.outcome import GivenOutcome, as_stated
 from firstevent._inputs.suspects import check_outcome_is_apart, check_status
 from firstevent._inputs.table import Layout, learn_layout
 from firstevent._typing import Column, Floats, Outcome, Table
@@ -117,4 +117,4 @@ def outcome_for(
     outcome, stated = _outcome_among(given._asdict() | values).read()
     if n_causes < 2 and not stated:
         check_status(outcome)
-    return X, outcome, {argument: values[argument] for argument in columns}
+    return X, as_stated(outcome), {argument: values[argument] for argument in columns}

@@ -26,8 +26,8 @@ from firstevent._inputs.order import check_order
 from firstevent._inputs.suspects import check_status, coded_one_and_two, sample
 from firstevent._typing import Codes, Column, Floats, Outcome, Table
 
-#: The type of an event field whose codes 1 and 2 are known to be two causes.
-_STATED_CODES = np.dtype(np.int64, metadata={"codes": "stated"})
+#: On the type of event codes, this says that a 1 and a 2 are known to be two causes.
+_STATED = {"codes": "stated"}
 _TIME_WORDS = re.compile(r"time|duration|day|week|month|year|^(t|tte|stop|exit|futim)$")
 _EVENT_WORDS = re.compile(r"event|stat|cause|dea[dt]|died|observed|^(e|d|delta|fail.*)$")
 _CENSORED_WORDS = re.compile(r"cens|cnsr|alive")
@@ -100,7 +100,12 @@ def _read(time: Column, event: Column, codes: Mapping[Any, int] | None = None) -
 
 def _stated(event: Column) -> bool:
     """Whether these codes come from a `Surv` that was told what they mean."""
-    return isinstance(event, np.ndarray) and event.dtype.metadata == _STATED_CODES.metadata
+    return isinstance(event, np.ndarray) and event.dtype.metadata == _STATED
+
+
+def as_stated(outcome: Outcome) -> Outcome:
+    """The outcome, such that a measure to which it is handed on does not question its codes."""
+    return outcome[0], outcome[1].view(np.dtype(np.int32, metadata=_STATED))
 
 
 def as_outcome(
@@ -177,8 +182,8 @@ class Surv:
         _core.check_outcome_values(outcome)
         check_order({"time": time, "event": event})
         stated = (codes is not None or _stated(event)) and coded_one_and_two(outcome[1])
-        fields = [(name_event, _STATED_CODES if stated else np.int64), (name_time, np.float64)]
-        y = np.empty(len(outcome[0]), dtype=fields)
+        code = np.dtype(np.int64, metadata=_STATED) if stated else np.dtype(np.int64)
+        y = np.empty(len(outcome[0]), dtype=[(name_event, code), (name_time, np.float64)])
         y[name_time], y[name_event] = outcome
         return y
 
@@ -274,7 +279,8 @@ def _columns_of(y: Any, name: str) -> tuple[Column, Column]:
 
 def split_outcome(y: Any, name: str = "y") -> Outcome:
     """Times and event codes from a structured array, or from a frame of the two."""
-    return _read(*_columns_of(y, name))
+    time, event = _columns_of(y, name)
+    return as_stated(_read(time, event)) if _stated(event) else _read(time, event)
 
 
 class GivenOutcome(NamedTuple):
@@ -307,7 +313,8 @@ class GivenOutcome(NamedTuple):
             raise TypeError(
                 "give either y (from Surv.from_arrays), or both time= and event= by name"
             )
-        return _read(time, event), _stated(event)
+        outcome, stated = _read(time, event), _stated(event)
+        return as_stated(outcome) if stated else outcome, stated
 
 
 def resolve_positional_outcome(y: Any, time: Column | None, event: Column | None) -> Outcome:
