@@ -87,6 +87,8 @@ def test_tables_with_text(make):
         TEXT.convert_dtypes(dtype_backend="pyarrow"),
         TEXT.to_dict("records"),
         TEXT.to_dict("list"),
+        list(TEXT.itertuples(index=False)),
+        dd.from_pandas(TEXT, npartitions=30).astype({"stage": "category"}),
     ]
     assert_like(make, TEXT, tables)
 

@@ -41,7 +41,9 @@ def as_frame(X: Table) -> Any:
     if isinstance(X, Mapping):
         return _from_mapping(X)
     if isinstance(X, list | tuple):
-        return pd.DataFrame(list(X)) if X and all(isinstance(row, Mapping) for row in X) else X
+        rows = [X] if hasattr(X, "_fields") else X
+        named = all(isinstance(row, Mapping) or hasattr(row, "_fields") for row in rows)
+        return pd.DataFrame(list(rows)) if rows and named else X
     if nw.dependencies.is_polars_lazyframe(X):
         raise TypeError("X is a lazy frame; pass X.collect()")
     return to_pandas(X)

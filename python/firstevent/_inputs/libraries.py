@@ -10,9 +10,27 @@ import pandas as pd
 from firstevent._typing import Column
 
 
+def _has_unknown_levels(series: Any) -> bool:
+    """Such levels of Dask's come in the order in which the partitions hold them."""
+    return isinstance(series.dtype, pd.CategoricalDtype) and not series.cat.known
+
+
+def _with_sorted_levels(series: pd.Series) -> pd.Series:
+    return series.astype(object).astype("category")
+
+
 def computed(values: Any) -> Any:
     """A Dask collection in memory; anything else as it is."""
-    return values.compute() if hasattr(type(values), "__dask_graph__") else values
+    if not hasattr(type(values), "__dask_graph__"):
+        return values
+    result = values.compute()
+    if isinstance(result, pd.Series) and _has_unknown_levels(values):
+        return _with_sorted_levels(result)
+    if isinstance(result, pd.DataFrame) and result.columns.is_unique:
+        for name in result.select_dtypes("category"):
+            if _has_unknown_levels(values[name]):
+                result[name] = _with_sorted_levels(result[name])
+    return result
 
 
 def _is_arrow(values: Any, *classes: str) -> bool:
