@@ -19,6 +19,7 @@ from sklearn.base import clone
 import firstevent as fe
 from firstevent._forest import cluster as remote_fit
 from firstevent._forest import cluster_tasks
+from firstevent._inputs.outcome import GivenOutcome
 
 # Dask leaves sockets and files for the collector when a worker dies, and a second cluster finds
 # the usual port taken.
@@ -61,6 +62,14 @@ def test_the_forest_is_the_local_one(client, options):
     forest, weight = clone(FOREST).set_params(**options), 1 + np.arange(len(y)) % 3
     remote = fe.distributed.fit(clone(forest), X, y, sample_weight=weight, client=client)
     assert_same(remote, forest.fit(X, y, sample_weight=weight))
+
+
+def test_columns_by_name(client):
+    table = X.assign(T=y["time"], E=y["event"], w=1 + np.arange(len(y)) % 3)
+    names = {"time": "T", "event": "E", "sample_weight": "w"}
+    remote = fe.distributed.fit(clone(FOREST), table, **names, client=client)
+    assert remote.n_features_in_ == X.shape[1]
+    assert_same(remote, clone(FOREST).fit(table, **names))
 
 
 def test_a_warm_start_on_the_current_client(client):
@@ -196,7 +205,7 @@ def test_a_task_can_be_read_without_the_library(monkeypatch):
 
 def test_dask_knows_the_size_of_the_data_and_a_worker_lets_go_of_them():
     forest = clone(FOREST)
-    planting = forest._plant(forest._prepare(X, fe._inputs.outcome.split_outcome(y, "y"), None))
+    planting = forest._plant(forest._prepare(X, GivenOutcome(None, None, y), None))
     parcel = cluster_tasks.pack(planting)
     assert sizeof(parcel) == pytest.approx(len(pickle.dumps(planting)), abs=100)
     unpacked, place = cluster_tasks._unpack(parcel), id(parcel)

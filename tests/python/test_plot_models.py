@@ -51,7 +51,7 @@ def test_partial_dependence_draws_the_cause_that_its_table_records(forest):
 
 def test_a_forests_curve_steps_at_every_event_time():
     rng = np.random.default_rng(0)
-    time, event = rng.lognormal(0, 2, 900), rng.integers(1, 3, 900)
+    time, event = rng.lognormal(0, 2, 900), rng.choice(3, 900, p=[0.02, 0.49, 0.49])
     rows = rng.normal(size=(900, 2))
     forest = fe.CompetingRiskForest(5, max_depth=2, random_state=0).fit(rows, time, event)
     assert len(forest.unique_times_) == 200

@@ -13,7 +13,7 @@ from firstevent import _core
 from firstevent._forest import cluster_tasks, fitting
 from firstevent._forest.estimator import CompetingRiskForest
 from firstevent._forest.tuned import TunedCompetingRiskForest
-from firstevent._inputs.outcome import resolve_positional_outcome
+from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_float
 from firstevent._typing import Column, Table
 from firstevent._warn import SettingsWarning, warn
@@ -188,7 +188,7 @@ def fit(
     y
         As in `CompetingRiskForest.fit`.
     event, time, sample_weight
-        As in `CompetingRiskForest.fit`.
+        As in `CompetingRiskForest.fit`, so also as names of columns of X.
     client : distributed.Client, optional
         By default the current one. Its workers need the same version of firstevent, with the same
         file format; a `RuntimeError` names one that differs.
@@ -214,7 +214,7 @@ def fit(
         client = dask.get_client()
     elif not isinstance(client, dask.Client):
         raise TypeError(f"client must be a distributed.Client, got {type(client).__name__}")
-    job = forest._prepare(X, resolve_positional_outcome(y, time, event), sample_weight)
+    job = forest._prepare(X, GivenOutcome.positional(y, time, event), sample_weight)
     planting, cuda = forest._plant(job), forest.device == "cuda"
     if planting.n_grown < job.options.n_trees:
         with fitting.progress_bar(forest.verbose, "tree") as show:
