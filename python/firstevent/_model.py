@@ -1,8 +1,11 @@
 """What every model shares: scikit-learn's parameter handling, and a versioned state."""
 
 import copyreg
+import dataclasses
+import functools
 import inspect
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +14,12 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from firstevent import _core, _files, _state
+from firstevent import _core, _files, _metadata, _state
+from firstevent._inputs.cohort import outcome_for
+from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool
 from firstevent._inputs.table import Layout
+from firstevent._typing import Column, Outcome, Table
 
 
 class Model(BaseEstimator):  # type: ignore[misc]
@@ -95,10 +101,41 @@ class Model(BaseEstimator):  # type: ignore[misc]
         _files.write_atomically(path, content)
 
 
+def _recording(fit: Callable[..., Any]) -> Callable[..., Any]:
+    """A `fit` that also records what the model's scores must not go without."""
+
+    @functools.wraps(fit)
+    def recorded(self: "CovariateModel", *args: Any, **kwargs: Any) -> Any:
+        fitted = fit(self, *args, **kwargs)
+        self._fitted_with = _metadata.in_effect(kwargs.get("sample_weight"), kwargs.get("entry"))
+        return fitted
+
+    return recorded
+
+
 class CovariateModel(Model):
     """A model that is fitted on covariates X."""
 
     _layout: Layout
+    #: Which of `sample_weight` and `entry` the fit had. Older files do not say.
+    _fitted_with: tuple[str, ...] = ()
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        if "fit" in vars(cls) and cls.__module__.startswith("firstevent."):
+            cls.fit = _recording(cls.fit)
+        super().__init_subclass__(**kwargs)
+
+    def _scored_with(
+        self, X: Table, given: GivenOutcome, n_causes: int, **columns: Column | None
+    ) -> tuple[Table, Outcome, dict[str, Column]]:
+        """The data of a score: X, the outcome, and those of `columns` that it has."""
+        routing = getattr(self, "_metadata_request", None)  # from set_score_request
+        declined = _metadata.declined({} if routing is None else routing.score.requests)
+        wanted = {k: v for k, v in columns.items() if v is not None or k not in declined}
+        X, outcome, found = outcome_for(self._layout, X, given, n_causes=n_causes, **wanted)
+        found = {name: column for name, column in found.items() if column is not None}
+        _metadata.warn_of_dropped([self], {*found, *declined})
+        return X, outcome, found
 
     @property
     def n_features_in_(self) -> int:
@@ -114,7 +151,17 @@ class CovariateModel(Model):
             raise AttributeError("feature_names_in_ is set only by a fit on a data frame")
         return np.array(self._layout.names, dtype=object)
 
+    @feature_names_in_.setter
+    def feature_names_in_(self, names: Any) -> None:
+        """The shap package sets it to None in its copy of a model, which then gets arrays."""
+        count = self.n_features_in_
+        new = None if names is None else tuple(map(str, names))
+        if new is not None and not len(new) == len(set(new)) == count:
+            raise ValueError(f"feature_names_in_ must be {count} different names, or None")
+        self._layout = dataclasses.replace(self._layout, names=new)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
+        tags.input_tags.categorical = tags.input_tags.string = tags.input_tags.sparse = True
         return tags

@@ -2,115 +2,172 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.integrate import trapezoid
+from sklearn import get_config
+from sklearn.utils.metadata_routing import MetadataRequest
 
-from firstevent._forest.predictions import ForestPredictions
-from firstevent._inputs.columns import as_times, some
-from firstevent._inputs.outcome import split_outcome
+from firstevent import _metadata
+from firstevent._inputs.cohort import columns_for
+from firstevent._inputs.columns import as_column, as_groups, as_times, weights_and_entry
+from firstevent._inputs.labels import some
+from firstevent._inputs.outcome import GivenOutcome, as_stated
 from firstevent._inputs.params import as_cause, as_choice
+from firstevent._inputs.suspects import check_status
+from firstevent._inputs.table import Layout
+from firstevent._metrics.common import as_matrix
 from firstevent._metrics.concordance import concordance
+from firstevent._metrics.direction import falls
 from firstevent._metrics.score import score_cr
+from firstevent._model import CovariateModel
+from firstevent._predictor import Predictor, case_times
 from firstevent._regression.base import Regression
-from firstevent._regression.cox import CauseSpecificCox
 from firstevent._typing import Column, Floats, Outcome, Table
-from firstevent._warn import FewEventsWarning, FollowUpWarning, SettingsWarning, muted, warn
+from firstevent._warn import (
+    DataWarning,
+    FewEventsWarning,
+    FirsteventWarning,
+    SettingsWarning,
+    UndefinedWarning,
+    muted,
+    warn,
+)
 from firstevent._wrappers import cause_of, final_step, models_with_a_cause
 
 
-def _takes(method: Callable[..., Any], name: str) -> bool:
-    parameters = inspect.signature(method).parameters.values()
-    return any(p.name == name or p.kind is p.VAR_KEYWORD for p in parameters)
+def _no_entry(metric: str) -> ValueError:
+    return ValueError(
+        f"metric={metric!r} cannot take delayed entry, since its censoring weights follow every "
+        "row from time 0; with entry, use metric='concordance'"
+    )
 
 
-def _ranks_by_hazard(model: Any) -> bool:
-    """Whether `predict` gives a cause-specific hazard, which may rank unlike the incidence."""
-    hazard = isinstance(model, CauseSpecificCox | ForestPredictions)
-    return hazard and len(getattr(model, "causes_", ())) > 1
+def _columns(
+    X: Table, given: dict[str, Any], models: list[Any], model_X: Table, unwanted: set[str]
+) -> dict[str, Any]:
+    """What is given, with columns of X for names, and what else the models' fits took by name."""
+    table = X.to_frame() if isinstance(X, pd.Series) else X
+    _, found = columns_for(Layout(None, ()), table, **given)
+    for model in models:
+        if isinstance(model, CovariateModel) and model.__sklearn_is_fitted__():
+            named = [name for name, _ in model._layout.named if name in _metadata.SHARED]
+            if wanted := [name for name in named if found[name] is None and name not in unwanted]:
+                found |= columns_for(model._layout, model_X, **dict.fromkeys(wanted))[1]
+    return {name: column for name, column in found.items() if column is not None}
 
 
-@dataclass(frozen=True)
-class _Predictor:
-    """A model's predictions of one cause."""
-
-    model: Any
-    X: Table
-    cause: int
-    #: The cause that it predicts unasked; None if that is not known.
-    own_cause: int | None
-    strata: Column | None
-
-    def incidence(self, times: Floats, **options: Any) -> Floats:
-        if not hasattr(self.model, "predict_cumulative_incidence"):
-            raise TypeError(
-                f"{type(self.model).__name__} has no predict_cumulative_incidence(X, times), "
-                "which a scorer with times= needs"
-            )
-        predict = self.model.predict_cumulative_incidence
-        if self.own_cause is None:
-            options |= {"cause": self.cause} if _takes(predict, "cause") else {}
-        elif self.cause != self.own_cause:
-            options["cause"] = self.cause
-        if self.strata is not None:
-            options["strata"] = self.strata
-        risk: Floats = predict(self.X, times, **options)
-        return risk
-
-    def risk_score(self) -> Any:
-        if hasattr(self.model, "predict_risk"):
-            return self.model.predict_risk(self.X, cause=self.cause)
-        if self.own_cause not in (None, self.cause):
-            raise ValueError(
-                f"the scorer has cause={self.cause} but the model has cause={self.own_cause}"
-            )
-        return self.model.predict(self.X)
-
-    def incidence_score(self, case_times: Floats) -> Any:
-        """A score that ranks as the incidence does while the cases occur."""
-        model = self.model
-        if isinstance(model, ForestPredictions):
-            return model.predict_risk(self.X, cause=self.cause, kind="mortality")
-        proportional = isinstance(model, Regression) and not _ranks_by_hazard(model)
-        if proportional or not hasattr(model, "predict_cumulative_incidence"):
-            if any(map(_ranks_by_hazard, models_with_a_cause(model))):
-                warn(
-                    f"{type(model).__name__} gives only its models' cause-specific hazard, but the "
-                    "pairs judge incidence; give make_scorer pairs='cause_specific'",
-                    SettingsWarning,
-                )
-            return self.risk_score()
-        times = np.quantile(case_times, np.linspace(0.1, 0.9, 5))
-        with muted(FollowUpWarning):  # a level curve still ranks
-            if self.strata is None and getattr(model, "strata_", None) is not None:
-                curves = [self.incidence(times, strata=[s] * len(self.X)) for s in model.strata_]
-                return np.mean(curves, axis=(0, 2))
-            return np.mean(self.incidence(times), axis=1)
+def _within_strata(
+    outcome: Outcome, risk: Column, strata: Column, options: dict[str, Any]
+) -> float:
+    """`concordance` over the pairs that share a stratum."""
+    (time, event), risk = outcome, as_column(risk, "risk")
+    whole = concordance(time, event, risk, **options)
+    options = options | {"tau": whole.tau}
+    groups, _ = as_groups(strata, "strata")
+    if len(groups) != len(time):
+        raise ValueError(f"strata has {len(groups)} rows but the outcome has {len(time)}")
+    weight, entry = weights_and_entry(options.get("sample_weight"), options.get("entry"))
+    cases = (event == options["cause"]) & (True if weight is None else weight > 0)
+    earned = pairs = 0.0
+    for own in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
+        if not cases[own].any():
+            continue
+        rows: dict[str, Any] = {"sample_weight": weight, "entry": entry}
+        rows = {name: None if column is None else column[own] for name, column in rows.items()}
+        with muted(FirsteventWarning):  # the whole cohort's have been given
+            part = concordance(time[own], event[own], risk[own], **options | rows)
+        earned += part.concordant + part.tied_risk / 2
+        pairs += part.concordant + part.tied_risk + part.discordant
+    if pairs == 0 and not np.isnan(whole.estimate):
+        warn(
+            "no stratum has a comparable pair, so the concordance is NaN; score more rows",
+            UndefinedWarning,
+        )
+    return earned / pairs if pairs > 0 else np.nan
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Scorer:
     metric: str
     times: Floats | None
     cause: int | None
     options: dict[str, Any]
+    #: Those of `set_score_request`. The default also serves older pickles.
+    requests: tuple[tuple[str, bool | str | None], ...] = ()
 
-    def __call__(self, estimator: Any, X: Table, y: Any, *, strata: Column | None = None) -> float:
-        model, X = final_step(estimator, X)
+    def set_score_request(self, **requests: bool | str | None) -> "_Scorer":
+        """Say which metadata scikit-learn routes here: True, False, None or another name."""
+        if not get_config()["enable_metadata_routing"]:
+            raise RuntimeError(
+                "set_score_request is only available when metadata routing is enabled; "
+                "call sklearn.set_config(enable_metadata_routing=True)"
+            )
+        if unknown := [name for name in requests if name not in _metadata.SHARED]:
+            raise TypeError(
+                f"the scorer takes no {some(unknown)}; it takes {some(list(_metadata.SHARED))}"
+            )
+        if requests.get("entry") and self.metric != "concordance":
+            raise _no_entry(self.metric)
+        merged = tuple((dict(self.requests) | requests).items())
+        replace(self, requests=merged).get_metadata_routing()  # checks the values
+        self.requests = merged
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Metadata come here unasked. What the measure cannot take is an error before any fit."""
+        defaults: dict[str, bool | str | None] = dict.fromkeys(_metadata.SHARED, True)
+        if self.metric != "concordance":
+            defaults["entry"] = None
+        routing = MetadataRequest(owner=f"make_scorer({self.metric!r})")
+        for name, alias in (defaults | dict(self.requests)).items():
+            routing.score.add_request(param=name, alias=alias)
+        return routing
+
+    def _accept_sample_weight(self) -> bool:
+        """A search asks this when metadata routing is off."""
+        return True
+
+    def __call__(
+        self,
+        estimator: Any,
+        X: Table,
+        y: Any = None,
+        *,
+        time: Column | None = None,
+        event: Column | None = None,
+        sample_weight: Column | None = None,
+        entry: Column | None = None,
+        strata: Column | None = None,
+    ) -> float:
+        passed = zip(_metadata.SHARED, (time, event, sample_weight, entry, strata), strict=True)
+        given = {name: self.options.get(name) if v is None else v for name, v in passed}
+        declined = _metadata.declined(dict(self.requests))
+        model, model_X = final_step(estimator, X)
         if isinstance(model, Regression):
             model._check_fitted()
-        outcome, inner = split_outcome(y), models_with_a_cause(model)
+        inner = models_with_a_cause(model)
+        unwanted = declined if y is None else declined | {"time", "event"}
+        rows = _columns(X, given | {"y": y}, inner, model_X, unwanted)
+        parts = (rows.pop(name, None) for name in GivenOutcome._fields)
+        outcome, stated = GivenOutcome(*parts).read()
+        known = {*rows, *declined}
         cause, own_cause = self._causes(model, inner, outcome)
         code = cause
         first = inner[0] if cause == own_cause else None
         if isinstance(first, Regression) and first.__sklearn_is_fitted__():
             outcome, code = first._recode(outcome)  # `cencode` may be other than 0
-        predictor = _Predictor(model, X, cause, own_cause, strata)
-        if self.metric == "concordance":
-            return self._concordance(predictor, outcome, code)
-        return self._score(predictor, outcome, code)
+        if not stated and all(len(getattr(each, "causes_", ())) < 2 for each in inner):
+            check_status(outcome)
+        predictor = Predictor(model, model_X, cause, own_cause, rows.pop("strata", None))
+        options = {k: v for k, v in self.options.items() if k not in _metadata.SHARED}
+        measure = self._concordance if self.metric == "concordance" else self._score
+        score = measure(predictor, as_stated(outcome), options | rows | {"cause": code})
+        _metadata.warn_of_dropped(inner, known, takes_entry=self.metric == "concordance")
+        return score
 
     def _causes(self, model: Any, inner: list[Any], outcome: Outcome) -> tuple[int, int | None]:
         """The cause to score, and the model's own."""
@@ -133,25 +190,31 @@ class _Scorer:
             )
         return 1, None
 
-    def _concordance(self, predictor: _Predictor, outcome: Outcome, code: int) -> float:
-        (time, event), options = outcome, self.options
+    def _concordance(
+        self, predictor: Predictor, outcome: Outcome, options: dict[str, Any]
+    ) -> float:
+        strata = None
         if self.times is not None:
             risk, options = predictor.incidence(self.times), {"tau": self.times[0]} | options
         elif options.get("pairs", "wolbers") == "wolbers":
-            tau = options.get("tau")
-            cases = (event == code) & (time < (np.inf if isinstance(tau, str | None) else tau))
-            risk = predictor.incidence_score(time[cases] if cases.any() else time)
+            risk = predictor.incidence_score(case_times(outcome, options))
         else:
-            risk = predictor.risk_score()
-        # These are about the interval and its estimand, and a search only compares estimates.
-        with muted(FewEventsWarning, SettingsWarning):
-            return concordance(time, event, risk, cause=code, **options).estimate
+            risk, strata = predictor.risk_score(), predictor.strata
+        # A search only compares estimates, and may try a model that ranks backwards. So it has no
+        # use for warnings about the interval, its estimand or the direction of the risks.
+        with muted(FewEventsWarning, SettingsWarning, DataWarning):
+            if strata is not None:  # a risk score leaves out the stratum's baseline
+                return _within_strata(outcome, risk, strata, options)
+            return concordance(*outcome, risk, **options).estimate
 
-    def _score(self, predictor: _Predictor, outcome: Outcome, code: int) -> float:
+    def _score(self, predictor: Predictor, outcome: Outcome, options: dict[str, Any]) -> float:
+        if "entry" in options and _metadata.delays(options.pop("entry")):
+            raise _no_entry(self.metric)
         times = as_times(self.times)
         metric = "brier" if self.metric == "ibs" else self.metric
-        risks = {"model": predictor.incidence(times)}
-        scores = score_cr(risks, *outcome, times, cause=code, metrics=[metric], **self.options)
+        risk = as_matrix(predictor.incidence(times), "the predicted risk")
+        with muted() if falls(risk, times) else muted(DataWarning):  # as in the concordance
+            scores = score_cr({"model": risk}, *outcome, times, metrics=[metric], **options)
         values = getattr(scores, metric).iloc[:, 2].to_numpy()
         if len(values) > 1:
             values = trapezoid(values, times, axis=0) / np.ptp(times)
@@ -162,7 +225,7 @@ def _check_options(options: dict[str, Any], measure: Callable[..., Any]) -> None
     """A search turns an error of its scorer into a score of NaN, so a slip must show earlier."""
     parameters = inspect.signature(measure).parameters.values()
     known = {p.name for p in parameters if p.kind is p.KEYWORD_ONLY} - {"cause", "metrics"}
-    if unknown := [name for name in options if name not in known]:
+    if unknown := [name for name in options if name not in known and name not in _metadata.SHARED]:
         raise TypeError(
             f"the scorer has no option {some(unknown)}; "
             f"those of {measure.__name__} are {some(sorted(known))}"
@@ -171,7 +234,7 @@ def _check_options(options: dict[str, Any], measure: Callable[..., Any]) -> None
 
 def make_scorer(
     metric: str = "concordance", *, times: Any = None, cause: int | None = None, **options: Any
-) -> Callable[[Any, Table, Any], float]:
+) -> _Scorer:
     """A ``scoring=`` argument for ``GridSearchCV``, ``cross_val_score`` and their like.
 
     Higher is better, so the Brier score and the IBS are negated. The estimator may be a pipeline,
@@ -192,12 +255,16 @@ def make_scorer(
         By default the `cause` of the estimator, or of the model inside it. If there is none, it is
         1, with a warning if the outcome has other causes.
     **options
-        Passed to `concordance`, or for the other metrics to `score_cr`.
+        Passed to `concordance`, or for the other metrics to `score_cr`. `sample_weight`, `entry`
+        and `strata` may name columns of X.
 
     Returns
     -------
     callable
-        ``scorer(estimator, X, y)`` gives a float. For a stratified model it takes ``strata=``.
+        ``scorer(estimator, X, y)`` gives a float. It also takes ``sample_weight=``, ``strata=``
+        and, for the concordance, ``entry=``. Metadata routing brings these unasked, and
+        ``set_score_request`` changes that. By default they are the columns of X that the model's
+        `fit` took by name.
 
     Examples
     --------
@@ -218,5 +285,7 @@ def make_scorer(
         raise ValueError(f"metric='concordance' takes one time or none, but times has {len(at)}")
     if at is not None and metric == "ibs" and len(at) < 2:
         raise ValueError("metric='ibs' needs at least two times; for one, use 'brier'")
+    if options.get("entry") is not None and metric != "concordance":
+        raise _no_entry(metric)
     _check_options(options, concordance if metric == "concordance" else score_cr)
     return _Scorer(metric, at, None if cause is None else as_cause(cause), options)

@@ -137,7 +137,10 @@ def test_models_of_hazards_are_ranked_by_their_incidence():
     floor = scorer(FineGrayRegression().fit(X, y), X, y) - 0.02
     cox, stratified = CauseSpecificCox().fit(X, y), CauseSpecificCox().fit(X, y, strata=strata)
     forest = CompetingRiskForest(20, min_samples_leaf=100, random_state=0).fit(X, y)
-    assert min(scorer(model, X, y) for model in (cox, stratified, forest)) > floor
+    assert min(scorer(model, X, y) for model in (cox, forest)) > floor
+    assert scorer(stratified, X, y, strata=strata) > floor
+    with pytest.warns(SettingsWarning, match="strata"):
+        assert scorer(stratified, X, y) > floor
     hazard = concordance(y["time"], y["event"], cox.predict(X), pairs="cause_specific")
     assert make_scorer(pairs="cause_specific")(cox, X, y) == hazard.estimate
     brier = make_scorer("brier", times=5)

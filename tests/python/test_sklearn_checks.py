@@ -20,8 +20,17 @@ class Adapter:
     def fit(self, X, y, sample_weight=None):
         return super().fit(X, outcome(y), sample_weight=sample_weight)
 
-    def score(self, X, y):
-        return super().score(X, outcome(y))
+    def score(self, X, y, sample_weight=None):
+        return super().score(X, outcome(y), sample_weight=sample_weight)
+
+
+class Unrounded:
+    """For an estimator that takes categories, the checks round X, which makes it collinear."""
+
+    def __sklearn_tags__(self):
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = False
+        return tags
 
 
 @saved
@@ -35,12 +44,12 @@ class TunedForest(Adapter, fe.TunedCompetingRiskForest):
 
 
 @saved
-class Cox(Adapter, fe.CauseSpecificCox):
+class Cox(Adapter, Unrounded, fe.CauseSpecificCox):
     pass
 
 
 @saved
-class FineGray(Adapter, fe.FineGrayRegression):
+class FineGray(Adapter, Unrounded, fe.FineGrayRegression):
     pass
 
 
@@ -50,18 +59,32 @@ class Penalized(Adapter, fe.PenalizedFineGrayRegression):
 
 
 def cannot_apply(estimator):
-    equivalence = "check_sample_weight_equivalence_on_dense_data"
+    equivalence = [f"check_sample_weight_equivalence_on_{x}_data" for x in ("dense", "sparse")]
     if isinstance(estimator, Penalized):
-        return {equivalence: "it sets cv to a list of splits, but cv is a number of folds"}
+        return dict.fromkeys(
+            equivalence, "it sets cv to a list of splits, but cv is a number of folds"
+        )
     if not isinstance(estimator, fe.CompetingRiskForest):
-        return {equivalence: "its data have more columns than rows, which needs a penalty"}
-    reasons = {equivalence: "a weight is a row's chance to be drawn, not a count of rows"}
+        return dict.fromkeys(
+            equivalence, "its data have more columns than rows, which needs a penalty"
+        )
+    reasons = dict.fromkeys(
+        equivalence, "a weight is a row's chance to be drawn, not a count of rows"
+    )
     if isinstance(estimator, TunedForest):
         reasons["check_fit2d_1sample"] = "one row is refused in other words: none is out of bag"
     return reasons
 
 
-@pytest.mark.filterwarnings("ignore:the likelihood has no maximum", "ignore:too few rows")
+# The checks' cohorts are tiny, and deserve these.
+@pytest.mark.filterwarnings(
+    "ignore:the likelihood has no maximum",
+    "ignore:too few rows",
+    "ignore::firstevent.FewEventsWarning",
+    "ignore::firstevent.FollowUpWarning",
+    "ignore::firstevent.WeightWarning",
+    "ignore::firstevent.SettingsWarning",
+)
 @parametrize_with_checks(
     [Forest(10), TunedForest(10), Cox(), FineGray(), Penalized(n_lambda=5)],
     expected_failed_checks=cannot_apply,

@@ -1,6 +1,6 @@
 """What a fitted forest predicts, and how well."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from sklearn.utils import Tags
@@ -8,11 +8,12 @@ from sklearn.utils import Tags
 from firstevent import _core
 from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_times, optional_column
-from firstevent._inputs.outcome import resolve_positional_outcome
+from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool, as_cause, as_member, thread_count
+from firstevent._metadata import read_by_selector
 from firstevent._metrics.concordance_index import or_half
 from firstevent._model import CovariateModel
-from firstevent._typing import Column, Floats, Ints, Table
+from firstevent._typing import Column, Floats, Ints, Outcome, Table
 from firstevent._warn import UndefinedWarning, muted, warn
 
 
@@ -23,14 +24,41 @@ class ForestPredictions(CovariateModel):
     n_jobs: int | None
     cause: int
     use_uno: bool
+    equivalence: str | None
+    rng_mode: str
+    # What is routed to the fit reaches the score unasked.
+    __metadata_request__score: ClassVar = {"time": True, "event": True, "sample_weight": True}
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_forest" in vars(self)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        inputs = tags.input_tags
+        as_rfsrc = self.equivalence == "rfsrc" or self.rng_mode == "rfsrc_aligned"
+        inputs.allow_nan = inputs.categorical = inputs.string = not as_rfsrc
         return tags
+
+    if not TYPE_CHECKING:  # where it would hide misspelt attributes
+
+        def __getattr__(self, name: str) -> Any:
+            """scikit-learn's selectors read a vector under these names, and try `coef_` first.
+
+            To everyone else a forest has no `coef_`, and `feature_importances_` is a table.
+            """
+            if name in ("coef_", "feature_importances_") and read_by_selector():
+                return self._importance_for_selectors()
+            return object.__getattribute__(self, name)
+
+    def _importance_for_selectors(self) -> Floats:
+        """Out-of-bag importance for `cause`, raised to be 0 or more, since selectors drop signs."""
+        forest, use_uno = self._native, as_bool(self.use_uno, "use_uno")
+        causes, seed = [self._cause(None)], forest.options.seed
+        _, by_cause, _ = _core.importance(
+            forest, None, None, causes, use_uno, 1, seed, self._threads
+        )
+        importance: Floats = by_cause[:, 0] - min(by_cause.min(), 0)
+        return importance
 
     @property
     def _native(self) -> _core.Forest:
@@ -70,6 +98,12 @@ class ForestPredictions(CovariateModel):
     def _rows(self, X: Table) -> Floats:
         self._check_fitted()
         return self._layout.read(X, unseen_is_missing=True, model=type(self).__name__)
+
+    def _scored(
+        self, X: Table, given: GivenOutcome, weight: Column | None
+    ) -> tuple[Floats, Outcome, Floats | None]:
+        X, outcome, found = self._scored_with(X, given, self.n_causes_, sample_weight=weight)
+        return self._rows(X), outcome, optional_column(found.get("sample_weight"), "sample_weight")
 
     def _times(self, times: Any) -> Floats:
         return self._native.times if times is None else as_times(times)
@@ -261,6 +295,8 @@ class ForestPredictions(CovariateModel):
     ) -> float:
         """`concordance_index_cr` of `predict_risk`.
 
+        An argument may name a column of X, and the names that `fit` was given are the defaults.
+
         Parameters
         ----------
         X : array-like or data frame of shape (n, n_features)
@@ -281,9 +317,8 @@ class ForestPredictions(CovariateModel):
         float
         """
         axis, which = self._axis(cause), as_member(kind, "kind", _core.RiskKind)
-        outcome = resolve_positional_outcome(y, time, event)
-        weight = optional_column(sample_weight, "sample_weight")
-        scores = self._native.concordance(self._rows(X), outcome, weight, which, self._threads)
+        scored = self._scored(X, GivenOutcome.positional(y, time, event), sample_weight)
+        scores = self._native.concordance(*scored, which, self._threads)
         return or_half(scores[axis], self._cause(cause))
 
     def oob_score(self, cause: int | None = None, kind: str = "integrated_chf") -> float:
@@ -343,7 +378,6 @@ class ForestPredictions(CovariateModel):
         -------
         ndarray of shape (n_causes,)
         """
-        rows, outcome = self._rows(X), resolve_positional_outcome(y, time, event)
+        scored = self._scored(X, GivenOutcome.positional(y, time, event), sample_weight)
         use_uno = as_bool(self.use_uno, "use_uno")
-        weight = optional_column(sample_weight, "sample_weight")
-        return self._native.prediction_error(rows, outcome, weight, use_uno, self._threads)
+        return self._native.prediction_error(*scored, use_uno, self._threads)

@@ -12,8 +12,10 @@ from firstevent._inputs.columns import (
     to_array,
     weights_and_entry,
 )
+from firstevent._inputs.order import check_order
 from firstevent._inputs.outcome import as_follow_up, as_outcome
 from firstevent._inputs.params import as_bool, as_cause, thread_count
+from firstevent._metrics.direction import check_risks
 from firstevent._typing import Column, Floats, Outcome, Table
 from firstevent._warn import UndefinedWarning, warn
 
@@ -38,8 +40,10 @@ def concordance_index_cr(event: Column, time: Column, estimate: Column, cause: i
     -------
     float
     """
-    outcome = as_outcome(time, event)
-    return _core.concordance_index_cr(outcome, as_column(estimate, "estimate"), as_cause(cause))
+    outcome, risk = as_outcome(time, event, {"estimate": estimate}), as_column(estimate, "estimate")
+    index = _core.concordance_index_cr(outcome, risk, as_cause(cause))
+    check_risks(outcome, {"estimate": risk}, as_cause(cause))
+    return index
 
 
 def harrell_score(
@@ -98,14 +102,13 @@ def concordance_index_uno_cr(
     float
         The concordance, or NaN if there is no pair.
     """
-    outcome = as_outcome(time, event)
-    return _core.concordance_index_uno_cr(
-        outcome,
-        as_column(estimate, "estimate"),
-        as_cause(cause),
-        as_column(weights, "weights"),
-        thread_count(),
+    outcome = as_outcome(time, event, {"estimate": estimate, "weights": weights})
+    risk, cause = as_column(estimate, "estimate"), as_cause(cause)
+    index = _core.concordance_index_uno_cr(
+        outcome, risk, cause, as_column(weights, "weights"), thread_count()
     )
+    check_risks(outcome, {"estimate": risk}, cause)
+    return index
 
 
 def get_cindex(
@@ -137,6 +140,7 @@ def get_cindex(
     float or ndarray
         A float for one event type, else a value for each column of `predicted`.
     """
+    check_order({"time": time, "censoring": censoring, "predicted": predicted, "weight": weight})
     times, events = as_follow_up(time), to_array(censoring, "censoring")
     gaps = pd.isna(events)
     codes = np.where(gaps, 0, events) if events.dtype.kind in "fO" else events

@@ -10,11 +10,13 @@ import pandas as pd
 from firstevent import _core
 from firstevent._censoring import CensoringModel
 from firstevent._inputs import params
-from firstevent._inputs.columns import as_times, optional_column, some
+from firstevent._inputs.columns import as_times, optional_column
+from firstevent._inputs.labels import some
 from firstevent._inputs.outcome import as_outcome
 from firstevent._metrics import common
 from firstevent._metrics.calibration import bin_table
 from firstevent._metrics.common import HIGH, LOW, PVALUE, SE, VALUE
+from firstevent._metrics.direction import check_models
 from firstevent._typing import Column, Floats, Seed, Table
 
 
@@ -153,7 +155,8 @@ def score_cr(
     Gerds and Schumacher (2006), Biometrical Journal 48, 1029-1040. Kattan and Gerds (2018),
     Diagnostic and Prognostic Research 2, 7.
     """
-    y, models = as_outcome(test_time, test_event), common.as_models(predictions)
+    beside = common.by_argument(predictions) | {"sample_weight": sample_weight}
+    y, models = as_outcome(test_time, test_event, beside), common.as_models(predictions)
     times, names = as_times(eval_times, "eval_times"), list(predictions)
     wanted = [
         params.as_choice(metric, "metrics", ("auc", "brier", "ipa"))
@@ -179,6 +182,7 @@ def score_cr(
     )
     weight = optional_column(sample_weight, "sample_weight")
     scores, contrasts = _core.score_cr(y, models, times, options, weight)
+    check_models(y, models, params.as_cause(cause), times)
     spread = ({"se": SE} if inference else {}) | {"lower": LOW, "upper": HIGH}
 
     def table(metric: str, title: str, integral: bool = False) -> pd.DataFrame:
