@@ -54,7 +54,7 @@ class FineGray(Adapter, Unrounded, fe.FineGrayRegression):
 
 
 @saved
-class Penalized(Adapter, fe.PenalizedFineGrayRegression):
+class Penalized(Adapter, Unrounded, fe.PenalizedFineGrayRegression):
     pass
 
 

@@ -18,6 +18,7 @@ import brute_metrics as brute
 import firstevent as fe
 from firstevent import CauseSpecificCox, SettingsWarning, make_scorer
 
+OLDEST_SKLEARN = sklearn.__version__.startswith("1.6.")
 C = fe.datasets.gaussian(900, p=5)
 X, y, R = C.X[:, :3], C.y, np.random.default_rng(0)
 ROWS = {
@@ -118,7 +119,9 @@ def test_what_is_routed_to_the_fit_reaches_every_score(routing, name, argument):
     )
     pipeline = make_pipeline(FunctionTransformer(), model)
     for scorer in scorers_for(argument):
-        got = cross_val_score(pipeline, X, y, scoring=scorer, params=rows, cv=2)
+        # Older versions route nothing to a pipeline's own score.
+        tried = model if scorer is None and OLDEST_SKLEARN else pipeline
+        got = cross_val_score(tried, X, y, scoring=scorer, params=rows, cv=2)
         assert_allclose(got, by_hand(model, scorer, **rows))
 
 
