@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.22...4.0)
 project(firstevent VERSION 0.1.0 LANGUAGES CXX)
 
-option(FIRSTEVENT_OPENMP "Use OpenMP where the compiler has it" ON)
+option(FIRSTEVENT_OPENMP "Use OpenMP where the compiler has it, and not std::thread" ON)
 option(FIRSTEVENT_CUDA "Build the GPU split search (needs nvcc)" OFF)
 option(FIRSTEVENT_INSTALL "Install the headers and the CMake package" ${PROJECT_IS_TOP_LEVEL})
 option(FIRSTEVENT_PYTHON "Build the Python extension" OFF)
@@ -16,10 +16,7 @@ endif()
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 
 if(FIRSTEVENT_CUDA)
-  if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-    set(CMAKE_CUDA_ARCHITECTURES 75-virtual 80-real)  # any GPU from Turing on can compile the first
-  endif()
-  enable_language(CUDA)
+  include(cmake/cuda.cmake)
 endif()
 
 include(GNUInstallDirs)

@@ -14,7 +14,7 @@ demo: .venv/installed .venv/group-demo
 
 test: test-python test-cpp
 
-test-python: .venv/installed .venv/group-test
+test-python: .venv/installed .venv/group-test .venv/group-explainers
 	$(BIN)/python -m pytest
 
 # Configures build/$(1) with the options $(2).
@@ -49,7 +49,7 @@ lint: .venv/installed .venv/group-lint
 tidy: .venv/group-build .venv/group-lint
 	@mkdir -p build
 	@printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' $(filter %.cpp,$(CXX_FILES)) \
-		>build/all.cpp
+		| sed '/same_forest/i #define main same_forest_main' >build/all.cpp
 	$(BIN)/clang-tidy --quiet --config-file=.clang-tidy build/all.cpp -- -std=c++20 -fopenmp \
 		-Wall -Wextra -I. -Icpp/include -Icpp/cuda -Itests/cpp \
 		-isystem $(SITE)/cmeel.prefix/include/eigen3 \

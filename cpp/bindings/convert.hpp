@@ -18,6 +18,7 @@
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/outcome.hpp"
+#include "gil.hpp"
 
 // Conversions between NumPy and the library's views and results.
 namespace firstevent::bindings {
@@ -101,11 +102,10 @@ auto without_gil(Job job) {
     using Clock = std::chrono::steady_clock;
     const InterruptScope scope([last = Clock::now()]() mutable {
         if (Clock::now() - last < std::chrono::milliseconds(40)) return;
-        const py::gil_scoped_acquire gil;
-        if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+        WithoutGil::call_python(PyErr_CheckSignals);
         last = Clock::now();
     });
-    const py::gil_scoped_release no_gil;
+    const WithoutGil no_gil;
     return job();
 }
 

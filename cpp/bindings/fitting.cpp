@@ -1,5 +1,4 @@
-#include <pybind11/functional.h>
-
+#include <memory>
 #include <string>
 #include <string_view>
 
@@ -58,6 +57,17 @@ struct ForestArrays {
     }
 };
 
+/// Copies of the result share one reference to `show`, so making them needs no GIL.
+Progress to_progress(const py::object& show) {
+    if (show.is_none()) return {};
+    return [held = std::make_shared<py::object>(show)](std::size_t done, std::size_t total) {
+        WithoutGil::call_python([&] {
+            Py_XDECREF(PyObject_CallFunction(held->ptr(), "nn", static_cast<Py_ssize_t>(done),
+                                             static_cast<Py_ssize_t>(total)));
+        });
+    };
+}
+
 void bind_fit(py::module_& m) {
     py::class_<ForestArrays>(m, "ForestData")
         .def(py::init([](const Matrix& x, const OutcomeArrays& y, const MaybeDoubles& weight,
@@ -67,8 +77,8 @@ void bind_fit(py::module_& m) {
             return arrays;
         }));
     py::class_<Execution>(m, "Execution")
-        .def(py::init([](std::size_t threads, Progress progress, bool cuda) {
-            return Execution{threads, std::move(progress), cuda ? Device::cuda : Device::cpu};
+        .def(py::init([](std::size_t threads, const py::object& show, bool cuda) {
+            return Execution{threads, to_progress(show), cuda ? Device::cuda : Device::cpu};
         }));
     m.def("drawable_rows", [](const Doubles& weight, bool format_one) {
         const std::span<const double> values = view(weight);

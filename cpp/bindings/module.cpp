@@ -1,8 +1,11 @@
+#include <pybind11/stl/filesystem.h>
+
 #include <string>
 #include <string_view>
 
 #include "convert.hpp"
 #include "firstevent/core/cpu.hpp"
+#include "firstevent/core/files.hpp"
 #include "firstevent/core/model_file.hpp"
 #include "firstevent/core/parallel.hpp"
 
@@ -18,7 +21,28 @@ void warn_of(const Findings& findings) {
 
 void bind_core(py::module_& m) {
     m.def("default_threads", [] { return detail::thread_count(0); });
-    m.def("has_openmp", [] { return detail::thread_count(2) == 2; });
+#ifdef _OPENMP
+    m.def("has_openmp", [] { return true; });
+#else
+    m.def("has_openmp", [] { return false; });
+#endif
+    m.def("control_group_limits", [](const std::string& root) {
+        const detail::ControlGroups groups(root);
+        return std::pair(groups.memory(), groups.cpus());
+    });
+    m.def("replace_file", [](const std::filesystem::path& path, const py::bytes& content) {
+        const std::string_view bytes = content;
+        return released([&]() -> std::optional<std::pair<int, std::string>> {
+            try {
+                detail::replace_file(path, bytes);
+                return {};
+            } catch (const std::filesystem::filesystem_error& error) {
+                return {{error.code().default_error_condition().value(), error.code().message()}};
+            } catch (const std::system_error& error) {
+                return {{error.code().value(), error.what()}};
+            }
+        });
+    });
     m.def("use_vector_instructions", [](bool wanted) {
         detail::instruction_set() =
             wanted ? detail::best_instruction_set() : detail::InstructionSet::portable;

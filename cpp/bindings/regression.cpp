@@ -31,8 +31,9 @@ struct RegressionArrays {
 
 py::dict to_python(const HazardModel& model) {
     std::vector<double> follow_up;
-    for (const FollowUp& f : model.follow_up)
-        follow_up.insert(follow_up.end(), {f.end, f.thin_from, f.thin_event});
+    for (const StratumFollowUp& f : model.follow_up)
+        follow_up.insert(follow_up.end(), {f.end, f.thin_from, f.thin_event, f.start, f.gap_from,
+                                           f.gap_to, f.tie_excess});
     return py::dict("cause"_a = model.cause, "coef"_a = to_numpy(model.coef),
                     "center"_a = to_numpy(model.center), "times"_a = to_numpy(model.times),
                     "log_jumps"_a = to_numpy(model.log_jumps),
@@ -48,8 +49,10 @@ HazardModel to_hazard(const py::dict& model) {
         doubles("log_jumps"),       to_vector(model["stratum_start"].cast<Column<std::size_t>>())};
     if (!model.contains("follow_up")) return hazard;  // as in the files of the first release
     const std::vector<double> values = doubles("follow_up");
-    for (std::size_t k = 0; k + 2 < values.size(); k += 3)
-        hazard.follow_up.push_back({values[k], values[k + 1], values[k + 2]});
+    for (std::size_t k = 0; k + 7 <= values.size(); k += 7) {
+        const double* v = &values[k];
+        hazard.follow_up.push_back({v[0], v[1], v[2], v[3], v[4], v[5], v[6]});
+    }
     hazard.problem = model["problem"].cast<std::string>();
     return hazard;
 }

@@ -119,6 +119,14 @@ class FeatureView {
         return limits_;
     }
 
+    /// As KeyedDraws sets it in a cut at `limit`.
+    [[nodiscard]] __device__ std::uint32_t empty_after(std::uint32_t limit) const {
+        if (column_.categorical || column_.size <= few_bins) return 0;
+        std::uint32_t next = limit + 1;
+        while (next < column_.size && counts_[next] == 0) ++next;
+        return next < column_.size ? next - limit - 1 : 0;
+    }
+
     /// Of a categorical column.
     [[nodiscard]] __device__ double penalty() const {
         return ordering_penalty(in_->scoring, in_->node_terms[node_], cause_, cell_scores(),

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "cuda_backend.hpp"
+#include "device_faults.hpp"
 #include "kernels.cuh"
 
 namespace firstevent::detail::gpu {
@@ -21,12 +22,16 @@ class CudaBackend final : public Backend {
     explicit CudaBackend(void (*fail)(const std::string&)) : fail_(fail) {
         int driver = 0;
         cudaDriverGetVersion(&driver);
-        if (driver == 0)
-            fail_("device='cuda' found no NVIDIA driver; install one, or use device='cpu'");
         int devices = 0;
         const cudaError_t status = cudaGetDeviceCount(&devices);
+        const bool counted = status == cudaSuccess || status == cudaErrorNoDevice;
+        const std::string fault = device_fault(driver, CUDART_VERSION, counted ? devices : 1);
+        if (!fault.empty()) {
+            cudaGetLastError();
+            fail_("device='cuda' " + fault);
+        }
         check(status, status == cudaErrorInsufficientDriver ? "needs a newer NVIDIA driver"
-                                                            : "found a driver but no usable GPU");
+                                                            : "could not use the driver");
     }
 
     std::size_t free_memory() override {
@@ -60,7 +65,12 @@ class CudaBackend final : public Backend {
         if (kernel == Kernel::search_features) entry = search_features_kernel;
         if (kernel == Kernel::split_nodes) entry = split_nodes_kernel;
         entry<<<blocks, block_threads, in.shared_bytes>>>(in);
-        check(cudaGetLastError(), "could not launch a kernel");
+        const cudaError_t status = cudaGetLastError();
+        const bool no_code =
+            status == cudaErrorNoKernelImageForDevice || status == cudaErrorUnsupportedPtxVersion;
+        check(status, no_code ? "has no code that this GPU and driver can run; build with "
+                                "CUDAARCHS=native"
+                              : "could not launch a kernel");
     }
 
   private:

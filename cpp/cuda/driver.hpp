@@ -26,8 +26,10 @@ class Driver {
 
     std::vector<Tree> grow(std::size_t first, std::size_t count, const Progress& progress) {
         std::vector<Tree> trees(count);
+        // The trees of a batch are done all at once, so progress needs several batches.
+        const std::size_t batch = std::min(space_.batch(), progress ? (count + 9) / 10 : count);
         for (std::size_t done = 0; done < count;) {
-            const std::size_t size = std::min(space_.batch(), count - done);
+            const std::size_t size = std::min(batch, count - done);
             upload_roots(first + done, size);
             levels_.clear();
             for (std::size_t n_nodes = size; n_nodes > 0;) n_nodes = grow_level(n_nodes);

@@ -116,6 +116,7 @@ __device__ inline void search_features(const Launch& in) {
         alone([&] {
             best.has_missing = sides == 2;
             if (view.column().categorical) best.value -= view.penalty();
+            best.cut.empty_after = view.empty_after(best.cut.limit);
         });
     }
 }
@@ -172,7 +173,7 @@ __device__ inline void split_nodes(const Launch& in) {
                           0,
                           best.left_rows,
                           best.feature,
-                          best.cut.limit,
+                          placed_limit(best.cut, best.left_rows, open.rows),
                           0,
                           0};
         if (decision.leaf) {  // both arrays keep a leaf's rows from now on

@@ -1,36 +1,42 @@
-"""Reading and writing model files."""
+"""Reading and writing model files, by path or through an open file."""
 
+import io
 import os
-import secrets
-import shutil
-from pathlib import Path
+from typing import IO, TypeAlias
+
+from firstevent import _core
+
+Place: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 _SIGNATURE = b"FIRSTEVT"
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """Write under a temporary name and rename, so that a failure leaves an earlier file whole."""
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".firstevent-{secrets.token_hex(8)}.tmp")
-    try:
-        with temporary.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, temporary)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except OSError as error:
-        if error.errno is None:
-            raise
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
-    finally:
-        if temporary.exists():
-            temporary.unlink()
+def _check_binary(file: object, method: str, mode: str) -> None:
+    if isinstance(file, io.TextIOBase) or not hasattr(file, method):
+        raise TypeError(
+            f"path must be a path, or a file opened with {mode!r}; got {type(file).__name__}"
+        )
 
 
-def read(path: str | os.PathLike[str]) -> bytes:
+def write(place: Place, content: bytes) -> None:
+    """A path's earlier file stays whole if this fails."""
+    if isinstance(place, str | bytes | os.PathLike):
+        if "\0" in (name := os.fsdecode(place)):
+            raise ValueError(f"path has a null character: {name!r}")
+        if failure := _core.replace_file(name, content):
+            raise OSError(*failure, name)
+        return
+    _check_binary(place, "write", "wb")
+    rest = memoryview(content)
+    while rest:  # an unbuffered file may take a part; a writer that gives no count takes all
+        rest = rest[place.write(rest) or len(rest) :]
+
+
+def read(place: Place) -> bytes:
     """A file's bytes; only its first if they show that it is no model, since it may be huge."""
-    with Path(path).open("rb") as file:
-        start = file.read(len(_SIGNATURE))
-        return start + file.read() if start == _SIGNATURE else start
+    if isinstance(place, str | bytes | os.PathLike):
+        with open(place, "rb") as file:
+            return read(file)
+    _check_binary(place, "read", "rb")
+    start = place.read(len(_SIGNATURE))
+    return start + place.read() if start == _SIGNATURE else start

@@ -15,7 +15,7 @@ from firstevent._inputs.params import as_bool, as_causes, as_level
 from firstevent._model import Model
 from firstevent._state import saved
 from firstevent._typing import Column, Floats
-from firstevent._warn import FollowUpWarning, naming_groups, warn
+from firstevent._warn import FollowUpWarning, WeightWarning, naming_groups, warn
 
 _Reading = Literal["held", "interval", "area"]
 
@@ -191,6 +191,16 @@ class CumulativeIncidence(Model):
         self.curves_, self._risk_sets, self._rows_at_risk = curves, risk_sets, rows_at_risk
         self.causes_, self.groups_ = np.array(causes), list(risk_sets)
         return self
+
+    def _restore(self, attributes: dict[str, Any]) -> None:
+        super()._restore(attributes)
+        old = "_risk_sets" in attributes and "_rows_at_risk" not in attributes
+        if old and any((counts % 1).any() for _, counts in self._risk_sets.values()):
+            warn(
+                "these curves were saved by the first release, which took their fractional weights "
+                "for frequencies, so all their errors and intervals are wrong; fit them again",
+                WeightWarning,
+            )
 
     def timepoints(self, t: Any) -> tuple[Floats, Floats]:
         """The incidence and its variance at the times `t`.

@@ -1,6 +1,5 @@
 """Opening a saved model."""
 
-import os
 from typing import Any
 
 from firstevent import _core, _files, _state
@@ -17,14 +16,14 @@ def _from_cpp(forest: _core.Forest) -> CompetingRiskForest:
     return model
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: _files.Place) -> Any:
     """Open a model that `save` wrote, in this or any earlier version, or a forest from C++.
 
     The file holds no code, and nothing in it is run.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path or binary file
         The file to open.
 
     Returns

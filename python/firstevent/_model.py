@@ -4,7 +4,6 @@ import copyreg
 import dataclasses
 import functools
 import inspect
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -77,7 +76,7 @@ class Model(BaseEstimator):  # type: ignore[misc]
             f"{name} holds a value that a model file cannot; use numbers or text, or pickle"
         )
 
-    def save(self, path: str | os.PathLike[str], training_data: bool = True) -> None:
+    def save(self, path: _files.Place, training_data: bool = True) -> None:
         """Write the fitted model to one file, which `firstevent.load` opens.
 
         The file is versioned and checksummed, and holds no code. If saving fails, an earlier file
@@ -85,8 +84,8 @@ class Model(BaseEstimator):  # type: ignore[misc]
 
         Parameters
         ----------
-        path : str or path
-            The file to write or replace.
+        path : str, path or binary file
+            The file to write or replace. A read-only file, a folder or a device is refused.
         training_data : bool
             False leaves out a forest's training rows, which only its out-of-bag methods need.
             Other models hold none. The file is not anonymous even so.
@@ -98,7 +97,7 @@ class Model(BaseEstimator):  # type: ignore[misc]
                 own[name] = self._stand_in(name, value)
         keep = as_bool(training_data, "training_data")
         content = _state.encode(_state.saved_name(type(self)), own, training_data=keep)
-        _files.write_atomically(path, content)
+        _files.write(path, content)
 
 
 def _recording(fit: Callable[..., Any]) -> Callable[..., Any]:

@@ -16,6 +16,7 @@
 
 #include "cohort.hpp"
 #include "firstevent/core/fenwick.hpp"
+#include "firstevent/core/files.hpp"
 #include "firstevent/core/model_file.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/sort.hpp"
@@ -97,6 +98,32 @@ TEST(Parallel, AnInterruptStopsRunningItems) {
     EXPECT_THROW(parallel_for(4, 2, endless), std::range_error);
 }
 
+TEST(Parallel, NewThreadsRunSideBySideAndDoNotNest) {
+    std::atomic<int> arrived = 0;
+    run_on_new_threads(3, [&](std::size_t) {
+        ++arrived;
+        while (arrived < 3) std::this_thread::yield();
+        EXPECT_EQ(thread_count(4), 1U);
+    });
+    EXPECT_EQ(thread_count(4), 4U);
+}
+
+TEST(Files, AnyNameIsWrittenAndReadAndAFolderIsRefused) {
+    const auto path = std::filesystem::temp_directory_path() / u8"firstevent-\u6A21\u578B-\u00E9";
+    for (const std::string& bytes : {std::string("FIRSTEVT\n1"), std::string("FIRSTEVT\r\n\x1A")}) {
+        write_model_file(path, bytes);
+        EXPECT_EQ(read_model_file(path), bytes);
+    }
+    std::filesystem::remove(path);
+    EXPECT_THROW(write_model_file(path / "", "x"), std::system_error);
+    EXPECT_FALSE(std::filesystem::exists(path));
+}
+
+TEST(Machine, HasAKnownAmountOfMemory) {
+    EXPECT_GT(usable_memory(), 1e8);
+    EXPECT_NE(usable_memory(), 1e12);
+}
+
 #ifdef __linux__
 TEST(Parallel, RunsInAForkedChild) {
     const auto count = [] {
@@ -108,7 +135,7 @@ TEST(Parallel, RunsInAForkedChild) {
     const pid_t child = fork();
     if (child == 0) {
         alarm(20);  // ends a hang
-        _exit(count());
+        _exit(thread_count(3) == 3 ? count() : 0);
     }
     int status = 0;
     ASSERT_EQ(waitpid(child, &status, 0), child);

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "cohort.hpp"
+#include "device_faults.hpp"
 #include "driver.hpp"
 #include "firstevent/forest/fit.hpp"
 #include "simulated_gpu.hpp"
@@ -90,7 +91,7 @@ TEST_P(Cuda, ARealDevicesTreesEqualTheCpus) {
     } catch (const DeviceError& error) {
         const std::string what = error.what();
         const auto says = [&](const char* cause) { return what.find(cause) != std::string::npos; };
-        ASSERT_TRUE(says("CUDA build") || says("driver")) << what;
+        ASSERT_TRUE(says("CUDA build") || says("no NVIDIA driver") || says("no GPU")) << what;
         GTEST_SKIP() << "no GPU";
     }
 }
@@ -112,6 +113,26 @@ TEST(CudaDriver, TreesEqualTheCpusOnDataLargerThanACache) {
     const GrowthPlan plan(*forest.parts().training, forest.options());
     SimulatedGpu device({.threads = 1, .memory = 100'000'000});
     EXPECT_TRUE(Driver(device, plan, 2, 1).grow(0, 2, {}) == forest.parts().trees);
+}
+
+TEST(CudaDriver, AnOldDriverIsToldFromNoGpu) {
+    EXPECT_TRUE(device_fault(0, 13000, 0).starts_with("found no NVIDIA driver"));
+    EXPECT_TRUE(device_fault(12040, 13000, 1)
+                    .starts_with("needs a newer NVIDIA driver: this one supports CUDA 12.4, and "
+                                 "the library was built with 13.0"));
+    EXPECT_TRUE(device_fault(13000, 13000, 0).starts_with("found a driver but no GPU"));
+    EXPECT_EQ(device_fault(12020, 12080, 1), "");
+}
+
+TEST(CudaDriver, ProgressComesInSteps) {
+    const testing::Cohort c({});
+    const Forest forest = fit_forest({c.x.view(), c.y()}, {.n_trees = 20, .max_depth = 2});
+    const GrowthPlan plan(*forest.parts().training, forest.options());
+    SimulatedGpu device({.threads = 1, .memory = 100'000'000});
+    std::size_t steps = 0;
+    const Progress count = [&](std::size_t done, std::size_t) { EXPECT_EQ(done, 2 * ++steps); };
+    EXPECT_TRUE(Driver(device, plan, 20, 1).grow(0, 20, count) == forest.parts().trees);
+    EXPECT_EQ(steps, 10U);
 }
 
 TEST(CudaDriver, LaunchesFollowTheDepthAndMemoryLimitsTheBatch) {

@@ -15,4 +15,18 @@ TEST(Library, WeighsEventsByTheCensoringCurve) {
     for (std::size_t i = 0; i < time.size(); ++i) EXPECT_NEAR(weights[i], expected[i], 1e-14);
 }
 
+TEST(Library, AResultThatGainedFieldsUnpacksAsBefore) {
+    const std::vector<double> time{1, 2, 3, 4};
+    const std::vector<int> event{1, 1, 0, 1};
+    const std::vector<double> risk{4, 3, 1, 2};
+    const auto [c, concordant, discordant, tied, tau, gmin] =
+        firstevent::concordance({time, event}, risk);
+    EXPECT_EQ(c.value, 1);
+    EXPECT_EQ(concordant, 5);
+    firstevent::Scores scores;
+    auto& [models, contrasts] = scores;
+    EXPECT_EQ(&models, &scores.models);
+    EXPECT_EQ(&contrasts, &scores.contrasts);
+}
+
 }  // namespace

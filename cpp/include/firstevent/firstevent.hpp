@@ -1,6 +1,8 @@
 #pragma once
 
 // The whole library. Everything outside namespace firstevent::detail is public.
+#include "firstevent/core/prologue.hpp"
+//
 #include "firstevent/core/findings.hpp"
 #include "firstevent/forest/extend.hpp"
 #include "firstevent/forest/fit.hpp"
@@ -29,3 +31,5 @@
 #include "firstevent/regression/diagnostics.hpp"
 #include "firstevent/regression/fine_gray.hpp"
 #include "firstevent/regression/penalized.hpp"
+//
+#include "firstevent/core/epilogue.hpp"

@@ -230,9 +230,11 @@ class ForestExplanations(ForestPredictions):
         cif = _core.partial_dependence(self._native, rows, j, encoded, at, self._threads)
         value, cause, time = np.indices(cif.shape).reshape(3, -1)
         labels = {"feature": self._layout.labels[j], "value": series.to_numpy()[value]}
-        return pd.DataFrame(
+        table = pd.DataFrame(
             labels | {"cause": self.causes_[cause], "time": at[time], "cif": cif.ravel()}
         )
+        table.attrs["cause"] = self.cause  # the one that a plot draws by default
+        return table
 
 
 def _typical(column: Floats, most: int) -> Floats:

@@ -277,12 +277,6 @@ def _columns_of(y: Any, name: str) -> tuple[Column, Column]:
     return table[time], table[event]
 
 
-def split_outcome(y: Any, name: str = "y") -> Outcome:
-    """Times and event codes from a structured array, or from a frame of the two."""
-    time, event = _columns_of(y, name)
-    return as_stated(_read(time, event)) if _stated(event) else _read(time, event)
-
-
 class GivenOutcome(NamedTuple):
     """The outcome as a call gave it: `y`, or `time` and `event`, which may be names of columns."""
 
@@ -315,15 +309,3 @@ class GivenOutcome(NamedTuple):
             )
         outcome, stated = _read(time, event), _stated(event)
         return as_stated(outcome) if stated else outcome, stated
-
-
-def resolve_positional_outcome(y: Any, time: Column | None, event: Column | None) -> Outcome:
-    """The outcome of a call that has no X from which to take columns by name."""
-    check_order({"y": y, "time": time, "event": event})
-    return GivenOutcome.positional(y, time, event).read()[0]
-
-
-def resolve_outcome(y: Any, time: Column | None, event: Column | None) -> Outcome:
-    """The same for a call that takes either `y` or `time` and `event`."""
-    check_order({"y": y, "time": time, "event": event})
-    return GivenOutcome(time, event, y).read()[0]

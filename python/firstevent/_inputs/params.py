@@ -1,13 +1,11 @@
 """Scalar arguments."""
 
-import functools
 import os
 import secrets
 import threading
 from collections.abc import Collection, Iterable
 from typing import Any
 
-import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
 
@@ -95,12 +93,6 @@ def as_seed(random_state: Seed, name: str = "random_state") -> int:
     return as_int(random_state, name, 0, 2**64 - 1)
 
 
-@functools.cache
-def _cpu_quota() -> int:
-    """Also follows a container's CPU limit. Reading that is slow, hence the cache."""
-    return int(joblib.cpu_count())
-
-
 def thread_count(n_jobs: int | None = -1) -> int:
     """The threads that `n_jobs` stands for: None is 1, -1 all that are free, -2 all but one."""
     if n_jobs is None:
@@ -109,7 +101,7 @@ def thread_count(n_jobs: int | None = -1) -> int:
         raise ValueError("n_jobs must not be 0; use 1 for one thread or -1 for all")
     if n_jobs > 0:
         return int(n_jobs)
-    free = min(_core.default_threads(), _cpu_quota())
+    free = _core.default_threads()
     # joblib's process pools cap their workers through OMP_NUM_THREADS, which the core follows.
     # Its other pools do not, but they too leave a nested backend active in their workers.
     capped = (

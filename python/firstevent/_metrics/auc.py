@@ -120,7 +120,7 @@ def time_dependent_auc(
     integration: str = "uniform",
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
-    robust_se: bool = False,
+    robust_se: bool = True,
 ) -> AUCResult:
     """At each time t, the weighted share of case-control pairs in which the case ranks higher.
 
@@ -154,7 +154,7 @@ def time_dependent_auc(
     confidence_level : float
         Of the intervals.
     robust_se : bool
-        Take even whole weights as sampling weights, as those of a case-cohort study are.
+        Take even whole weights as sampling weights, as R does. False takes them as frequencies.
 
     Returns
     -------

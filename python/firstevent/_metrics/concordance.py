@@ -25,7 +25,7 @@ def concordance(
     entry: Column | None = None,
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
-    robust_se: bool = False,
+    robust_se: bool = True,
 ) -> ConcordanceResult:
     """The weighted share of pairs in which the case has the higher risk, in O(n log n).
 
@@ -62,7 +62,7 @@ def concordance(
         is the infinitesimal jackknife's, with Uno's or Peto's weights taken as known;
         `concordance_index_ci` allows for their estimation.
     robust_se : bool
-        Take even whole weights as sampling weights, as those of a case-cohort study are.
+        Take even whole weights as sampling weights, as R does. False takes them as frequencies.
 
     Returns
     -------
@@ -106,7 +106,7 @@ def concordance_difference(
     entry: Column | None = None,
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
-    robust_se: bool = False,
+    robust_se: bool = True,
 ) -> ConcordanceDifference:
     """The `concordance` of `risk_a` minus that of `risk_b`, with a paired interval and test.
 
@@ -164,7 +164,7 @@ def concordance_td(
     entry: Column | None = None,
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
-    robust_se: bool = False,
+    robust_se: bool = True,
 ) -> ConcordanceResult:
     """A concordance that compares two rows' predicted curves at the case's time.
 

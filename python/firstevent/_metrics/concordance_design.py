@@ -59,7 +59,7 @@ class Design:
     entry: Column | None
     sample_weight: Column | None
     confidence_level: float
-    robust_se: bool = False
+    robust_se: bool = True
 
     def native(self) -> tuple[_core.ConcordanceOptions, tuple[Floats | None, Floats | None]]:
         options = _core.ConcordanceOptions(

@@ -99,7 +99,7 @@ def score_cr(
     censoring: CensoringModel | None = None,
     inference: bool = False,
     sample_weight: Column | None = None,
-    robust_se: bool = False,
+    robust_se: bool = True,
 ) -> ScoreResult:
     """Score predicted risks from any models, as R's ``riskRegression::Score`` does.
 
@@ -144,7 +144,7 @@ def score_cr(
         Whole weights are frequencies, and fractional ones sampling weights. They also weigh the
         censoring curve and the Aalen-Johansen estimate. `calibration_at` cannot take them.
     robust_se : bool
-        Take even whole weights as sampling weights, as those of a case-cohort study are.
+        Take even whole weights as sampling weights, as R does. False takes them as frequencies.
 
     Returns
     -------

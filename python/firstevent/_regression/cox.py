@@ -216,6 +216,15 @@ class CauseSpecificCox(Regression):
             warn(f"these risks rest on a doubtful fit. {self._other_problems}", ConvergenceWarning)
         return risk
 
+    def _could_be_first_releases(
+        self, time: Floats, entry: Column | None, same_outcome: bool, shift: Floats
+    ) -> bool:
+        """That release could stop short of a maximum, and kept times apart that are one now."""
+        times = np.unique(time if entry is None else np.r_[time, as_times(entry, "entry")])
+        if (np.diff(times) <= 1e-12 * times[-1]).any():
+            return bool((shift <= self.se_ + 0.1 * np.abs(self.coef_)).all())
+        return same_outcome and not self.converged_
+
     def _revisit(
         self, X: Table, given: GivenOutcome, weight: Column, entry: Column, strata: Column
     ) -> tuple[_core.RegressionData, _core.CoxOptions]:
@@ -238,7 +247,11 @@ class CauseSpecificCox(Regression):
         with muted(FirsteventWarning):
             again, _, _ = _core.fit_cox(data, options)
         same_outcome = math.isclose(again["log_likelihood_null"], self.log_likelihood_null_)
-        if not same_outcome or (np.abs(again["coef"] - self.coef_) > 1e-3 * self.se_).any():
+        shift = np.abs(again["coef"] - self.coef_)
+        same = same_outcome and not (shift > 1e-3 * self.se_).any()
+        if not same and not hasattr(self, "_fitted_robust"):
+            same = self._could_be_first_releases(outcome[0], entry, same_outcome, shift)
+        if not same:
             raise ValueError(
                 "these are not the data that the model was fitted on; give the same X, outcome, "
                 "sample_weight, entry and strata as in fit"

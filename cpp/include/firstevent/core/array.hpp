@@ -4,17 +4,13 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <fstream>
 #include <iomanip>
 #include <span>
 #include <string_view>
 #include <vector>
 
-#if __has_include(<unistd.h>)
-#include <unistd.h>
-#endif
-
 #include "firstevent/core/error.hpp"
+#include "firstevent/core/machine.hpp"
 #include "firstevent/core/pages.hpp"
 
 namespace firstevent {
@@ -107,25 +103,6 @@ struct Array {
 
 namespace detail {
 
-/// `bytes`, or the memory limit of the Linux container that this runs in, if that is less.
-inline double within_container(double bytes) {
-    for (const char* path :
-         {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-        double limit = 0;
-        if (std::ifstream(path) >> limit && limit > 0 && limit < bytes) bytes = limit;
-    }
-    return bytes;
-}
-
-inline double physical_memory() {
-#ifdef _SC_PHYS_PAGES
-    static const double bytes = within_container(static_cast<double>(sysconf(_SC_PHYS_PAGES)) *
-                                                 static_cast<double>(sysconf(_SC_PAGESIZE)));
-    if (bytes > 0) return bytes;
-#endif
-    return 1e12;
-}
-
 /// Checks a matrix of predictions: a row for each of `n`, and every value finite.
 inline void check_finite(MatrixView values, std::size_t n, std::string_view name) {
     check_length(values.rows(), n, name);
@@ -157,11 +134,13 @@ void check_fits_in_memory(const std::array<std::size_t, Rank>& shape, std::strin
                           std::string_view advice) {
     double bytes = sizeof(double);
     for (const std::size_t extent : shape) bytes *= static_cast<double>(extent);
-    if (bytes <= 0.9 * physical_memory()) return;
+    if (bytes < 1e7) return;  // not worth the look at the limits
+    const double usable = usable_memory();
+    if (bytes <= 0.9 * usable) return;
     throw InputError(message(what, " of shape (", listed(shape), ") would take ", std::fixed,
-                             std::setprecision(1), bytes / 1e9,
-                             " GB of memory, and this machine has ", physical_memory() / 1e9,
-                             " GB; ", advice));
+                             std::setprecision(usable < 1e9 ? 2 : 1), bytes / 1e9,
+                             " GB of memory, and this process may use ", usable / 1e9, " GB; ",
+                             advice));
 }
 
 }  // namespace detail

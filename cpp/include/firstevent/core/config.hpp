@@ -1,5 +1,13 @@
 #pragma once
 
+// Fast math takes NaN, which marks a missing value, for a number, and reorders sums.
+#if (defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) || \
+     defined(_M_FP_FAST) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)) &&         \
+    !defined(FIRSTEVENT_ALLOW_FAST_MATH)
+#error \
+    "firstevent gives wrong results under -ffast-math, -Ofast and their parts. Compile this file without them, or define FIRSTEVENT_ALLOW_FAST_MATH to go on at your own risk."
+#endif
+
 // Marks the functions that the CPU and the CUDA kernels share.
 #ifdef __CUDACC__
 #define FIRSTEVENT_SHARED __host__ __device__ inline

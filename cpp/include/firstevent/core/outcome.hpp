@@ -44,11 +44,11 @@ inline bool any_fractional(std::span<const double> weights) {
 /// The positive event codes in ascending order; stops at `max_causes + 1` of them.
 inline std::vector<int> distinct_causes(std::span<const int> event) {
     std::vector<int> causes;
-    std::uint64_t small = 1;  // one bit for each code below 64 that has been seen
+    std::uint64_t low_codes = 1;  // one bit for each code below 64 that has been seen
     for (const int code : event) {
         if (static_cast<unsigned>(code) < 64) {
-            if ((small >> code & 1U) != 0) continue;
-            small |= std::uint64_t{1} << code;
+            if ((low_codes >> code & 1U) != 0) continue;
+            low_codes |= std::uint64_t{1} << code;
         }
         const auto place = std::ranges::lower_bound(causes, code);
         if (code <= 0 || (place != causes.end() && *place == code)) continue;

@@ -10,16 +10,9 @@
 #include <mutex>
 #include <thread>
 
-#ifdef _OPENMP
-#include <omp.h>
-#endif
-#if __has_include(<pthread.h>)
-#include <pthread.h>
-#include <sched.h>
-#endif
-
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
+#include "firstevent/core/threads.hpp"
 
 namespace firstevent {
 
@@ -27,50 +20,6 @@ namespace firstevent {
 using Progress = std::function<void(std::size_t done, std::size_t total)>;
 
 namespace detail {
-
-#ifdef _OPENMP
-/// Set in a forked child whose OpenMP still counts on the parent's threads.
-inline bool team_lost = false;
-
-#ifdef _LIBGOMP_OMP_LOCK_DEFINED
-/// GNU OpenMP hangs in a forked child if the forking thread had a team, so it gives that up first.
-inline void before_fork() { omp_pause_resource_all(omp_pause_soft); }
-inline void in_forked_child() {}
-#else
-/// LLVM's and Intel's OpenMP keep their team through a pause, and scikit-learn turns off their own
-/// repair (KMP_INIT_AT_FORK). So the child stays on one thread.
-inline void before_fork() {}
-inline void in_forked_child() { team_lost = true; }
-#endif
-
-#if __has_include(<pthread.h>)
-inline const int fork_handler = pthread_atfork(before_fork, nullptr, in_forked_child);
-#endif
-
-/// The CPUs that this thread may run on now; LLVM's OpenMP looks only once. Where OpenMP binds
-/// threads, this thread's CPUs are not the team's.
-inline int allowed_cpus() {
-#ifdef CPU_COUNT
-    cpu_set_t cpus;
-    if (omp_get_proc_bind() == omp_proc_bind_false && sched_getaffinity(0, sizeof cpus, &cpus) == 0)
-        return CPU_COUNT(&cpus);
-#endif
-    return omp_get_num_procs();
-}
-#endif
-
-/// The threads that `requested` stands for: 0 is OpenMP's default, which follows CPU affinity and
-/// OMP_NUM_THREADS. Inside a parallel region, or without OpenMP, it is 1.
-inline std::size_t thread_count([[maybe_unused]] std::size_t requested) {
-#ifdef _OPENMP
-    if (team_lost || omp_in_parallel() != 0) return 1;
-    constexpr std::size_t most = 1024;
-    if (requested > 0) return std::min(requested, most);
-    return static_cast<std::size_t>(std::min(omp_get_max_threads(), allowed_cpus()));
-#else
-    return 1;
-#endif
-}
 
 /// 1 where `operations` (of roughly a nanosecond each) would not repay starting threads.
 inline std::size_t threads_for(std::size_t requested, std::size_t operations) {
@@ -147,14 +96,11 @@ class WorkQueue {
 
 /// Calls `body(item, worker)` for each of `n` items, with `worker < thread_count(threads)`.
 ///
-/// The calling thread leads the team. A fresh leader for each loop would need no fork handler, but
-/// its new team often starts on one core and stalls there for some 10 ms.
-///
 /// What `body` reports stays inside the loop, so that findings never depend on the threads.
 inline void parallel_for(std::size_t n, std::size_t threads, const WorkQueue::Body& body,
                          const Progress& progress = {}) {
     const MutedFindings muted;
-    const auto team = static_cast<int>(std::min(thread_count(threads), n));
+    const std::size_t team = std::min(thread_count(threads), n);
     if (team <= 1) {
         for (std::size_t item = 0; item < n; ++item) {
             InterruptScope::poll();
@@ -163,13 +109,10 @@ inline void parallel_for(std::size_t n, std::size_t threads, const WorkQueue::Bo
         }
         return;
     }
-#ifdef _OPENMP
     WorkQueue queue(n);
-#pragma omp parallel num_threads(team)
-    queue.drain(body, static_cast<std::size_t>(omp_get_thread_num()), progress);
+    run_on_team(team, [&](std::size_t worker) { queue.drain(body, worker, progress); });
     queue.rethrow();
     if (progress) progress(n, n);
-#endif
 }
 
 /// Calls `body(begin, end, worker)` on consecutive blocks of `block` items.

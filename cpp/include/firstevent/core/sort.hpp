@@ -62,7 +62,7 @@ struct RankedAt {
 template <class Source>
 // NOLINTNEXTLINE(misc-no-recursion): each level uses up at least five bits of the key.
 void radix_sort(Source source, std::span<Ranked> out, std::vector<Ranked>& scratch) {
-    constexpr std::size_t small = 24;
+    constexpr std::size_t few = 24;
     const std::size_t n = out.size();
     std::uint64_t low = std::numeric_limits<std::uint64_t>::max();
     std::uint64_t high = 0;
@@ -70,7 +70,7 @@ void radix_sort(Source source, std::span<Ranked> out, std::vector<Ranked>& scrat
         low = std::min(low, source(i).key());
         high = std::max(high, source(i).key());
     }
-    if (n <= small || low == high) {
+    if (n <= few || low == high) {
         for (std::size_t i = 0; i < n; ++i) out[i] = source(i);
         insertion_sort(out);
         return;
@@ -87,7 +87,7 @@ void radix_sort(Source source, std::span<Ranked> out, std::vector<Ranked>& scrat
     std::size_t begin = 0;
     std::size_t unsorted = 0;  // where the present run of small buckets starts
     for (const std::size_t end : next) {
-        if (end - begin > small) {
+        if (end - begin > few) {
             insertion_sort(out.subspan(unsorted, begin - unsorted));
             const std::span<Ranked> bucket = out.subspan(begin, end - begin);
             if (!std::ranges::is_sorted(bucket, {}, &Ranked::key)) {

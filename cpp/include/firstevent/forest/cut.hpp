@@ -31,11 +31,27 @@ struct Cut {
     std::uint32_t limit;
     /// The missing bin if missing values go left; else 0, which goes left anyway.
     std::uint32_t also;
+    /// How many bins right after `limit` hold no row of the node.
+    std::uint32_t empty_after = 0;
 
     [[nodiscard]] FIRSTEVENT_SHARED bool sends_left(std::uint32_t value) const {
         return (static_cast<unsigned>(value <= limit) | static_cast<unsigned>(value == also)) != 0;
     }
 };
+
+/// Where the threshold of a chosen cut goes among the empty bins after it.
+///
+/// n rows part a line into n + 1 stretches of equal expected mass. So a child gets the same share
+/// of new rows as of these if it takes that share of the stretch between the children. Half of it
+/// would swell a small leaf, and as those are cut around events, rare risks would be 10% too high.
+FIRSTEVENT_SHARED std::uint32_t placed_limit(const Cut& cut, std::uint32_t left,
+                                             std::uint32_t rows) {
+    return cut.limit +
+           static_cast<std::uint32_t>((std::uint64_t{cut.empty_after} + 1) * left / rows);
+}
+
+/// A column of up to this many bins may be cut without a look at which of them a node holds.
+inline constexpr std::uint32_t few_bins = 16;
 
 /// Whether a cut leaves both children large enough and separates them beyond rounding error.
 FIRSTEVENT_SHARED bool acceptable(double statistic, std::int32_t left, std::int32_t rows,

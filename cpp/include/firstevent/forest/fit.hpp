@@ -56,7 +56,7 @@ inline void report_small_trees(const TrainingSet& data, std::size_t asked,
                                const ForestOptions& options) {
     const std::size_t rows = data.weights.positive(data.size());
     const std::size_t worth = data.drawable();
-    if (20 * worth < rows || (4 * worth < rows && worth < 100)) {
+    if (4 * worth < rows && worth < 150) {
         report(Concern::weights, "a few rows have so much of the sample_weight that a tree can ",
                "hold at most ", worth, " of the ", rows,
                " rows in proportion to it, and so learns ", "little. Trim the largest weights");

@@ -126,7 +126,7 @@ class TreeGrower {
                 if (cut.sends_left(run.ranks[level]) != missing_left) listed_.push_back(level);
             }
         }
-        const Node node{.limit = cut.limit,
+        const Node node{.limit = placed_limit(cut, n_left, tree_.nodes[index].rows),
                         .feature = run.feature,
                         .missing_left = missing_left,
                         .categorical = run.ranks != nullptr};

@@ -143,7 +143,7 @@ Importance measure_importance(const Forest& forest, const Array<2>& risks, std::
 inline Importance oob_importance(const Forest& forest, const ImportanceOptions& options = {}) {
     detail::require(options.sample_weight.empty(),
                     "out-of-bag importance uses the weights of the fit, and takes no others");
-    detail::OutOfBag bag(forest, options.threads);
+    detail::OutOfBag bag(forest, detail::OutOfBag::Use::ranking, options.threads);
     const detail::TrainingSet& data = *forest.parts().training;
     std::vector<double> time;
     for (std::uint32_t i = 0; i < data.size(); ++i) {

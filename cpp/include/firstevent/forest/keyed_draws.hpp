@@ -94,7 +94,7 @@ class KeyedDraws {
 
     void propose_thresholds(const NodeTable& node, State key, CutRun& run, std::vector<Cut>& cuts) {
         const ColumnBins& column = plan_->column(run.feature);
-        if (!column.has_missing && column.size <= 16 && tries_all(column.size - 1)) {
+        if (!column.has_missing && column.size <= few_bins && tries_all(column.size - 1)) {
             // No need to look at the rows: a cut at an absent bin repeats an earlier one and loses.
             for (std::uint32_t bin = 0; bin + 1 < column.size; ++bin) cuts.push_back({bin, 0});
             return;
@@ -105,8 +105,9 @@ class KeyedDraws {
         if (bins.empty()) return;
         RandomStream stream(thresholds_key(key, run.feature));
         draw_gaps(stream, static_cast<std::uint32_t>(bins.size() - 1), [&](std::uint32_t gap) {
-            cuts.push_back({bins[gap], 0});
-            if (run.has_missing) cuts.push_back({bins[gap], column.missing()});
+            const std::uint32_t empty = column.size > few_bins ? bins[gap + 1] - bins[gap] - 1 : 0;
+            cuts.push_back({bins[gap], 0, empty});
+            if (run.has_missing) cuts.push_back({bins[gap], column.missing(), empty});
         });
         if (run.has_missing) cuts.push_back({column.size - 1, 0});  // present against missing
     }

@@ -43,7 +43,7 @@ inline ByteSet bytes_present(const RowFrame frame, const BinField field,
     const std::uint8_t* column = frame.bins + field.offset;
     using Words = Four<std::uint64_t>;
     Words seen;
-    std::uint64_t small = 0;  // for a field that shares its byte
+    std::uint64_t packed = 0;  // for a field that shares its byte
     while (true) {
         const std::span<const std::uint32_t> some = rows.first(std::min(batch, rows.size()));
         if (field.mask == 0xFFU) {
@@ -51,9 +51,9 @@ inline ByteSet bytes_present(const RowFrame frame, const BinField field,
                 seen |= Words::load(single[column[row * frame.stride]].data());
         } else {
             for (const std::uint32_t row : some)
-                small |= std::uint64_t{1} << field.read(frame.row(row));
+                packed |= std::uint64_t{1} << field.read(frame.row(row));
         }
-        const ByteSet present{seen[0] | small, seen[1], seen[2], seen[3]};
+        const ByteSet present{seen[0] | packed, seen[1], seen[2], seen[3]};
         if (rows.size() <= batch) return present;
         rows = rows.subspan(batch);
         std::uint32_t count = 0;

@@ -1,8 +1,10 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "firstevent/core/outcome.hpp"
@@ -60,6 +62,16 @@ class PooledCurves {
         double left = 1;
         for (std::size_t k = 0; k < n_causes_; ++k) left -= incidence(k, passed);
         return left;
+    }
+
+    /// How much the curve of cause k rises between two numbers of event times, for one who is
+    /// event-free after the first: its incidence, or its cumulative hazard.
+    [[nodiscard]] double rise(std::size_t k, std::size_t from, std::size_t to, bool hazard) const {
+        constexpr double least = 1e-9;
+        const double before = std::max(survival(from), least);
+        const double risk = (incidence(k, to) - incidence(k, from)) / before;
+        const double left = std::max(survival(to), least) / before;
+        return hazard && left < 1 - least ? risk * -std::log(left) / (1 - left) : risk;
     }
 
   private:

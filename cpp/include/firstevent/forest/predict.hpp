@@ -60,7 +60,7 @@ inline Array<2> average_risks(const Forest& forest, const QueryRows& rows, const
 inline Array<3> checked_curves(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
                                Curve curve, std::span<const double> times, std::size_t threads) {
     Array<3> out = average_curves(forest, rows, bag, curve, times, threads);
-    report_short_follow_up(forest, rows, bag, times);
+    report_short_follow_up(forest, rows, bag, times, {}, curve);
     return out;
 }
 
@@ -131,15 +131,16 @@ inline Array<2> predict_risk(const Forest& forest, MatrixView x,
 /// every tree saw.
 inline Array<3> predict_oob_cif(const Forest& forest, std::span<const double> times,
                                 std::size_t threads = 0) {
-    const detail::OutOfBag bag(forest, threads);
+    const detail::OutOfBag bag(forest, detail::OutOfBag::Use::means, threads);
     return detail::checked_curves(forest, detail::QueryRows(*forest.parts().training), &bag,
                                   Curve::cumulative_incidence, times, threads);
 }
 
-/// The training rows' risk scores, likewise.
+/// The training rows' risk scores, likewise. Under weights, light rows use only as many of those
+/// trees as heavy rows have, so that they rank alike.
 inline Array<2> predict_oob_risk(const Forest& forest, RiskKind kind = RiskKind::integrated_chf,
                                  std::size_t threads = 0) {
-    const detail::OutOfBag bag(forest, threads);
+    const detail::OutOfBag bag(forest, detail::OutOfBag::Use::ranking, threads);
     return detail::checked_risks(forest, detail::QueryRows(*forest.parts().training), &bag, kind,
                                  threads);
 }

@@ -22,19 +22,18 @@ class SampleWeights {
     explicit SampleWeights(std::vector<double> weights, std::uint32_t format = 2) {
         if (weights.empty() || std::ranges::min(weights) == std::ranges::max(weights)) return;
         values_ = std::move(weights);
-        const double largest = std::ranges::max(values_);
+        largest_ = std::ranges::max(values_);
         const auto zeros = static_cast<std::size_t>(std::ranges::count(values_, 0.0));
         const std::uint64_t most_tickets =
             (std::uint64_t{1} << 62U) / (values_.size() - (format == 1 ? 0 : zeros));
         const auto scale = static_cast<double>(most_tickets);
         for (std::uint32_t i = 0; i < values_.size(); ++i) {
-            const double share = values_[i] / largest;
-            const auto tickets = static_cast<std::uint64_t>(share * scale);
+            const auto tickets = static_cast<std::uint64_t>(share(i) * scale);
             tickets_.push_back(values_[i] > 0 ? std::max<std::uint64_t>(tickets, 1) : 0);
             tickets_through_.push_back(tickets_.back() + (i > 0 ? tickets_through_.back() : 0));
             if (values_[i] > 0) positive_.push_back(i);
-            varies_ |= values_[i] > 0 && values_[i] < largest;
-            sum_ += share;
+            varies_ |= values_[i] > 0 && values_[i] < largest_;
+            sum_ += share(i);
         }
     }
 
@@ -44,11 +43,14 @@ class SampleWeights {
     [[nodiscard]] const std::vector<double>& values() const { return values_; }
     [[nodiscard]] bool counts(std::size_t row) const { return uniform() || values_[row] > 0; }
 
+    /// A row's weight over the largest, and the sum of those.
+    [[nodiscard]] double share(std::size_t row) const { return values_[row] / largest_; }
+    [[nodiscard]] double sum_of_shares() const { return sum_; }
+
     /// The weights with a mean of 1 over the positive ones; empty if they are uniform.
     [[nodiscard]] std::vector<double> relative() const {
         std::vector<double> scaled = values_;
-        const double largest = uniform() ? 1 : std::ranges::max(values_);
-        for (double& w : scaled) w = w / largest * (static_cast<double>(positive_.size()) / sum_);
+        for (double& w : scaled) w = w / largest_ * (static_cast<double>(positive_.size()) / sum_);
         return scaled;
     }
 
@@ -131,7 +133,8 @@ class SampleWeights {
     std::vector<std::uint64_t> tickets_through_;
     std::vector<std::uint32_t> positive_;
     bool varies_ = false;
-    double sum_ = 0;  ///< of the weights over the largest
+    double largest_ = 1;
+    double sum_ = 0;
 };
 
 }  // namespace firstevent::detail

@@ -76,7 +76,7 @@ inline Forest deserialize_forest(std::string_view bytes) {
 /// Writes a model file. If that fails it throws std::system_error, and an earlier file stays whole.
 inline void save_forest(const Forest& forest, const std::filesystem::path& path,
                         bool training_data = true) {
-    detail::write_atomically(path, serialize_forest(forest, training_data));
+    detail::write_model_file(path, serialize_forest(forest, training_data));
 }
 
 /// Opens a forest that C++ or Python saved. A damaged or newer file gives a FormatError.

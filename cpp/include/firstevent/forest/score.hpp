@@ -80,7 +80,7 @@ inline ForestScore forest_concordance(const Forest& forest, MatrixView x, Outcom
 /// The same for the out-of-bag risk scores of the training rows.
 inline ForestScore oob_concordance(const Forest& forest, RiskKind kind = RiskKind::integrated_chf,
                                    std::size_t threads = 0) {
-    const detail::OutOfBag bag(forest, threads);
+    const detail::OutOfBag bag(forest, detail::OutOfBag::Use::ranking, threads);
     const detail::TrainingSet& data = *forest.parts().training;
     const detail::TrainingOutcome y(data);
     const Array<2> risk =

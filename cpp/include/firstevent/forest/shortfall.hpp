@@ -51,7 +51,7 @@ struct Shortfall {
         return hit / n;
     }
 
-    [[nodiscard]] bool matters() const { return of_mean() > 0.02 || badly_hit() > 0.05; }
+    [[nodiscard]] bool matters() const { return of_mean() > 0.02 || badly_hit() > 0.012; }
 };
 
 /// Adds `share` of one leaf's risks after `passed` event times, and of their shortfall, to row `i`.
@@ -66,23 +66,23 @@ inline void add_leaf_shortfall(const Schema& schema, const Tree& tree, std::uint
                   });
     const std::size_t reach = tree.leaf_reach[leaf];
     const std::size_t passed = readout.end_slot();
+    const bool hazard = readout.curve == Curve::cumulative_hazard;
+    if (hazard) survival = 1;  // a hazard goes on, though the leaf's rows have all had their event
     if (reach >= passed || survival < 1e-9) return;
-    const PooledCurves& pooled = schema.pooled;
-    const double stranded = share * survival / std::max(pooled.survival(reach), 1e-9);
     for (std::size_t k = 0; k < by_cause.size(); ++k) {
-        by_cause[k].lost[i] +=
-            stranded * (pooled.incidence(k, passed) - pooled.incidence(k, reach));
+        by_cause[k].lost[i] += share * survival * schema.pooled.rise(k, reach, passed, hazard);
     }
 }
 
 /// By cause, from evenly spaced rows and some of the trees: it must cost little beside a
 /// prediction.
 inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const QueryRows& rows,
-                                                 const OutOfBag* bag, double horizon) {
+                                                 const OutOfBag* bag, double horizon, Curve curve) {
     const Schema& schema = *forest.parts().schema;
-    const CurveReadout readout(schema, Curve::cumulative_incidence, std::array{horizon});
-    const std::size_t n = std::min<std::size_t>(rows.size(), 100);
-    const std::size_t most_trees = n < 10 ? 100 : 40;
+    const CurveReadout readout(schema, curve, std::array{horizon});
+    const std::size_t n =
+        std::min(rows.size(), std::clamp<std::size_t>(rows.size() / 40, 160, 1000));
+    const std::size_t most_trees = n < 10 ? 100 : 30;
     std::vector<Shortfall> by_cause(schema.causes.size(),
                                     {std::vector<double>(n), std::vector<double>(n)});
     std::vector<std::uint32_t> bins;
@@ -106,7 +106,8 @@ inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const Que
         for (std::size_t k = 0; k < by_cause.size(); ++k) {
             double& lost = by_cause[k].lost[i];
             if (lost <= 0) continue;
-            const double pooled = schema.pooled.incidence(k, readout.end_slot());
+            const double pooled =
+                schema.pooled.rise(k, 0, readout.end_slot(), curve == Curve::cumulative_hazard);
             lost *= std::min((by_cause[k].risk[i] + lost) / pooled, 2.0);
         }
     }
@@ -141,18 +142,31 @@ inline void report_format_one_faults(const Forest& forest, std::span<const doubl
     }
 }
 
+/// When follow-up closed; never, if it went on until (nearly) every row had had its event. That
+/// the very last row had one does not show it.
+inline double follow_up_end(const Schema& schema) {
+    const CensoringModel& censoring = schema.censoring;
+    if (censoring.times().empty()) return HUGE_VAL;
+    const double last = censoring.times().back();
+    if (last >= schema.grid.back()) return last;
+    const bool many_left =
+        schema.format == 1 || schema.pooled.survival(schema.slots_through(last)) > 0.05;
+    return many_left && censoring.values().back() < 0.2 ? schema.grid.back() : HUGE_VAL;
+}
+
 /// Reports risks at `times` that the training data do not carry: of every cause, or of `only` one.
 inline void report_short_follow_up(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
                                    std::span<const double> times,
-                                   std::optional<std::size_t> only = {}) {
+                                   std::optional<std::size_t> only = {},
+                                   Curve curve = Curve::cumulative_incidence) {
     if (times.empty()) return;
     const Schema& schema = *forest.parts().schema;
     const double horizon = std::ranges::max(times);
     const std::vector<double>& censored = schema.censoring.times();
-    const bool open_ended = !censored.empty() && censored.back() >= schema.grid.back();
-    if (open_ended && SameTime(censored).later(horizon, censored.back())) {
+    const double end = follow_up_end(schema);
+    if (SameTime(schema.grid).later(horizon, end)) {
         report(Concern::follow_up, "time ", horizon,
-               " is past the follow-up of the training data, which ends at ", censored.back(),
+               " is past the follow-up of the training data, which ends at ", end,
                ", so every row gets its risk at that end; ask for earlier times");
         return;
     }
@@ -160,8 +174,9 @@ inline void report_short_follow_up(const Forest& forest, const QueryRows& rows, 
         report_format_one_faults(forest, times);
         return;
     }
-    if (censored.empty() || censored.front() >= horizon) return;
-    const std::vector<Shortfall> by_cause = estimate_shortfall(forest, rows, bag, horizon);
+    const bool hazard = curve == Curve::cumulative_hazard;
+    if (!hazard && (censored.empty() || censored.front() >= horizon)) return;
+    const std::vector<Shortfall> by_cause = estimate_shortfall(forest, rows, bag, horizon, curve);
     std::optional<std::size_t> worst;
     for (std::size_t k = 0; k < by_cause.size(); ++k) {
         if (only.value_or(k) != k || !by_cause[k].matters()) continue;
@@ -171,8 +186,9 @@ inline void report_short_follow_up(const Forest& forest, const QueryRows& rows, 
     const Shortfall& found = by_cause[*worst];
     report(Concern::follow_up, "the forest's leaves run out of follow-up before time ", horizon,
            ", and their curves then stay flat. That takes ", std::round(100 * found.of_mean()),
-           "% or more off the mean risk of cause ", schema.causes[*worst],
-           ", and over a quarter off the risk of ", std::round(100 * found.badly_hit()),
+           "% or more off the mean ", hazard ? "hazard" : "risk", " of cause ",
+           schema.causes[*worst], ", and over a quarter off that of ",
+           std::round(100 * found.badly_hit()),
            "% of the rows. Ask for earlier times, raise min_samples_leaf, drop columns that set "
            "the length of follow-up (such as year of entry), or use a regression");
 }

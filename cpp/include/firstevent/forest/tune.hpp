@@ -86,7 +86,7 @@ inline std::vector<double> tuning_times(const TrainingSet& data) {
 inline double oob_integrated_brier(const Forest& forest, std::span<const double> times,
                                    std::size_t threads) {
     const MutedFindings muted;
-    const OutOfBag bag(forest, threads);
+    const OutOfBag bag(forest, OutOfBag::Use::means, threads);
     const TrainingSet& data = *forest.parts().training;
     const Array<3> cif =
         average_curves(forest, QueryRows(data), &bag, Curve::cumulative_incidence, times, threads);

@@ -28,7 +28,7 @@ struct AucOptions {
     Integration integration = Integration::uniform;
     double confidence_level = 0.95;
     /// Takes even whole weights as sampling weights.
-    bool robust_se = false;
+    bool robust_se = true;
 };
 
 /// NaN past the last observed time, and where there is no case or no control.

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "firstevent/core/array.hpp"
+#include "firstevent/core/unpack.hpp"
 #include "firstevent/metrics/concordance_review.hpp"
 #include "firstevent/metrics/curve_sweep.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
@@ -44,7 +45,7 @@ struct ConcordanceOptions {
     double confidence_level = 0.95;
     std::size_t threads = 0;
     /// Takes even whole weights as sampling weights.
-    bool robust_se = false;
+    bool robust_se = true;
 };
 
 struct Concordance {
@@ -65,6 +66,10 @@ struct Concordance {
     Findings findings{};
 
     [[nodiscard]] double somers_d() const { return 2 * c.value - 1; }
+
+    using Unpacked =
+        detail::Fields<&Concordance::c, &Concordance::concordant, &Concordance::discordant,
+                       &Concordance::tied_risk, &Concordance::tau, &Concordance::gmin>;
 };
 
 /// What the curves given to `concordance_td` are. A lower survival means a higher risk.
@@ -97,7 +102,10 @@ struct ConcordanceDesign : PairDesign {
             rows.weight.empty() ? RowCounts(line.size()) : RowCounts(weight, options.robust_se);
         entry_step = line.entry_steps(rows.entry);
         tau = options.automatic_tau ? eighty_percent_time() : options.tau;
-        end_step = count_below(line.times, on_timeline(line, tau));
+        // The next double after a whole number is no rounding error, but asks to keep that time.
+        const bool just_after = tau == std::nextafter(std::floor(tau), HUGE_VAL);
+        end_step = just_after ? times_through(line.times, tau)
+                              : count_below(line.times, on_timeline(line, tau));
         competing_pairs = options.pairs == Pairs::wolbers && causes.size() > 1;
         weighted_ = !rows.weight.empty() || options.weighting == Weighting::uno;
         FindingScope scope;

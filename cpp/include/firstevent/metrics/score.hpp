@@ -14,6 +14,7 @@
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/quantile.hpp"
 #include "firstevent/core/random.hpp"
+#include "firstevent/core/unpack.hpp"
 #include "firstevent/metrics/horizon_review.hpp"
 #include "firstevent/nonparametric/incidence_sums.hpp"
 
@@ -41,7 +42,7 @@ struct ScoreOptions {
     double confidence_level = 0.95;
     std::size_t threads = 0;
     /// Takes even whole weights as sampling weights.
-    bool robust_se = false;
+    bool robust_se = true;
 };
 
 /// One measure at each time, and its trapezoidal time average. NaN where it is undefined.
@@ -65,12 +66,17 @@ struct Contrast {
     std::vector<Estimate> brier;
     /// The tests that go with `auc`. Unlike `Estimate::pvalue`, they allow for few cases.
     std::vector<double> auc_pvalue{};
+
+    using Unpacked =
+        detail::Fields<&Contrast::model, &Contrast::reference, &Contrast::auc, &Contrast::brier>;
 };
 
 struct Scores {
     std::vector<ModelScores> models;
     std::vector<Contrast> contrasts;
     Findings findings{};
+
+    using Unpacked = detail::Fields<&Scores::models, &Scores::contrasts>;
 };
 
 namespace detail {

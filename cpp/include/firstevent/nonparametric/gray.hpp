@@ -13,6 +13,7 @@
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/sort.hpp"
+#include "firstevent/core/unpack.hpp"
 #include "firstevent/nonparametric/gray_sums.hpp"
 #include "firstevent/nonparametric/groups.hpp"
 
@@ -39,6 +40,9 @@ struct GrayTest {
     /// leave follow-up early. The variance then has no sound basis.
     bool pooled_reaches_one = false;
     Findings findings{};
+
+    using Unpacked = detail::Fields<&GrayTest::statistic, &GrayTest::pvalue, &GrayTest::score,
+                                    &GrayTest::variance, &GrayTest::pooled_reaches_one>;
 };
 
 namespace detail {

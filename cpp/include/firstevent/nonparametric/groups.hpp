@@ -27,7 +27,8 @@ inline std::size_t count_groups(std::span<const int> codes, std::size_t n, std::
 
 /// The slack of `SameTime` among all rows that have a weight, so that every group has the same.
 inline double common_slack(std::span<const double> time, std::span<const double> weight = {}) {
-    constexpr double far = 1000;  // `SameTime` heeds the middle time only if the largest is beyond
+    constexpr double remote =
+        1000;  // `SameTime` heeds the middle time only if the largest is beyond
     std::size_t rows = 0;
     double largest = 0;
     const auto each = [&](auto visit) {
@@ -39,9 +40,9 @@ inline double common_slack(std::span<const double> time, std::span<const double>
         largest = std::max(largest, t);
         ++rows;
     });
-    std::size_t small = 0;
-    each([&](double t) { small += far * t < largest ? 1 : 0; });
-    if (small <= rows / 2) return SameTime(largest, largest).upper(0);
+    std::size_t tiny = 0;
+    each([&](double t) { tiny += remote * t < largest ? 1 : 0; });
+    if (tiny <= rows / 2) return SameTime(largest, largest).upper(0);
     std::vector<double> times;
     each([&](double t) { times.push_back(t); });
     std::ranges::nth_element(times, times.begin() + static_cast<std::ptrdiff_t>(rows / 2));

@@ -12,6 +12,7 @@
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/outcome.hpp"
+#include "firstevent/core/unpack.hpp"
 #include "firstevent/nonparametric/groups.hpp"
 #include "firstevent/nonparametric/incidence_curve.hpp"
 #include "firstevent/nonparametric/incidence_fit.hpp"
@@ -36,6 +37,9 @@ struct GroupIncidence {
     /// Under sampling weights, the rows at risk at each time of `risk_set`; otherwise empty.
     std::vector<double> rows_at_risk{};
     Findings findings{};
+
+    using Unpacked = detail::Fields<&GroupIncidence::group, &GroupIncidence::curves,
+                                    &GroupIncidence::risk_set, &GroupIncidence::exhausted_at>;
 };
 
 struct IncidenceOptions {

@@ -17,6 +17,7 @@
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/timeline.hpp"
+#include "firstevent/core/unpack.hpp"
 #include "firstevent/nonparametric/incidence_support.hpp"
 
 namespace firstevent {
@@ -32,6 +33,10 @@ struct IncidenceCurve {
     /// The end of follow-up; infinite if nobody is left event-free, as F can then rise no more.
     double known_until = std::numeric_limits<double>::infinity();
     detail::CurveSupport support{};
+
+    using Unpacked =
+        detail::Fields<&IncidenceCurve::times, &IncidenceCurve::cif, &IncidenceCurve::variance,
+                       &IncidenceCurve::decay, &IncidenceCurve::known_until>;
 };
 
 namespace detail {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "firstevent/core/array.hpp"
+#include "firstevent/core/unpack.hpp"
 #include "firstevent/regression/follow_up.hpp"
 #include "firstevent/regression/likelihood.hpp"
 
@@ -24,9 +25,13 @@ struct HazardModel {
     /// Where each stratum's times start, then their number.
     std::vector<std::size_t> stratum_start;
     /// By stratum. If it is empty, predictions are not checked against the follow-up.
-    std::vector<FollowUp> follow_up{};
+    std::vector<StratumFollowUp> follow_up{};
     /// Why a competing cause's fit is doubtful, which predictions report; usually empty.
     std::string problem{};
+
+    using Unpacked =
+        detail::Fields<&HazardModel::cause, &HazardModel::coef, &HazardModel::center,
+                       &HazardModel::times, &HazardModel::log_jumps, &HazardModel::stratum_start>;
 };
 
 namespace detail {
@@ -45,8 +50,8 @@ inline HazardModel hazard_model(const Likelihood& likelihood, int cause, std::ve
 /// The rule by which an asked time is one of a stratum's, whose ascending `times` are given.
 inline SameTime same_time(std::span<const double> times, const HazardModel& model,
                           std::size_t stratum) {
-    const FollowUp follow_up =
-        stratum < model.follow_up.size() ? model.follow_up[stratum] : FollowUp{};
+    const StratumFollowUp follow_up =
+        stratum < model.follow_up.size() ? model.follow_up[stratum] : StratumFollowUp{};
     double largest = times.empty() ? 0 : times.back();
     if (std::isfinite(follow_up.end)) largest = std::max(largest, follow_up.end);
     return {times.empty() ? 0 : times[times.size() / 2], largest};

@@ -58,7 +58,10 @@ inline bool report_few_events(const RiskSets& sets, int cause, std::span<const F
     const CaseCount cases(sets);
     const bool robust = sets.data().sampled;
     const auto p = static_cast<double>(sets.data().x.cols());
-    const double needed = robust ? 30 + 10 * p : 5 * p;
+    const double needed = robust ? 25 + 5 * p : 5 * p;
+    // A few heavy cases cost the sandwich more than their effective number tells.
+    const double needed_if_uneven =
+        robust && cases.effective < 0.8 * cases.heads ? 30 + 10 * p : needed;
     if (cases.heads < needed) {
         report(Concern::few_events, "cause ", cause, " has ", cases.heads, " events for ", p,
                " coefficient(s). With fewer than ", needed,
@@ -66,10 +69,10 @@ inline bool report_few_events(const RiskSets& sets, int cause, std::span<const F
                       : ", the estimates lie too far from 0",
                ", and intervals and tests may miss their level. Use fewer columns or levels, or a "
                "penalized fit");
-    } else if (cases.effective < needed * (1 - 1e-9)) {
+    } else if (cases.effective < needed_if_uneven * (1 - 1e-9)) {
         report(Concern::weights, "the weights are so uneven that the ", cases.heads,
                " events of cause ", cause, " count as ", std::floor(cases.effective), " for ", p,
-               " coefficient(s). With fewer than ", needed,
+               " coefficient(s). With fewer than ", needed_if_uneven,
                ", robust standard errors are too small. Trim or stabilize the weights, or use "
                "fewer columns");
     } else if (robust) {
@@ -127,7 +130,8 @@ inline void report_many_drifts(const RiskSets& sets, int cause) {
 /// sandwich's errors over its own.
 inline void report_entry_weights(const Vector& ratios, const RiskSets& sets) {
     const bool steady = CaseCount(sets).heads >= 100;  // enough to judge one coefficient
-    if (!(ratios.mean() > 1.1 || (steady && ratios.maxCoeff() > 1.25))) return;
+    const bool larger = ratios.mean() > 1.07 || (steady && ratios.maxCoeff() > 1.25);
+    if (!larger) return;
     report(Concern::weights,
            "delayed entry gives the early competing events large weights, so the default standard "
            "errors are too small: the robust ones are up to ",
@@ -149,7 +153,8 @@ inline void report_heavy_ties(const RiskSets& sets, double z, const char* advice
     for (const auto [i, e] : sets.cases())
         tied += data.weight[i] * (events[e] - data.weight[i] / data.heads(i)) / at_risk[e];
     const double shrinkage = tied / events.sum() / 2;
-    if (!(shrinkage >= 0.05 && shrinkage * z >= 0.5)) return;
+    const bool matters = shrinkage >= 0.05 && shrinkage * z >= 0.5;
+    if (!matters) return;
     report(Concern::settings, "the times are so coarse that an event is tied with ",
            std::round(200 * shrinkage),
            "% of its risk set on average, so Breslow's rule draws the log hazard ratios about ",

@@ -70,9 +70,13 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
     detail::report_all(model.fit.findings);
     for (std::size_t s = 0; s < sorted.n_strata(); ++s) {
         const detail::StratumCounts counts(sorted, s);
-        for (HazardModel& hazard : model.hazards)
+        for (HazardModel& hazard : model.hazards) {
             hazard.follow_up.push_back(
                 counts.follow_up(hazard.cause, detail::Hazard::cause_specific));
+            if (options.ties == Ties::efron && sorted.tied) {
+                hazard.follow_up.back().tie_excess = counts.efron_excess(hazard.cause);
+            }
+        }
     }
     for (std::size_t k = 0; k < problems.size(); ++k) {
         if (k == asked || problems[k].empty()) continue;

@@ -15,13 +15,20 @@
 namespace firstevent {
 
 /// How far one stratum's rows support a curve of one cause.
-struct FollowUp {
+struct StratumFollowUp {
     /// The last time under observation; infinite if nobody is left who could have an event.
     double end = HUGE_VAL;
     /// From this time on, events among a handful of rows at risk decide the curve.
     double thin_from = HUGE_VAL;
     /// The first such event's time.
     double thin_event = HUGE_VAL;
+    /// The first entry.
+    double start = 0;
+    /// The longest stretch after that with nobody at risk.
+    double gap_from = 0;
+    double gap_to = 0;
+    /// Under Efron's rule, the share by which ties raise the risks.
+    double tie_excess = 0;
 };
 
 namespace detail {
@@ -64,11 +71,12 @@ class StratumCounts {
     }
 
     /// Compares the Aalen-Johansen curve with the one that leaves out the thin risk sets.
-    [[nodiscard]] FollowUp follow_up(int cause, Hazard hazard) const {
+    [[nodiscard]] StratumFollowUp follow_up(int cause, Hazard hazard) const {
         if (times_.empty()) return {.end = 0};
         // Any row moves a curve by 1 / size, so a few times that is no sign of a thin risk set.
         const double ordinary = std::min(3 / size_, 0.25);
-        FollowUp result;
+        StratumFollowUp result;
+        find_gaps(result);
         Curve all;
         Curve solid;
         for (std::size_t step = 0; step < times_.size(); ++step) {
@@ -94,7 +102,38 @@ class StratumCounts {
         return result;
     }
 
+    /// Efron's jumps are hazards in continuous time, and the product limit takes them for chances.
+    /// They exceed those by about half the share of a risk set that is tied with a case.
+    [[nodiscard]] double efron_excess(int cause) const {
+        double cases = 0;
+        double excess = 0;
+        for (std::size_t step = 0; step < times_.size(); ++step) {
+            const auto first = data_->event.begin();
+            const auto tied = static_cast<double>(
+                std::count(first + start_[step], first + start_[step + 1], cause));
+            cases += tied;
+            if (tied > 1) excess += (tied - 1) * hazards(step, cause).own / 2;
+        }
+        return cases > 0 ? excess / cases : 0;
+    }
+
   private:
+    void find_gaps(StratumFollowUp& result) const {
+        if (data_->entry.empty()) return;
+        result.start = HUGE_VAL;  // of the rows that leave at this step or later
+        for (std::size_t step = times_.size(); step-- > 0;) {
+            for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
+                result.start = std::min(result.start, data_->entry[i]);
+            }
+            // After a few early entrants, the curve just starts later.
+            const bool under_way = start_[step] - start_[0] > 5;
+            if (under_way && result.start - times_[step - 1] > result.gap_to - result.gap_from) {
+                result.gap_from = times_[step - 1];
+                result.gap_to = result.start;
+            }
+        }
+    }
+
     struct Hazards {
         double own = 0;
         double any = 0;
@@ -130,20 +169,21 @@ class StratumCounts {
 
 /// Reports the asked times that the rows do not support. `rows` counts the predicted rows of each
 /// stratum. A model that has no record of its follow-up reports nothing.
-inline void report_follow_up(std::span<const FollowUp> strata, std::span<const std::size_t> rows,
-                             std::span<const double> times, const SameTime& same) {
+inline void report_follow_up(std::span<const StratumFollowUp> strata,
+                             std::span<const std::size_t> rows, std::span<const double> times,
+                             const SameTime& same) {
     if (times.empty() || strata.size() != rows.size()) return;
-    const double last = std::ranges::max(times);
     const auto tell = [&](auto touches, auto fault, const char* advice) {
         std::vector<std::size_t> touched;
         std::size_t n_rows = 0;
         for (std::size_t s = 0; s < strata.size(); ++s) {
-            if (rows[s] == 0 || !touches(strata[s], last)) continue;
+            const auto touched_at = [&](double t) { return touches(strata[s], t); };
+            if (rows[s] == 0 || std::ranges::none_of(times, touched_at)) continue;
             touched.push_back(s);
             n_rows += rows[s];
         }
         if (touched.empty()) return;
-        const FollowUp& first = strata[touched[0]];
+        const StratumFollowUp& first = strata[touched[0]];
         report_in_group(
             strata.size() > 1 ? std::optional(static_cast<int>(touched[0])) : std::nullopt,
             Concern::follow_up, "the risks at ",
@@ -152,14 +192,14 @@ inline void report_follow_up(std::span<const FollowUp> strata, std::span<const s
             touched.size() > 1 ? message("; likewise in ", touched.size() - 1, " more strata") : "",
             ". This touches ", n_rows, " predicted row(s). ", advice);
     };
-    tell([&](const FollowUp& f, double t) { return same.later(t, f.end); },
-         [](const FollowUp& f) {
+    tell([&](const StratumFollowUp& f, double t) { return same.later(t, f.end); },
+         [](const StratumFollowUp& f) {
              return message("lie past the follow-up, which ends at ", f.end,
                             ", so they stay at their last value and are too low");
          },
          "Ask for earlier times");
-    tell([&](const FollowUp& f, double t) { return same.upper(t) >= f.thin_from; },
-         [](const FollowUp& f) {
+    tell([&](const StratumFollowUp& f, double t) { return same.upper(t) >= f.thin_from; },
+         [](const StratumFollowUp& f) {
              return message("(from ", f.thin_from,
                             " on) are decided by events among 5 or fewer rows at risk, the first "
                             "at time ",
@@ -167,6 +207,27 @@ inline void report_follow_up(std::span<const FollowUp> strata, std::span<const s
          },
          "Ask for earlier times, merge small strata, or with delayed entry start the analysis "
          "once more rows have entered");
+    tell([&](const StratumFollowUp& f, double t) { return t > 0 && same.later(f.start, t); },
+         [](const StratumFollowUp& f) {
+             return message("lie before the first entry, at ", f.start, ", so they are 0");
+         },
+         "Ask for later times");
+    tell(
+        [](const StratumFollowUp& f, double t) {
+            const double unwatched = std::min(t, f.gap_to) - f.gap_from;
+            return unwatched > 0 && unwatched > 0.05 * (t - f.start) && f.gap_from < f.thin_from;
+        },
+        [](const StratumFollowUp& f) {
+            return message("are too low, as nobody is at risk from ", f.gap_from, " to ", f.gap_to);
+        },
+        "Ask for earlier times, or fit the rows that enter later on their own");
+    double excess = 0;
+    for (std::size_t s = 0; s < strata.size(); ++s) {
+        if (rows[s] > 0) excess = std::max(excess, strata[s].tie_excess);
+    }
+    if (excess < 0.04) return;
+    report(Concern::settings, "the times are so coarse that Efron's rule makes early risks ",
+           std::round(100 * excess), "% or more too high. For risks use ties='breslow'");
 }
 
 }  // namespace detail

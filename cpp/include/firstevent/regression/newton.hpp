@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "firstevent/core/findings.hpp"
+#include "firstevent/core/unpack.hpp"
 #include "firstevent/regression/likelihood.hpp"
 #include "firstevent/regression/separation.hpp"
 
@@ -35,6 +36,11 @@ struct RegressionFit {
     Findings findings{};
 
     [[nodiscard]] bool converged() const { return problem.empty(); }
+
+    using Unpacked =
+        detail::Fields<&RegressionFit::coef, &RegressionFit::covariance,
+                       &RegressionFit::log_likelihood, &RegressionFit::log_likelihood_null,
+                       &RegressionFit::n_iter, &RegressionFit::problem>;
 };
 
 namespace detail {
@@ -200,7 +206,7 @@ class NewtonSolver {
             step /= 2;
             if (!attempt(step, line) && line.value >= acceptable) break;
         }
-        if (line.value > best.value) best = line;
+        if (line.value > best.value) best = std::move(line);
         best.current = false;
     }
 
@@ -211,12 +217,12 @@ class NewtonSolver {
         Search best;
         attempt(step, best);
         const double kept = (best.value - fit_.log_likelihood) / (gain_ * unit_);  // of the promise
-        const bool far = gain_ > 1e-3;
+        const bool distant = gain_ > 1e-3;
         // The gain of the other columns can hide one's overshoot.
-        if (const Vector safer = damped(step, 10); far && safer != step) attempt(safer, best);
-        if (best.value < acceptable || (far && kept < 0.7)) {
+        if (const Vector safer = damped(step, 10); distant && safer != step) attempt(safer, best);
+        if (best.value < acceptable || (distant && kept < 0.7)) {
             shorten(step, acceptable, best);
-        } else if (far && kept > 1.15 && attempt(2 * step, best)) {
+        } else if (distant && kept > 1.15 && attempt(2 * step, best)) {
             attempt(4 * step, best);  // Newton creeps down an exponential tail
         }
         const bool found = best.value >= acceptable;

@@ -10,6 +10,7 @@
 #include <optional>
 #include <vector>
 
+#include "firstevent/core/unpack.hpp"
 #include "firstevent/regression/baseline.hpp"
 #include "firstevent/regression/path_solver.hpp"
 
@@ -70,6 +71,14 @@ struct PenalizedPath {
     /// The effective degrees of freedom: without a ridge part, the nonzero coefficients.
     std::vector<double> df{};
     Findings findings{};
+
+    using Unpacked =
+        detail::Fields<&PenalizedPath::lambdas, &PenalizedPath::coef, &PenalizedPath::se,
+                       &PenalizedPath::deviance, &PenalizedPath::bic, &PenalizedPath::n_iter,
+                       &PenalizedPath::converged, &PenalizedPath::null_deviance,
+                       &PenalizedPath::cv_deviance, &PenalizedPath::cv_deviance_se,
+                       &PenalizedPath::index_1se, &PenalizedPath::folds_converged,
+                       &PenalizedPath::selected, &PenalizedPath::hazard>;
 };
 
 namespace detail {

@@ -198,7 +198,7 @@ class PathSolver {
                 length = std::min(length, -from / direction[i]);
             }
         }
-        if (length > 0) b(free) += length * direction;
+        for (Index i = 0; length > 0 && i < right.size(); ++i) b[free[i]] += length * direction[i];
         moved = curvature_ * (b - start);
     }
 

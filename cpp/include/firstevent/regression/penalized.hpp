@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <functional>
 
+#include "firstevent/regression/cautions.hpp"
 #include "firstevent/regression/path_choice.hpp"
 #include "firstevent/regression/path_fit.hpp"
 
@@ -67,6 +68,8 @@ inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data,
                             own_lambdas ? path.lambdas.size() : std::max(sound, path.selected + 1),
                             data.features, fit.beta);
     detail::report_path_ends(fit, likelihood, path);
+    detail::report_heavy_ties(fit.sets, std::sqrt(detail::CaseCount(fit.sets).effective),
+                              "Early risks are too low as well. Use finer times");
     path.findings = scope.take();
     return path;
 }
