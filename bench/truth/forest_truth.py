@@ -60,6 +60,12 @@ def case_cohort(budget):
     yield from _risk_checks(budget, "case-cohort", design, make)
 
 
+def rare_and_alone(budget):
+    """2% have an event, and nothing competes: the leaves that hold a case are the smallest."""
+    design = replace(ORDINARY, rates=(0.002, 1e-9), censoring=(9.9, 10.1), horizons=(3, 6, 9.5))
+    yield from _risk_checks(budget, "2% events", design, _plain(design, 10_000, 5), runs=30)
+
+
 def _with_sites(X, rng, levels):
     return pd.DataFrame(X).assign(site=pd.Categorical(rng.integers(0, levels, len(X))))
 
@@ -114,6 +120,7 @@ DESIGNS = [
     mean_risks,
     tuned_risks,
     case_cohort,
+    rare_and_alone,
     many_levels,
     gaps,
     noise_levels_win_their_share,

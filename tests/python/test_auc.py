@@ -31,6 +31,7 @@ def test_equals_riskregression(cohort):
     assert_allclose(got.se, r["score"]["auc_se"], 0.03)
 
 
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_without_censoring_it_is_the_binary_auc():
     c = scored(0)
     event = np.maximum(c.event, 1)
@@ -111,7 +112,7 @@ def test_row_order_and_repeated_rows():
 
     def run(rows, w=None):
         data = c.time[rows], c.event[rows], c.risk[rows], TIMES
-        r = time_dependent_auc(*data, integration="density", sample_weight=w)
+        r = time_dependent_auc(*data, integration="density", sample_weight=w, robust_se=False)
         return [*r.auc, r.integrated, *r.se]
 
     rows, counts = np.arange(200), c.rng.integers(0, 4, 200)

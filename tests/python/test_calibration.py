@@ -41,6 +41,7 @@ def test_pseudo_values_equal_n_refits(seed, n, n_times):
     assert_allclose(shuffled, got[c.order], atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_without_censoring_pseudo_values_are_the_outcomes():
     c = scored(0)
     event = np.maximum(c.event, 1)

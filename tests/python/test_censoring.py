@@ -26,6 +26,7 @@ def test_weights_follow_their_rows(seed):
     assert_allclose(weights, np.array([1, 1, 1.5625, 1.5625, 3.515625, 3.515625])[order])
 
 
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_competing_events_are_not_censoring():
     assert (compute_uno_weights(np.arange(50), 1 + np.arange(50) % 2) == 1).all()
 

@@ -32,8 +32,8 @@ def test_equals_r_survival(cohort):
     for key, options in {
         "harrell": {},
         "uno": {"weighting": "uno", "censoring": CensoringModel("none").fit(*outcome)},
-        "harrell_through_third_time": {"tau": r["times"][2] + 1e-6},
-        "weighted": {"sample_weight": r["weight"], "robust_se": True},
+        "harrell_through_third_time": {"tau": np.nextafter(r["times"][2], np.inf)},
+        "weighted": {"sample_weight": r["weight"]},
         "delayed_entry": {"entry": r["entry"]},
     }.items():
         got, want = concordance(*outcome, r["scores"]["a"], **options), r["concordance_any_event"]
@@ -117,7 +117,12 @@ def test_row_order_and_repeated_rows(weighting):
     def run(rows, w):
         columns = c.time[rows], c.event[rows], c.risk[rows]
         r = concordance(
-            *columns, weighting=weighting, tau="auto", entry=c.entry[rows], sample_weight=w
+            *columns,
+            weighting=weighting,
+            tau="auto",
+            entry=c.entry[rows],
+            sample_weight=w,
+            robust_se=False,
         )
         return r.estimate, r.comparable, r.tau, r.se
 

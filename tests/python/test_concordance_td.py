@@ -58,7 +58,9 @@ def test_row_order_column_order_and_repeated_rows():
 
     def run(rows, w=None, columns=slice(None)):
         outcome, grid = (c.time[rows], c.event[rows]), (curves[rows][:, columns], TIMES[columns])
-        r = concordance_td(*outcome, *grid, kind="cif", weighting="peto", sample_weight=w)
+        r = concordance_td(
+            *outcome, *grid, kind="cif", weighting="peto", sample_weight=w, robust_se=False
+        )
         return r.estimate, r.comparable, r.se
 
     rows, counts = np.arange(150), c.rng.integers(0, 4, 150)

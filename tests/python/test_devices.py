@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
@@ -14,7 +16,11 @@ def test_cuda_gives_the_cpus_forest_or_says_why_not():
         forest.set_params(device="cuda").fit(X, y)
     except RuntimeError as error:
         refusal = str(error)
-    assert not refusal or "needs a CUDA build" in refusal or "driver" in refusal
+    assert (
+        not refusal
+        or "needs a CUDA build" in refusal
+        or re.search("no NVIDIA driver|no GPU", refusal)
+    )
     assert_array_equal(forest.predict_cif(X), expected)
 
 

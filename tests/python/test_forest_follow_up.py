@@ -9,7 +9,7 @@ import firstevent as fe
 from brute_forest import curves
 from cohorts import constant_hazards
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:event holds only the codes 1 and 2")
 
 
 def early_peak(n=20_000):
@@ -116,3 +116,40 @@ def test_an_integral_over_one_time_warns(registry):
     forest, X = registry
     with pytest.warns(fe.UndefinedWarning, match="single time"):
         forest.shap_values(X[:1], times=[0.3, 0.3], time_aggregate="trapezoid")
+
+
+def test_rare_risks_are_not_overstated():
+    rng = np.random.default_rng(0)
+    ratios = []
+    for _ in range(8):
+        X, t = rng.normal(size=(10_000, 5)), rng.exponential(50, 5000)
+        forest = fe.CompetingRiskForest(40, random_state=0).fit(X[:5000], np.minimum(t, 1), t < 1)
+        ratios.append(forest.predict_cumulative_incidence(X[5000:], 1).mean() / np.mean(t < 1))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.05)
+
+
+def test_an_event_in_the_last_row_does_not_make_follow_up_complete():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 3))
+    y = constant_hazards(rng, np.full(2000, 0.05), 0.04, rng.uniform(1.5, 2, 2000))
+    y["event"][y["time"].argmax()] = 2
+    with pytest.warns(fe.FollowUpWarning, match="past the follow-up"):
+        fe.CompetingRiskForest(5).fit(X, y).predict_cumulative_incidence(X, 10)
+
+
+def test_a_small_group_without_follow_up_is_reported():
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.normal(size=8000), rng.random(8000) < 0.03]
+    end = np.where(X[:, 1], rng.uniform(1, 2, 8000), rng.uniform(12, 15, 8000))
+    y = constant_hazards(rng, 0.05 * np.exp(1.2 * X[:, 1]), 0.02, end)
+    with pytest.warns(fe.FollowUpWarning, match="leaves run out"):
+        fe.CompetingRiskForest(30, random_state=0).fit(X, y).predict_cumulative_incidence(X, 6)
+
+
+def test_a_hazard_that_outlasts_its_leaves_is_reported():
+    rng = np.random.default_rng(0)
+    X, t = rng.normal(size=(3000, 4)), rng.exponential(1 / 0.3, 3000)
+    forest = fe.CompetingRiskForest(30, random_state=0).fit(X, t, np.ones(3000))
+    forest.predict_cif(X, 8)
+    with pytest.warns(fe.FollowUpWarning, match="off the mean hazard"):
+        forest.predict_chf(X, 8)

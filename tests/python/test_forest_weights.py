@@ -98,3 +98,15 @@ def test_a_sample_too_large_for_the_weights_is_cut_and_says_so():
     c = fe.datasets.gaussian(1000, p=5)
     with pytest.warns(fe.SettingsWarning, match="only 625 rows"):
         fe.CompetingRiskForest(5, sampsize=900).fit(c.X, c.y, sample_weight=np.resize([1, 4], 1000))
+
+
+def test_weights_that_follow_the_outcome_do_not_leak_into_out_of_bag_scores():
+    rng = np.random.default_rng(0)
+    X, t = rng.normal(size=(200_000, 5)), rng.exponential(250, 200_000)
+    keep = (t < 1) | (rng.random(200_000) < 0.02)
+    forest = fe.CompetingRiskForest(random_state=0)
+    forest.fit(
+        X[keep], np.minimum(t, 1)[keep], t[keep] < 1, sample_weight=np.where(t < 1, 1, 50)[keep]
+    )
+    assert forest.oob_score() == pytest.approx(0.5, abs=0.035)
+    assert forest.oob_error() == pytest.approx([0.5], abs=0.035)

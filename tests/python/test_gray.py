@@ -23,6 +23,7 @@ def test_equals_cmprsk(cohort):
 
 @pytest.mark.filterwarnings("ignore:Gray's test is")
 @pytest.mark.parametrize("c", RANDOM, ids=lambda c: str(c["seed"]))
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_equals_cmprsk_on_random_cohorts(c):
     data = c["time"], c["event"], c["group"]
     for cause, theirs in zip(sorted(set(c["event"]) - {0}), c["r"]["gray"], strict=True):

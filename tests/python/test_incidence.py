@@ -35,6 +35,7 @@ def test_equals_cmprsk_and_survival(cohort):
 
 @pytest.mark.filterwarnings("ignore::firstevent.FollowUpWarning")
 @pytest.mark.parametrize("c", RANDOM, ids=lambda c: str(c["seed"]))
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_equals_r_on_random_cohorts(c):
     def read(**rows):
         return fit(c["time"], c["event"], group=c["group"], **rows).timepoints(c["times"])

@@ -98,6 +98,7 @@ def test_a_late_tail_is_reported_only_where_it_matters(last):
         plt.close(fe.plot.cumulative_incidence(model, until=9).figure)
 
 
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_the_last_of_a_cohort_followed_to_its_end_are_no_concern():
     time, event = cohort(30, np.inf)
     assert_allclose(fit(time, event).summary([time.max(), 1000]).cif.sum(), 2)
@@ -123,6 +124,7 @@ def test_time_lost_to_few_cases_has_a_skewed_interval():
     assert 0 < row.lower < row.rmtl < row.rmtl + 2 * row.se < row.upper
 
 
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_heavy_ties_between_causes_are_reported():
     time, event = cohort(2000, 20, rates=(0.3, 0.3))
     time, group = np.ceil(time / 4), np.arange(2000) % 2

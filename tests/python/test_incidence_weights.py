@@ -81,6 +81,7 @@ def test_propensity_weights_of_another_scale_give_the_same_interval():
     assert_allclose(a.lower, b.lower)
 
 
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_robust_se_and_one_fractional_weight_reach_every_group():
     whole, group = 4 * WEIGHT, ROW % 2
     forced = fit(TIME, EVENT, sample_weight=whole, group=group, robust_se=True).summary(7).se

@@ -19,7 +19,6 @@ SCORES = [
     "CompetingRiskForest.score",
     "FineGrayRegression.score",
     "CompetingRiskForest.prediction_error",
-    *("make_scorer", "score_cr", "concordance_index_cr", "concordance_index_uno_cr", "get_cindex"),
 ]
 FITS = [
     lambda: fe.CompetingRiskForest(3),
@@ -40,7 +39,7 @@ def assert_one(text, messages):
     assert text in messages[0]
 
 
-@taking("event", but=["Surv", *SCORES[:3]])  # these are not told, or know, of two causes
+@taking("event", but=["Surv", *SCORES])  # these are not told, or know, of two causes
 def test_status_coded_1_and_2(name):
     found = doubts(run, name, event=1 + (D["event"] > 0))
     assert any("only the codes 1 and 2" in message for message in found)
@@ -69,7 +68,7 @@ def test_the_data_may_show_that_1_is_a_cause(shape, effect, warns):
     assert bool(doubts(fe.CauseSpecificCox().fit, x, y)) == warns
 
 
-@taking("time", but=[*SCORES, "TunedCompetingRiskForest"])
+@taking("time", but=["TunedCompetingRiskForest"])
 def test_one_index_in_two_orders(name):
     data = D | {"weight": np.ones(120), "entry": D["time"] - 50}
     rows = "X", "time", "event", "risk", "group", "weight", "entry"

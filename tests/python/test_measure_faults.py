@@ -195,18 +195,21 @@ def weighted(rows, w, **robust):
     return out, [G.gmin_, G.ess_, *G.survival([1, 5])]
 
 
+@pytest.mark.filterwarnings("ignore:kind='cif' was given")
 def test_whole_weights_are_frequencies_and_zero_is_absence():
     rows, counts = np.arange(600), np.random.default_rng(0).integers(0, 4, 600)
-    for got, want in zip(weighted(rows, counts), weighted(rows.repeat(counts), None), strict=True):
+    counted = weighted(rows, counts, robust_se=False)
+    for got, want in zip(counted, weighted(rows.repeat(counts), None), strict=True):
         assert_allclose(got, want, 1e-9)
 
 
 @pytest.mark.parametrize("scale", [1e-4, 370.1])
+@pytest.mark.filterwarnings("ignore:kind='cif' was given")
 def test_sampling_weights_have_no_scale(scale):
     rows, w = np.arange(600), np.random.default_rng(0).integers(0, 4, 600)
     got, kept = weighted(rows, scale * w), w > 0
     assert_allclose(np.hstack(got), np.hstack(weighted(kept, w[kept] / 7)), 1e-9)
-    assert_allclose(got[0], weighted(rows, w, robust_se=True)[0], 1e-9)
+    assert_allclose(got[0], weighted(rows, w)[0], 1e-9)
     equal = weighted(rows, np.full(600, scale))
     assert_allclose(np.hstack(equal), np.hstack(weighted(rows, None)), 1e-9)
 
@@ -247,6 +250,7 @@ def everything(time, horizons, entry):
 
 
 @pytest.mark.parametrize("blur", ["up", "down", "both", "float32"])
+@pytest.mark.filterwarnings("ignore:kind='cif' was given")
 def test_times_within_rounding_are_one_time(blur):
     c = scored(0, 400)
     time, horizons, entry = c.time / 10, np.array([3, c.time.max()]) / 10, c.entry / 10
@@ -275,6 +279,7 @@ def test_a_grid_that_starts_at_zero_ties_no_early_pair(kind):
     assert_allclose(interval(got), interval(fe.concordance(TIME, EVENT, RISK)))
 
 
+@pytest.mark.filterwarnings("ignore:kind='cif' was given")
 def test_a_grid_too_coarse_for_curves_that_cross():
     curves = np.c_[OTHER / 100, RISK]
     with pytest.warns(fe.SettingsWarning, match="coarse"):
@@ -283,6 +288,7 @@ def test_a_grid_too_coarse_for_curves_that_cross():
         fe.concordance_td(TIME, EVENT, np.c_[RISK + OTHER / 20, RISK], [0.5, 2], kind="cif")
 
 
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_the_calibration_curve_has_an_interval_where_no_case_is_near():
     risk = np.repeat([0.01, 0.5], 100)
     event = np.r_[np.full(100, 2), np.tile([1, 2], 50)]

@@ -67,6 +67,7 @@ def test_more_columns_than_rows(penalty, alpha, p):
     assert np.isfinite(model.se_path_).all()
 
 
+@pytest.mark.filterwarnings("ignore:the outcome seems to be among")
 def test_standard_errors_do_not_depend_on_which_side_is_solved():
     c = datasets.gaussian(40, p=40)
     ridge = PenalizedFineGrayRegression(

@@ -11,7 +11,7 @@ import firstevent as fe
 from firstevent import plot
 
 # The project's settings hide one of the forest's warnings.
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:event holds only the codes 1 and 2")
 
 X, y = fe.datasets.load_mgus2()
 
@@ -43,7 +43,6 @@ def test_a_forests_own_cause_is_drawn(forest):
 
 def test_partial_dependence_draws_the_cause_that_its_table_records(forest):
     table = forest.partial_dependence(X[:20], "sex", 24)
-    table.attrs["cause"] = 2
     for cause, options in (2, {}), (1, {"cause": 1}):
         (line,) = plot.partial_dependence(table, **options, ax=new_axes()).lines
         assert_allclose(line.get_ydata(), table["cif"][table["cause"] == cause])

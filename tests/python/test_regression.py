@@ -58,6 +58,7 @@ def test_cox_equals_coxph(cohort):
 @pytest.mark.parametrize(
     "case", json.loads((DATA / "regression_cases.json").read_text()), ids=lambda case: case["seed"]
 )
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_random_cohorts_equal_r(case):
     answered = {name: theirs for name, theirs in case["r"].items() if theirs is not None}
     assert answered

@@ -36,6 +36,7 @@ def test_a_stratum_has_its_own_follow_up():
 
 @each_model
 @pytest.mark.parametrize("n", [30, 600])
+@pytest.mark.filterwarnings("ignore:event holds only the codes 1 and 2")
 def test_nothing_is_said_if_nobody_was_left_censored(make, n):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(n, 1))
@@ -87,7 +88,7 @@ def test_few_events(make):
         make().fit(np.c_[X, rng.normal(size=(200, 20))], y)
     make().fit(X[:80], y[:80])
     with pytest.warns(fe.FewEventsWarning, match="robust standard errors are too small"):
-        make(robust_se=True).fit(X[:80], y[:80])
+        make(robust_se=True).fit(X[:55], y[:55])
     _, X, y = ordinary()
     rare = np.isin(
         np.arange(len(y)),

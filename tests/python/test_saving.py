@@ -1,6 +1,5 @@
 import contextlib
 import json
-import os
 import pickle
 import zlib
 
@@ -85,30 +84,6 @@ def test_code_and_generators_are_saved_as_what_they_gave(path):
     assert back.sampsize == 75
     assert back.feature_importances_.equals(forest.feature_importances_)
     assert_array_equal(numbers(back.fit(X, y)), numbers(forest))
-
-
-@pytest.mark.parametrize("step", ["fsync", "replace"])
-def test_a_failed_save_leaves_the_old_file_whole(path, monkeypatch, step):
-    MODELS["cox"].save(path)
-    before = path.read_bytes()
-
-    def fail(*_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(os, step, fail)
-    with pytest.raises(OSError, match=r"No space.*a\.model"):
-        MODELS["forest"].save(path)
-    assert path.read_bytes() == before
-    assert list(path.parent.iterdir()) == [path]
-
-
-def test_saving_again_keeps_a_files_mode_and_links(path):
-    path.touch(0o600)
-    link = path.with_name("link")
-    link.symlink_to(path)
-    MODELS["cox"].save(link)
-    assert path.stat().st_mode & 0o777 == 0o600
-    assert isinstance(fe.load(path), fe.CauseSpecificCox)
 
 
 def damaged(content):

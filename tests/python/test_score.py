@@ -230,7 +230,7 @@ def test_whole_weights_equal_repeated_rows(n_bootstrap, most):
     options = {"metrics": ALL, "inference": True, "n_bootstrap": n_bootstrap, "random_state": 0}
     models = {name: risk[rows] for name, risk in c.models.items()}
     want = score_cr(models, c.time[rows], c.event[rows], TIMES, **options)
-    assert_same_tables(score_cr(*c.data, sample_weight=w, **options), want)
+    assert_same_tables(score_cr(*c.data, sample_weight=w, robust_se=False, **options), want)
 
 
 def test_weights_that_cannot_be_used_are_refused():
@@ -240,7 +240,7 @@ def test_weights_that_cannot_be_used_are_refused():
         (-c.w, {}, "negative"),
         (0 * c.w, {}, "zero in every row"),
         (c.w, {"calibration_at": [2]}, "calibration"),
-        (1e9 * c.w, {"n_bootstrap": 5}, "too many to resample"),
+        (1e9 * c.w, {"n_bootstrap": 5, "robust_se": False}, "too many to resample"),
     ]:
         with pytest.raises(ValueError, match=cause):
             score_cr(*c.data, sample_weight=weight, **options)
