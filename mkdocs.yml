@@ -17,6 +17,8 @@ nav:
       - data.md
       - models.md
       - measures.md
+      - sklearn.md
+      - warnings.md
       - plots.md
       - saving.md
       - scaling.md
