@@ -143,7 +143,8 @@ def _concord_once(runs, design, c, harrell, uno):
 def concordance_without_tau(budget):
     """Under heavy censoring, no interval holds the uncensored C; a warning must say so."""
     rng, all_rows = budget.rng(), _population(HEAVY, budget)
-    truth = fe.concordance(all_rows.time, all_rows.event, all_rows.X[:, :2] @ EFFECTS).estimate
+    with heard():  # nobody is censored, so its codes look like a status of 1 and 2
+        truth = fe.concordance(all_rows.time, all_rows.event, all_rows.X[:, :2] @ EFFECTS).estimate
     for weighting in ("harrell", "uno"):
         covered, warned = [], []
         for _ in range(budget.runs(200, 20)):

@@ -82,7 +82,14 @@ TEST(Importance, ASecondDescentEqualsPredictingThePermutedRows) {
             feature, [](std::size_t, const auto&, std::uint32_t row) { return 199 - row; });
         for (std::size_t i = 0; i < 200; ++i) EXPECT_NEAR(found(1, i), expected(i, 1), 1e-12);
     }
-    EXPECT_GT(oob_importance(forest).composite[0], 0);
+}
+
+TEST(Importance, IsGreatestForTheColumnThatMatters) {
+    const testing::Cohort c({.rows = 1000, .causes = 1});
+    const Forest forest = fit_forest({c.x.view(), c.y()}, {.n_trees = 20});
+    const std::vector<double> importance = oob_importance(forest).composite;
+    EXPECT_GT(importance[0], 0.05);
+    EXPECT_EQ(std::ranges::max(importance), importance[0]);
 }
 
 TEST(Importance, DonorsAreAPermutationOfEachTreesRows) {

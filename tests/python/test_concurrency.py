@@ -67,6 +67,7 @@ assert threads() == before
 """)
 
 
+@pytest.mark.filterwarnings("ignore::firstevent.FewEventsWarning")
 def test_every_entry_point_from_several_threads():
     names = 3 * list(ENTRY_POINTS)
     with ThreadPoolExecutor(4) as pool:

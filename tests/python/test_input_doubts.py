@@ -39,7 +39,7 @@ def assert_one(text, messages):
     assert text in messages[0]
 
 
-@taking("event", but=["Surv", *SCORES])  # these are not told, or know, of two causes
+@taking("event", but=["Surv", "make_scorer", *SCORES])  # these are not told, or know, of two causes
 def test_status_coded_1_and_2(name):
     found = doubts(run, name, event=1 + (D["event"] > 0))
     assert any("only the codes 1 and 2" in message for message in found)
@@ -68,7 +68,19 @@ def test_the_data_may_show_that_1_is_a_cause(shape, effect, warns):
     assert bool(doubts(fe.CauseSpecificCox().fit, x, y)) == warns
 
 
-@taking("time", but=["TunedCompetingRiskForest"])
+def test_one_index_in_two_orders_in_tables_of_risks_and_in_a_scorer():
+    index, y = np.arange(120)[::-1], pd.DataFrame({"time": D["time"], "event": D["event"]})
+    risks, X = pd.DataFrame(np.c_[D["risk"], D["risk"]], index), pd.DataFrame(D["X"], index)
+    cox = fe.CauseSpecificCox().fit(D["X"], y)
+    for found in [
+        doubts(fe.get_cindex, y.time, y.event, risks),
+        doubts(fe.score_cr, {"m": risks}, y.time, y.event, [2, 3]),
+        doubts(fe.make_scorer(), cox, X, y),
+    ]:
+        assert any("same index in different orders" in message for message in found)
+
+
+@taking("time", but=["TunedCompetingRiskForest", "get_cindex", "score_cr", "make_scorer"])
 def test_one_index_in_two_orders(name):
     data = D | {"weight": np.ones(120), "entry": D["time"] - 50}
     rows = "X", "time", "event", "risk", "group", "weight", "entry"

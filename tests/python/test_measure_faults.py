@@ -225,7 +225,7 @@ def test_rows_of_weight_zero_lend_no_follow_up_and_no_threshold():
 def everything(time, horizons, entry):
     c = scored(0, 400)
     event, p, t = c.event, (c.risk + 1) / 10, horizons[0]
-    curves, G = np.c_[p, (p + c.other / 50) / 2], fe.CensoringModel().fit(time, event)
+    curves, G = np.c_[p, p + (c.other + 1) / 50], fe.CensoringModel().fit(time, event)
     right = np.where(event == 0, np.inf, time[::-1][::-1]).astype(time.dtype)
     scores = fe.score_cr({"m": curves}, time, event, horizons, censoring=G, calibration_at=[t])
     parts = [

@@ -20,6 +20,7 @@
 #include "firstevent/metrics/concordance.hpp"
 #include "firstevent/metrics/concordance_index.hpp"
 #include "firstevent/metrics/interval.hpp"
+#include "firstevent/metrics/model_score.hpp"
 #include "firstevent/metrics/net_benefit.hpp"
 #include "firstevent/metrics/score.hpp"
 #include "firstevent/metrics/uno_inference.hpp"

@@ -39,7 +39,7 @@ class Regression(CovariateModel):
 
     @coef_.setter
     def coef_(self, values: Floats) -> None:
-        self.__dict__["coef_"] = values
+        vars(self).update(coef_=values)
 
     def _largest_by_column(self, values: Floats) -> Floats:
         """For each column of X, the largest of 0 and the values of its coefficients."""
