@@ -19,7 +19,8 @@ void write_doubles(const std::filesystem::path& path, const std::vector<double>&
 
 }  // namespace
 
-int main(int /*count*/, char** arguments) {  // NOLINT(bugprone-exception-escape,misc-use-internal-linkage)
+int main(int /*count*/,
+         char** arguments) {  // NOLINT(bugprone-exception-escape,misc-use-internal-linkage)
     using firstevent::SplitRule;
     const std::filesystem::path folder = arguments[1];
     firstevent::testing::Cohort cohort({.rows = 4000, .columns = 9, .times = 60});

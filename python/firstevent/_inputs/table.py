@@ -129,7 +129,9 @@ class Layout:
 
         A model that takes no gaps gets an indicator for each of `value_labels` after the columns.
         """
-        data, names = open_table(X, self.labels)
+        data, names = open_table(
+            X, None if isinstance(X, np.ndarray) and X.ndim == 2 else self.labels
+        )
         if names is not None and self.names is not None and tuple(names) != self.names:
             data = data.iloc[:, self._match(names, self.names)]
         if data.shape[1] != len(self.levels):

@@ -60,7 +60,7 @@ inline Array<2> average_risks(const Forest& forest, const QueryRows& rows, const
 inline Array<3> checked_curves(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
                                Curve curve, std::span<const double> times, std::size_t threads) {
     Array<3> out = average_curves(forest, rows, bag, curve, times, threads);
-    report_short_follow_up(forest, rows, bag, times, {}, curve);
+    report_short_follow_up(forest, rows, bag, times, {}, curve, threads);
     return out;
 }
 
@@ -91,7 +91,8 @@ inline Array<2> predict_cumulative_incidence(const Forest& forest, MatrixView x,
     const detail::QueryRows rows(*forest.parts().schema, x);
     const Array<3> cif =
         detail::average_curves(forest, rows, nullptr, Curve::cumulative_incidence, times, threads);
-    detail::report_short_follow_up(forest, rows, nullptr, times, k);
+    detail::report_short_follow_up(forest, rows, nullptr, times, k, Curve::cumulative_incidence,
+                                   threads);
     Array<2> out({x.rows(), times.size()});
     for (std::size_t row = 0; row < x.rows(); ++row) {
         for (std::size_t t = 0; t < times.size(); ++t) out(row, t) = cif(row, k, t);

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "firstevent/core/findings.hpp"
+#include "firstevent/core/parallel.hpp"
 #include "firstevent/forest/descend.hpp"
 #include "firstevent/forest/leaf_values.hpp"
 #include "firstevent/forest/out_of_bag.hpp"
@@ -77,7 +78,8 @@ inline void add_leaf_shortfall(const Schema& schema, const Tree& tree, std::uint
 /// By cause, from evenly spaced rows and some of the trees: it must cost little beside a
 /// prediction.
 inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const QueryRows& rows,
-                                                 const OutOfBag* bag, double horizon, Curve curve) {
+                                                 const OutOfBag* bag, double horizon, Curve curve,
+                                                 std::size_t threads) {
     const Schema& schema = *forest.parts().schema;
     const CurveReadout readout(schema, curve, std::array{horizon});
     const std::size_t n =
@@ -85,17 +87,16 @@ inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const Que
     const std::size_t most_trees = n < 10 ? 100 : 30;
     std::vector<Shortfall> by_cause(schema.causes.size(),
                                     {std::vector<double>(n), std::vector<double>(n)});
-    std::vector<std::uint32_t> bins;
-    std::vector<std::uint32_t> leaves;
-    std::vector<std::size_t> used;
     const std::span trees =
         std::span(forest.parts().trees)
             .first(std::min(forest.n_trees(), most_trees * (bag != nullptr ? 3 : 1)));
-    for (std::size_t i = 0; i < n; ++i) {
+    parallel_for(n, threads_for(threads, 300 * n * trees.size()), [&](std::size_t i, std::size_t) {
+        std::vector<std::uint32_t> bins;
+        std::vector<std::uint32_t> leaves;
+        std::vector<std::size_t> used;
         const std::size_t row = (2 * i + 1) * rows.size() / (2 * n);
         rows.fill(row, row + 1, bins);
         find_leaves_of_row(trees, bins.data(), leaves);
-        used.clear();
         for (std::size_t t = 0; t < trees.size(); ++t) {
             if (bag == nullptr || bag->left_out(t, row)) used.push_back(t);
         }
@@ -110,7 +111,7 @@ inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const Que
                 schema.pooled.rise(k, 0, readout.end_slot(), curve == Curve::cumulative_hazard);
             lost *= std::min((by_cause[k].risk[i] + lost) / pooled, 2.0);
         }
-    }
+    });
     return by_cause;
 }
 
@@ -158,7 +159,8 @@ inline double follow_up_end(const Schema& schema) {
 inline void report_short_follow_up(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
                                    std::span<const double> times,
                                    std::optional<std::size_t> only = {},
-                                   Curve curve = Curve::cumulative_incidence) {
+                                   Curve curve = Curve::cumulative_incidence,
+                                   std::size_t threads = 1) {
     if (times.empty()) return;
     const Schema& schema = *forest.parts().schema;
     const double horizon = std::ranges::max(times);
@@ -176,7 +178,8 @@ inline void report_short_follow_up(const Forest& forest, const QueryRows& rows, 
     }
     const bool hazard = curve == Curve::cumulative_hazard;
     if (!hazard && (censored.empty() || censored.front() >= horizon)) return;
-    const std::vector<Shortfall> by_cause = estimate_shortfall(forest, rows, bag, horizon, curve);
+    const std::vector<Shortfall> by_cause =
+        estimate_shortfall(forest, rows, bag, horizon, curve, threads);
     std::optional<std::size_t> worst;
     for (std::size_t k = 0; k < by_cause.size(); ++k) {
         if (only.value_or(k) != k || !by_cause[k].matters()) continue;

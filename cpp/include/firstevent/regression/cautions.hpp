@@ -52,13 +52,13 @@ inline std::vector<std::size_t> sparse_indicators(const RiskSets& sets) {
     return columns;
 }
 
-/// Wald's intervals need 5 events a coefficient. The sandwich needs more, as it is too small in
+/// Wald's intervals need 4 events a coefficient. The sandwich needs more, as it is too small in
 /// small samples. Returns whether it reported.
 inline bool report_few_events(const RiskSets& sets, int cause, std::span<const Feature> features) {
     const CaseCount cases(sets);
     const bool robust = sets.data().sampled;
     const auto p = static_cast<double>(sets.data().x.cols());
-    const double needed = robust ? 25 + 5 * p : 5 * p;
+    const double needed = robust ? 25 + 5 * p : 4 * p;
     // A few heavy cases cost the sandwich more than their effective number tells.
     const double needed_if_uneven =
         robust && cases.effective < 0.8 * cases.heads ? 30 + 10 * p : needed;
