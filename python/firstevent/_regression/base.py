@@ -1,6 +1,6 @@
 """What the regressions share."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ class Regression(CovariateModel):
 
     @coef_.setter
     def coef_(self, values: Floats) -> None:
-        vars(self).update(coef_=values)
+        cast("dict[str, Any]", vars(self))["coef_"] = values
 
     def _largest_by_column(self, values: Floats) -> Floats:
         """For each column of X, the largest of 0 and the values of its coefficients."""
