@@ -61,7 +61,7 @@ inline bool report_few_events(const RiskSets& sets, int cause, std::span<const F
     const double needed = robust ? 25 + 5 * p : 4 * p;
     // A few heavy cases cost the sandwich more than their effective number tells.
     const double needed_if_uneven =
-        robust && cases.effective < 0.8 * cases.heads ? 30 + 10 * p : needed;
+        robust && cases.effective < 0.99 * cases.heads ? 30 + 10 * p : needed;
     if (cases.heads < needed) {
         report(Concern::few_events, "cause ", cause, " has ", cases.heads, " events for ", p,
                " coefficient(s). With fewer than ", needed,
@@ -130,7 +130,7 @@ inline void report_many_drifts(const RiskSets& sets, int cause) {
 /// sandwich's errors over its own.
 inline void report_entry_weights(const Vector& ratios, const RiskSets& sets) {
     const bool steady = CaseCount(sets).heads >= 100;  // enough to judge one coefficient
-    const bool larger = ratios.mean() > 1.07 || (steady && ratios.maxCoeff() > 1.25);
+    const bool larger = ratios.mean() > 1.1 || (steady && ratios.maxCoeff() > 1.25);
     if (!larger) return;
     report(Concern::weights,
            "delayed entry gives the early competing events large weights, so the default standard "
