@@ -54,10 +54,10 @@ Patients simulate_patients(std::size_t n, std::uint64_t seed) {
 }
 
 bool report_against_truth(std::string_view name, double found, double truth, double tolerance) {
-    const bool near = std::abs(found - truth) <= tolerance;
+    const bool agrees = std::abs(found - truth) <= tolerance;
     std::cout << std::left << std::setw(36) << name << std::fixed << std::setprecision(3) << found
-              << "  (truth " << truth << (near ? ")\n" : ", which is too far)\n");
-    return near;
+              << "  (truth " << truth << (agrees ? ")\n" : ", which is too far)\n");
+    return agrees;
 }
 
 bool run_study() {
