@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import firstevent as fe
-from firstevent._incidence import warn_of_follow_up
+from firstevent._nonparametric.incidence import warn_of_follow_up
 from truth import cohorts
 from truth.checks import bias, coverage, false_alarms, heard, size
 from truth.cohorts import ORDINARY, Design, draw, mean_true_risk

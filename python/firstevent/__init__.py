@@ -4,13 +4,9 @@ import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from firstevent import _core, datasets, distributed
-from firstevent._censoring import CensoringModel, compute_uno_weights
 from firstevent._forest.estimator import CompetingRiskForest
 from firstevent._forest.tuned import TunedCompetingRiskForest
-from firstevent._gray import GrayTestResult, gray_test
-from firstevent._incidence import CIFCurve, CumulativeIncidence
 from firstevent._inputs.outcome import Surv
-from firstevent._load import load
 from firstevent._locations import get_cmake_dir, get_include
 from firstevent._metrics.auc import AUCResult, ROCCurve, interval_auc, roc_curve, time_dependent_auc
 from firstevent._metrics.calibration import (
@@ -37,10 +33,15 @@ from firstevent._metrics.concordance_inference import (
 )
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult
 from firstevent._metrics.score import ScoreResult, score_cr
+from firstevent._nonparametric.censoring import CensoringModel, compute_uno_weights
+from firstevent._nonparametric.gray import GrayTestResult, gray_test
+from firstevent._nonparametric.incidence import CIFCurve, CumulativeIncidence
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.fine_gray import FineGrayRegression
 from firstevent._regression.penalized import PenalizedFineGrayRegression
-from firstevent._scorer import make_scorer
+from firstevent._saving import moved as _moved
+from firstevent._saving.load import load
+from firstevent._validation.scorer import make_scorer
 from firstevent._warn import (
     ConvergenceWarning,
     DataWarning,
@@ -53,6 +54,8 @@ from firstevent._warn import (
 )
 
 __version__ = _core.version
+
+_moved.keep_released_names()
 
 __all__ = [
     "AUCResult",

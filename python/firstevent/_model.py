@@ -13,11 +13,12 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from firstevent import _core, _files, _metadata, _state
+from firstevent import _core, _metadata
 from firstevent._inputs.cohort import outcome_for
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool
 from firstevent._inputs.table import Layout
+from firstevent._saving import files, state
 from firstevent._typing import Column, Outcome, Table
 
 
@@ -35,7 +36,7 @@ class Model(BaseEstimator):  # type: ignore[misc]
         """The attributes that a model file can hold, and the rest, such as a callable parameter."""
         own, foreign = {}, {}
         for name, value in vars(self).items():
-            if _state.can_encode(value):
+            if state.can_encode(value):
                 own[name] = value
             else:
                 foreign[name] = value
@@ -43,22 +44,22 @@ class Model(BaseEstimator):  # type: ignore[misc]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle names its class as a file does, so that the class may move between modules."""
-        name = _state.saved_name(type(self))
-        if _state.saved_class(name) is not type(self):  # a user's subclass
+        name = state.saved_name(type(self))
+        if state.saved_class(name) is not type(self):  # a user's subclass
             return copyreg.__newobj__, (type(self),), self.__getstate__()  # type: ignore[attr-defined]
-        return _state.instantiate, (name, {}), self.__getstate__()
+        return state.instantiate, (name, {}), self.__getstate__()
 
     def __getstate__(self) -> dict[str, Any]:
         own, foreign = self._split_attributes()
-        return {"model": _state.encode(_state.saved_name(type(self)), own), "other": foreign}
+        return {"model": state.encode(state.saved_name(type(self)), own), "other": foreign}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        match state:
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        match pickled:
             case {"model": bytes(content), "other": dict(foreign)}:
-                class_name, own = _state.decode(_core.unpack_sections(content))
+                class_name, own = state.decode(_core.unpack_sections(content))
             case _:
                 raise ValueError("the saved model is damaged: this is not the state of a model")
-        if class_name != _state.saved_name(type(self)):
+        if class_name != state.saved_name(type(self)):
             raise ValueError(f"the saved model is a {class_name}, not a {type(self).__name__}")
         self._restore(own | foreign)
 
@@ -76,7 +77,7 @@ class Model(BaseEstimator):  # type: ignore[misc]
             f"{name} holds a value that a model file cannot; use numbers or text, or pickle"
         )
 
-    def save(self, path: _files.Place, training_data: bool = True) -> None:
+    def save(self, path: files.Place, training_data: bool = True) -> None:
         """Write the fitted model to one file, which `firstevent.load` opens.
 
         The file is versioned and checksummed, and holds no code. If saving fails, an earlier file
@@ -96,8 +97,8 @@ class Model(BaseEstimator):  # type: ignore[misc]
             if not name.startswith(("_metadata", "_skl", "_parent")):  # scikit-learn's wiring
                 own[name] = self._stand_in(name, value)
         keep = as_bool(training_data, "training_data")
-        content = _state.encode(_state.saved_name(type(self)), own, training_data=keep)
-        _files.write(path, content)
+        content = state.encode(state.saved_name(type(self)), own, training_data=keep)
+        files.write(path, content)
 
 
 def _recording(fit: Callable[..., Any]) -> Callable[..., Any]:

@@ -10,7 +10,7 @@ from firstevent._inputs.cohort import read_cohort
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool, is_int
 from firstevent._inputs.table import Layout
-from firstevent._state import saved
+from firstevent._saving.state import saved
 from firstevent._typing import Column, Outcome, Seed, Table
 from firstevent._warn import SettingsWarning, warn
 

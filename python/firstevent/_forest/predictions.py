@@ -6,13 +6,13 @@ import numpy as np
 from sklearn.utils import Tags
 
 from firstevent import _core
-from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_times, optional_column
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool, as_cause, as_member, thread_count
 from firstevent._metadata import read_by_selector
 from firstevent._metrics.concordance_index import or_half
 from firstevent._model import CovariateModel
+from firstevent._nonparametric.censoring import CensoringModel
 from firstevent._typing import Column, Floats, Ints, Outcome, Table
 from firstevent._warn import UndefinedWarning, muted, warn
 

@@ -7,7 +7,7 @@ import pandas as pd
 from firstevent import _core
 from firstevent._forest import fitting
 from firstevent._forest.estimator import CompetingRiskForest
-from firstevent._state import saved
+from firstevent._saving.state import saved
 
 
 @saved

@@ -21,7 +21,7 @@ from firstevent._inputs.labels import (
 )
 from firstevent._inputs.libraries import to_series
 from firstevent._inputs.params import is_int
-from firstevent._state import saved
+from firstevent._saving.state import saved
 from firstevent._typing import Floats, Table
 from firstevent._warn import DataWarning, warn
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from firstevent import _core
-from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_column, as_times, optional_column
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_bool, as_cause, as_level, as_member
 from firstevent._metrics import common
 from firstevent._metrics.direction import check_risks
+from firstevent._nonparametric.censoring import CensoringModel
 from firstevent._typing import Column, Floats, Table
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from firstevent import _core
-from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_column, as_floats, as_time_values, as_times
 from firstevent._inputs.order import check_order
+from firstevent._nonparametric.censoring import CensoringModel
 from firstevent._typing import Column, Floats, Outcome, Table
 
 #: The columns of the core's tables of estimates.

@@ -1,7 +1,6 @@
 """Concordance in its general form, with intervals."""
 
 from firstevent import _core
-from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_column, as_times
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_cause, as_level, as_member, thread_count
@@ -9,6 +8,7 @@ from firstevent._metrics.common import as_intervals, as_matrix, at_right_ends
 from firstevent._metrics.concordance_design import FEW, WEIGHTINGS, Design
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult, build
 from firstevent._metrics.direction import check_curves, check_risks
+from firstevent._nonparametric.censoring import CensoringModel
 from firstevent._typing import Column, Table
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from firstevent import _core
-from firstevent._censoring import CensoringModel
 from firstevent._inputs.columns import as_column, weights_and_entry
 from firstevent._inputs.params import (
     as_bool,
@@ -23,6 +22,7 @@ from firstevent._metrics.common import (
     describe_censoring,
     describe_weights,
 )
+from firstevent._nonparametric.censoring import CensoringModel
 from firstevent._typing import Column, Floats, Table
 
 WEIGHTINGS = {

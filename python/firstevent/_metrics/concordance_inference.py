@@ -3,13 +3,13 @@
 from typing import Any
 
 from firstevent import _core
-from firstevent._censoring import CensoringModel, as_gate
 from firstevent._inputs.columns import as_column
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_cause, as_choice, as_float, as_level, thread_count
 from firstevent._metrics.concordance_design import FEW, TIES, Design, as_tau
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult, build
 from firstevent._metrics.direction import check_risks
+from firstevent._nonparametric.censoring import CensoringModel, as_gate
 from firstevent._typing import Column
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
-from firstevent._censoring import CensoringModel
 from firstevent._inputs import params
 from firstevent._inputs.columns import as_times, optional_column
 from firstevent._inputs.labels import some
@@ -17,6 +16,7 @@ from firstevent._metrics import common
 from firstevent._metrics.calibration import bin_table
 from firstevent._metrics.common import HIGH, LOW, PVALUE, SE, VALUE
 from firstevent._metrics.direction import check_models
+from firstevent._nonparametric.censoring import CensoringModel
 from firstevent._typing import Column, Floats, Seed, Table
 
 

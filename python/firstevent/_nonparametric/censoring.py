@@ -10,7 +10,7 @@ from firstevent._inputs.columns import as_time_values, as_times, optional_column
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_bool, as_choice, as_float
 from firstevent._model import Model
-from firstevent._state import saved
+from firstevent._saving.state import saved
 from firstevent._typing import Column, Floats
 
 _EPS = 1e-12

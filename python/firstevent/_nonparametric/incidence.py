@@ -13,7 +13,7 @@ from firstevent._inputs.columns import as_groups, as_time_values, as_times, weig
 from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_bool, as_causes, as_level
 from firstevent._model import Model
-from firstevent._state import saved
+from firstevent._saving.state import saved
 from firstevent._typing import Column, Floats
 from firstevent._warn import FollowUpWarning, WeightWarning, naming_groups, warn
 

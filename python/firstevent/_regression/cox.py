@@ -14,7 +14,7 @@ from firstevent._inputs.labels import plain_label, some, suggestion
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._regression.base import Regression
 from firstevent._regression.design import regression_data
-from firstevent._state import saved
+from firstevent._saving.state import saved
 from firstevent._typing import Codes, Column, Floats, Table
 from firstevent._warn import ConvergenceWarning, FirsteventWarning, muted, naming_groups, warn
 

@@ -6,7 +6,7 @@ from firstevent import _core
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool, as_float, as_int, thread_count
 from firstevent._regression.subdistribution import SubdistributionModel
-from firstevent._state import saved
+from firstevent._saving.state import saved
 from firstevent._typing import Column, Table
 
 

@@ -10,7 +10,7 @@ from firstevent._inputs import params
 from firstevent._inputs.columns import as_times
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._regression.subdistribution import SubdistributionModel
-from firstevent._state import saved
+from firstevent._saving.state import saved
 from firstevent._typing import Column, Floats, Seed, Table
 
 

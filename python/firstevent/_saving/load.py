@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from firstevent import _core, _files, _state
+from firstevent import _core
 from firstevent._forest.estimator import CompetingRiskForest
 from firstevent._forest.options import parameters_of
 from firstevent._inputs.table import Layout
 from firstevent._model import Model
+from firstevent._saving import files, state
 
 
 def _from_cpp(forest: _core.Forest) -> CompetingRiskForest:
@@ -16,7 +17,7 @@ def _from_cpp(forest: _core.Forest) -> CompetingRiskForest:
     return model
 
 
-def load(path: _files.Place) -> Any:
+def load(path: files.Place) -> Any:
     """Open a model that `save` wrote, in this or any earlier version, or a forest from C++.
 
     The file holds no code, and nothing in it is run.
@@ -36,11 +37,11 @@ def load(path: _files.Place) -> Any:
     ValueError
         If the file is cut short, altered, from a newer format, or no model at all.
     """
-    sections = _core.unpack_sections(_files.read(path))
+    sections = _core.unpack_sections(files.read(path))
     if sections.keys() == {"forest"}:
         return _from_cpp(_core.Forest.decode(sections["forest"]))
-    class_name, attributes = _state.decode(sections)
-    model = _state.instantiate(class_name, {})
+    class_name, attributes = state.decode(sections)
+    model = state.instantiate(class_name, {})
     if not isinstance(model, Model):
         raise ValueError(f"the saved model is damaged: a {class_name} is not a model")
     model._restore(attributes)

@@ -12,13 +12,13 @@ from firstevent._inputs.columns import as_column
 from firstevent._regression.base import Regression
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._typing import Column, Floats, Outcome, Table
+from firstevent._validation.wrappers import models_with_a_cause
 from firstevent._warn import (
     FollowUpWarning,
     SettingsWarning,
     muted,
     warn,
 )
-from firstevent._wrappers import models_with_a_cause
 
 
 def _takes(method: Callable[..., Any], name: str) -> bool:

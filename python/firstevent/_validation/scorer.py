@@ -24,9 +24,10 @@ from firstevent._metrics.concordance import concordance
 from firstevent._metrics.direction import falls
 from firstevent._metrics.score import score_cr
 from firstevent._model import CovariateModel
-from firstevent._predictor import Predictor, case_times
 from firstevent._regression.base import Regression
 from firstevent._typing import Column, Floats, Outcome, Table
+from firstevent._validation.predictor import Predictor, case_times
+from firstevent._validation.wrappers import cause_of, final_step, models_with_a_cause
 from firstevent._warn import (
     DataWarning,
     FewEventsWarning,
@@ -36,7 +37,6 @@ from firstevent._warn import (
     muted,
     warn,
 )
-from firstevent._wrappers import cause_of, final_step, models_with_a_cause
 
 
 def _no_entry(metric: str) -> ValueError:

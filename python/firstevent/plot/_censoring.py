@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from firstevent._censoring import CensoringModel
+from firstevent._nonparametric.censoring import CensoringModel
 from firstevent._warn import FirsteventWarning, muted
 from firstevent.plot import _arguments, _style
 

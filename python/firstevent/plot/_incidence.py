@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from firstevent._gray import GrayTestResult
-from firstevent._incidence import CIFCurve, CumulativeIncidence, warn_of_follow_up
 from firstevent._inputs.columns import as_times, some
 from firstevent._inputs.params import as_bool, as_level
 from firstevent._metrics.common import HIGH, LOW, VALUE
+from firstevent._nonparametric.gray import GrayTestResult
+from firstevent._nonparametric.incidence import CIFCurve, CumulativeIncidence, warn_of_follow_up
 from firstevent._typing import Floats
 from firstevent.plot import _arguments, _at_risk, _style
 from firstevent.plot._arguments import Names

@@ -5,7 +5,7 @@ import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import firstevent as fe
-from firstevent._state import saved
+from firstevent._saving.state import saved
 
 
 def outcome(y):

@@ -1,0 +1,1 @@
+"""Cumulative incidence, Gray's test and the censoring curve."""
