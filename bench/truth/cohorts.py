@@ -67,16 +67,26 @@ def mean_true_risk(design, times, effects=EFFECTS):
     return weights @ risk / weights.sum()
 
 
+def covariates(design, rng, n, p):
+    """Independent standard normal columns, in enough rows for the design to observe `n`."""
+    return rng.normal(size=(4 * n if design.sampled or design.late else n, p))
+
+
 def draw(design, rng, n, p=3, effects=EFFECTS):
-    """`n` rows as the design observes them. The columns are independent and standard normal."""
-    many = 4 * n if design.sampled or design.late else n
-    X = rng.normal(size=(many, p))
+    """`n` rows as the design observes them."""
+    X = covariates(design, rng, n, p)
     first = design.rates[0] * np.exp(X[:, : len(effects)] @ effects)
     total = first + design.rates[1]
-    time, censored = rng.exponential(1 / total), rng.uniform(*design.censoring, many)
+    time, censored = rng.exponential(1 / total), rng.uniform(*design.censoring, len(X))
+    cause = np.where(rng.random(len(X)) < first / total, 1, 2)
+    return observe(design, rng, n, X, time, cause, censored)
+
+
+def observe(design, rng, n, X, time, cause, censored):
+    """The first `n` rows that the design sees, given each row's event and censoring time."""
+    many = len(X)
     if design.unit:
         time, censored = (np.ceil(t / design.unit) * design.unit for t in (time, censored))
-    cause = np.where(rng.random(many) < first / total, 1, 2)
     event, time = np.where(time <= censored, cause, 0), np.minimum(time, censored)
     seen, rows = np.ones(many, bool), {}
     if design.late:

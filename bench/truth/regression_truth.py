@@ -8,7 +8,7 @@ import numpy as np
 import firstevent as fe
 from truth import cohorts
 from truth.checks import Check, bias, coverage, false_alarms, heard, size
-from truth.cohorts import EFFECTS, ORDINARY, Cohort
+from truth.cohorts import EFFECTS, ORDINARY
 
 #: The warnings that speak of a fit's intervals and tests.
 OF_THE_FIT = fe.FewEventsWarning, fe.WeightWarning, fe.ConvergenceWarning, fe.SettingsWarning
@@ -22,25 +22,13 @@ def fine_gray_risk(design, X, times):
 
 def draw_fine_gray(design, rng, n, p=3):
     """As `cohorts.draw`, from `fine_gray_risk`."""
-    many, total = 4 * n if design.sampled or design.late else n, sum(design.rates)
-    X = rng.normal(size=(many, p))
+    X = cohorts.covariates(design, rng, n, p)
+    many, total = len(X), sum(design.rates)
     # The share of the baseline's final risk at which the event of cause 1 comes, if below 1.
     share = (1 - rng.random(many) ** np.exp(-X[:, :2] @ EFFECTS)) * total / design.rates[0]
     time = -np.log1p(-np.where(share < 1, share, rng.random(many))) / total
     censored = rng.uniform(*design.censoring, many)
-    if design.unit:
-        time, censored = (np.ceil(t / design.unit) * design.unit for t in (time, censored))
-    event = np.where(time <= censored, np.where(share < 1, 1, 2), 0)
-    time, seen, rows = np.minimum(time, censored), np.ones(many, bool), {}
-    if design.late:
-        rows["entry"] = np.where(rng.random(many) < design.late, rng.uniform(0, 4, many), 0)
-        seen &= time > rows["entry"]
-    if design.sampled:
-        chance = 0.15 + 0.7 / (1 + np.exp(-1.5 * X[:, 0]))
-        rows["sample_weight"] = 37 / chance
-        seen &= rng.random(many) < chance
-    keep = np.flatnonzero(seen)[:n]
-    return Cohort(X[keep], time[keep], event[keep], {k: v[keep] for k, v in rows.items()})
+    return cohorts.observe(design, rng, n, X, time, np.where(share < 1, 1, 2), censored)
 
 
 MODELS = {
