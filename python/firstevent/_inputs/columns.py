@@ -181,7 +181,8 @@ def weights_and_entry(
 
 def as_times(values: Any, name: str = "times") -> Floats:
     """The times at which something is read; a scalar is one time."""
-    return as_column(np.atleast_1d(as_time_values(values, name)), name)
+    times = np.atleast_1d(as_time_values(values, name))
+    return np.ascontiguousarray(one_dimensional(times, name))
 
 
 def reject_rows(bad: NDArray[np.bool_], fault: str, advice: str) -> None:
