@@ -4,11 +4,7 @@ import inspect
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
-from firstevent._inputs.columns import as_column, as_time_values
 from firstevent._inputs.labels import some
-from firstevent._typing import Column
 from firstevent._warn import SettingsWarning, warn
 
 #: The arguments that say how a row counts, and what a score is without each.
@@ -33,20 +29,6 @@ def _callers() -> Iterator[str]:
 def read_by_selector() -> bool:
     """Whether RFE or its like is reading an importance. Nothing but the stack shows that."""
     return next(_callers(), None) == "sklearn.feature_selection._base"
-
-
-def delays(entry: Column) -> bool:
-    """Whether any row enters after time 0."""
-    return not (as_time_values(entry, "entry") <= 0).all()
-
-
-def in_effect(sample_weight: Column | None, entry: Column | None) -> tuple[str, ...]:
-    """Which of a fit's arguments, each values or a column's name, may have changed it."""
-    weighted = isinstance(sample_weight, str) or (
-        sample_weight is not None and np.ptp(as_column(sample_weight, "sample_weight")) > 0
-    )
-    delayed = isinstance(entry, str) or (entry is not None and delays(entry))
-    return tuple(name for name, had in [("sample_weight", weighted), ("entry", delayed)] if had)
 
 
 def declined(requests: Mapping[str, Any]) -> set[str]:

@@ -2,9 +2,7 @@
 
 import copyreg
 import dataclasses
-import functools
 import inspect
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -101,29 +99,12 @@ class Model(BaseEstimator):  # type: ignore[misc]
         files.write(path, content)
 
 
-def _recording(fit: Callable[..., Any]) -> Callable[..., Any]:
-    """A `fit` that also records what the model's scores must not go without."""
-
-    @functools.wraps(fit)
-    def recorded(self: "CovariateModel", *args: Any, **kwargs: Any) -> Any:
-        fitted = fit(self, *args, **kwargs)
-        self._fitted_with = _metadata.in_effect(kwargs.get("sample_weight"), kwargs.get("entry"))
-        return fitted
-
-    return recorded
-
-
 class CovariateModel(Model):
     """A model that is fitted on covariates X."""
 
     _layout: Layout
     #: Which of `sample_weight` and `entry` the fit had. Older files do not say.
     _fitted_with: tuple[str, ...] = ()
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        if "fit" in vars(cls) and cls.__module__.startswith("firstevent."):
-            cls.fit = _recording(cls.fit)
-        super().__init_subclass__(**kwargs)
 
     def _scored_with(
         self, X: Table, given: GivenOutcome, n_causes: int, **columns: Column | None

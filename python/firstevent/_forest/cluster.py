@@ -9,7 +9,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-from firstevent import _core, _metadata
+from firstevent import _core
 from firstevent._forest import cluster_tasks, fitting
 from firstevent._forest.estimator import CompetingRiskForest
 from firstevent._forest.tuned import TunedCompetingRiskForest
@@ -219,6 +219,5 @@ def fit(
     if planting.n_grown < job.options.n_trees:
         with fitting.progress_bar(forest.verbose, "tree") as show:
             _RemoteFit(planting, job.options.n_trees, cuda, client, patience).run(show)
-    forest._adopt(job.layout, planting.complete(_core.Execution(1, None, False)))
-    forest._fitted_with = _metadata.in_effect(sample_weight, None)
+    forest._adopt(job.layout, planting.complete(_core.Execution(1, None, False)), job.in_effect)
     return forest

@@ -210,7 +210,7 @@ class CompetingRiskForest(ForestExplanations):
         planting = self._plant(job)
         with fitting.execution(params, "tree") as execution:
             forest = planting.complete(execution)
-        self._adopt(job.layout, forest)
+        self._adopt(job.layout, forest, job.in_effect)
 
     def _plant(self, job: fitting.Job) -> _core.Planting:
         """The binned data, and under `warm_start` the trees that there are already."""
@@ -223,8 +223,9 @@ class CompetingRiskForest(ForestExplanations):
             warn("a warm start without a higher n_estimators grows no new trees", SettingsWarning)
         return planting
 
-    def _adopt(self, layout: Layout, forest: _core.Forest) -> None:
+    def _adopt(self, layout: Layout, forest: _core.Forest, fitted_with: tuple[str, ...]) -> None:
         self._layout, self._forest, self._importance = layout, forest, None
+        self._fitted_with = fitted_with
 
     def _stand_in(self, name: str, value: Any) -> Any:
         options = self._forest.options

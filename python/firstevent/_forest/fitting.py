@@ -22,6 +22,7 @@ class Job:
     layout: Layout
     data: _core.ForestData
     options: _core.ForestOptions
+    in_effect: tuple[str, ...]
 
 
 def prepare(params: dict[str, Any], cohort: Cohort, format_one: bool) -> Job:
@@ -31,7 +32,7 @@ def prepare(params: dict[str, Any], cohort: Cohort, format_one: bool) -> Job:
     drawable = len(matrix) if weight is None else _core.drawable_rows(weight, format_one)
     names = layout.names or [""] * len(layout.levels)
     data = _core.ForestData(matrix, outcome, weight, list(zip(names, layout.levels, strict=True)))
-    return Job(layout, data, build_options(params, drawable, matrix.shape[1]))
+    return Job(layout, data, build_options(params, drawable, matrix.shape[1]), cohort.in_effect)
 
 
 @contextlib.contextmanager

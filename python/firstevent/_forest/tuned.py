@@ -99,7 +99,7 @@ class TunedCompetingRiskForest(CompetingRiskForest):
             }
             for options in tried
         ]
-        self._adopt(job.layout, forest)
+        self._adopt(job.layout, forest, job.in_effect)
         self.best_params_ = candidates[best]
         self.results_ = pd.DataFrame(candidates).assign(oob_ibs=scores)
         self.score_times_ = times

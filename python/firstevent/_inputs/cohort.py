@@ -3,12 +3,13 @@
 Any of the last two may be given as the name of a column of X.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from firstevent._inputs.columns import as_column, as_time_values
 from firstevent._inputs.frames import as_frame, as_patient, column_of, names_of
 from firstevent._inputs.libraries import computed
 from firstevent._inputs.order import check_order
@@ -55,6 +56,25 @@ def _outcome_among(values: dict[str, Any]) -> GivenOutcome:
     return GivenOutcome(*(values.pop(key) for key in GivenOutcome._fields))
 
 
+def delays(entry: Column) -> bool:
+    """Whether any row enters after time 0."""
+    return not (as_time_values(entry, "entry") <= 0).all()
+
+
+def _varies(sample_weight: Column) -> bool:
+    weight = as_column(sample_weight, "sample_weight")
+    return bool((weight != weight[:1]).any())
+
+
+def _in_effect(values: Mapping[str, Any], named: Collection[str]) -> tuple[str, ...]:
+    """A named column always counts, since it may hold other values in the rows of a score."""
+    return tuple(
+        argument
+        for argument, matters in [("sample_weight", _varies), ("entry", delays)]
+        if argument in named or (values.get(argument) is not None and matters(values[argument]))
+    )
+
+
 @dataclass(frozen=True)
 class Cohort:
     """The data of a fit."""
@@ -64,6 +84,8 @@ class Cohort:
     outcome: Outcome
     #: The other arguments, such as `sample_weight`, with columns in place of names.
     columns: dict[str, Column | None]
+    #: Which of `sample_weight` and `entry` may change the fit.
+    in_effect: tuple[str, ...]
 
 
 def read_cohort(
@@ -90,7 +112,8 @@ def read_cohort(
     if not (codes_stated or stated):
         check_status(outcome, covariates)
     check_outcome_is_apart(covariates, outcome, layout.label, values.get("entry") is not None)
-    return Cohort(replace(layout, named=tuple(named.items())), matrix, outcome, values)
+    layout = replace(layout, named=tuple(named.items()))
+    return Cohort(layout, matrix, outcome, values, _in_effect(values, named))
 
 
 def columns_for(

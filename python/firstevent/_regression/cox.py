@@ -134,6 +134,7 @@ class CauseSpecificCox(Regression):
         self._fitted_robust = bool(self.robust_se)
         self.causes_ = np.array([hazard["cause"] for hazard in hazards], dtype=np.int64)
         self.strata_, self._strata_columns = labels, tuple(map(str, parts))
+        self._fitted_with = cohort.in_effect
         return self
 
     def _own_cause(self) -> int:

@@ -36,6 +36,7 @@ class _Job:
     outcome: Outcome
     #: The cause's code in `data`.
     cause: int
+    in_effect: tuple[str, ...]
 
 
 class SubdistributionModel(Regression):
@@ -70,13 +71,14 @@ class SubdistributionModel(Regression):
         recoded, cause = _recode(cohort.outcome, code, cencode)
         group = None if cengroup is None else as_groups(cengroup, "cengroup")[0]
         data = regression_data(cohort.layout, cohort.matrix, recoded, sample_weight, entry, group)
-        return _Job(cohort.layout, data, cohort.outcome, cause)
+        return _Job(cohort.layout, data, cohort.outcome, cause, cohort.in_effect)
 
     def _adopt(self, job: _Job, hazard: dict[str, Any]) -> None:
         self._layout, self._hazard = job.layout, hazard
         self._codes = int(self.cause), int(self.cencode)
         codes = np.sort(pd.unique(job.outcome[1])).astype(np.int64)
         self.causes_ = codes[codes != self.cencode]
+        self._fitted_with = job.in_effect
 
     def _own_cause(self) -> int:
         return self._codes[0]

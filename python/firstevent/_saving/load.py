@@ -13,7 +13,8 @@ from firstevent._saving import files, state
 def _from_cpp(forest: _core.Forest) -> CompetingRiskForest:
     names, levels = zip(*forest.features, strict=True)
     model = CompetingRiskForest(**parameters_of(forest.options))
-    model._adopt(Layout(names if all(names) else None, tuple(map(tuple, levels))), forest)
+    layout = Layout(names if all(names) else None, tuple(map(tuple, levels)))
+    model._adopt(layout, forest, fitted_with=())
     return model
 
 

@@ -12,7 +12,7 @@ from sklearn import get_config
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from firstevent import _metadata
-from firstevent._inputs.cohort import columns_for
+from firstevent._inputs.cohort import columns_for, delays
 from firstevent._inputs.columns import as_column, as_groups, as_times, weights_and_entry
 from firstevent._inputs.labels import some
 from firstevent._inputs.outcome import GivenOutcome, as_stated
@@ -208,7 +208,7 @@ class _Scorer:
             return concordance(*outcome, risk, **options).estimate
 
     def _score(self, predictor: Predictor, outcome: Outcome, options: dict[str, Any]) -> float:
-        if "entry" in options and _metadata.delays(options.pop("entry")):
+        if "entry" in options and delays(options.pop("entry")):
             raise _no_entry(self.metric)
         times = as_times(self.times)
         metric = "brier" if self.metric == "ibs" else self.metric
