@@ -3,8 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "firstevent/forest/keys.hpp"
-#include "firstevent/forest/level_order.hpp"
+#include "firstevent/forest/growth/keys.hpp"
+#include "firstevent/forest/split/level_order.hpp"
 #include "launch.hpp"
 
 // What the threads of a block do together. Every thread calls each function here.

@@ -6,8 +6,8 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/keys.hpp"
-#include "firstevent/forest/tree_sample.hpp"
+#include "firstevent/forest/growth/keys.hpp"
+#include "firstevent/forest/growth/tree_sample.hpp"
 #include "workspace.hpp"
 
 namespace firstevent::detail::gpu {

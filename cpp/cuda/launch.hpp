@@ -3,8 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "firstevent/forest/cut.hpp"
-#include "firstevent/forest/statistic.hpp"
+#include "firstevent/forest/split/statistic.hpp"
+#include "firstevent/trees/cut.hpp"
 
 // What the host driver and the kernels agree on. Every pointer here is to device memory.
 namespace firstevent::detail::gpu {

@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/forest/data_codec.hpp"
 #include "firstevent/forest/fit.hpp"
+#include "firstevent/forest/model/data_codec.hpp"
 
 namespace firstevent {
 namespace detail {

@@ -9,10 +9,10 @@
 
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/forest/execution.hpp"
-#include "firstevent/forest/forest.hpp"
-#include "firstevent/forest/grow.hpp"
-#include "firstevent/forest/keyed_draws.hpp"
-#include "firstevent/forest/rfsrc_draws.hpp"
+#include "firstevent/forest/growth/grow.hpp"
+#include "firstevent/forest/growth/keyed_draws.hpp"
+#include "firstevent/forest/growth/rfsrc_draws.hpp"
+#include "firstevent/forest/model/forest.hpp"
 
 namespace firstevent {
 

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/forest/permuted_risk.hpp"
+#include "firstevent/forest/leaves/permuted_risk.hpp"
 #include "firstevent/forest/score.hpp"
 
 namespace firstevent {

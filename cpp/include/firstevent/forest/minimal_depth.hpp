@@ -10,8 +10,8 @@
 
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/quantile.hpp"
-#include "firstevent/forest/forest.hpp"
-#include "firstevent/forest/walk.hpp"
+#include "firstevent/forest/model/forest.hpp"
+#include "firstevent/trees/walk.hpp"
 
 namespace firstevent {
 

@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "firstevent/core/array.hpp"
-#include "firstevent/forest/ensemble.hpp"
-#include "firstevent/forest/shortfall.hpp"
+#include "firstevent/forest/leaves/ensemble.hpp"
+#include "firstevent/forest/leaves/shortfall.hpp"
 
 // In every function here `threads` = 0 is OpenMP's default, and `times` may come in any order.
 // Curves are right-continuous steps at the event times of the training data.

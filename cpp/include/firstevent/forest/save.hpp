@@ -7,9 +7,9 @@
 
 #include "firstevent/core/files.hpp"
 #include "firstevent/core/model_file.hpp"
-#include "firstevent/forest/data_codec.hpp"
-#include "firstevent/forest/forest.hpp"
-#include "firstevent/forest/tree_codec.hpp"
+#include "firstevent/forest/model/data_codec.hpp"
+#include "firstevent/forest/model/forest.hpp"
+#include "firstevent/trees/tree_codec.hpp"
 
 namespace firstevent {
 namespace detail {

@@ -6,8 +6,8 @@
 #include <span>
 #include <vector>
 
+#include "firstevent/forest/leaves/scored_rows.hpp"
 #include "firstevent/forest/predict.hpp"
-#include "firstevent/forest/scored_rows.hpp"
 
 namespace firstevent {
 

@@ -8,10 +8,10 @@
 #include <vector>
 
 #include "firstevent/core/cpu.hpp"
-#include "firstevent/forest/descend.hpp"
-#include "firstevent/forest/shortfall.hpp"
-#include "firstevent/forest/tree_shap.hpp"
+#include "firstevent/forest/leaves/shortfall.hpp"
 #include "firstevent/metrics/horizon.hpp"
+#include "firstevent/trees/descend.hpp"
+#include "firstevent/trees/tree_shap.hpp"
 
 namespace firstevent {
 

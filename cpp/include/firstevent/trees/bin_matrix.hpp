@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "firstevent/core/parallel.hpp"
-#include "firstevent/forest/bins.hpp"
-#include "firstevent/forest/cut.hpp"
+#include "firstevent/trees/bins.hpp"
+#include "firstevent/trees/cut.hpp"
 
 namespace firstevent::detail {
 

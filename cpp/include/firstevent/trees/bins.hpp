@@ -13,8 +13,8 @@
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/features.hpp"
 #include "firstevent/core/sort.hpp"
-#include "firstevent/forest/even_groups.hpp"
-#include "firstevent/forest/options.hpp"
+#include "firstevent/forest/model/options.hpp"
+#include "firstevent/trees/even_groups.hpp"
 
 namespace firstevent::detail {
 

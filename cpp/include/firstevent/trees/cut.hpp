@@ -4,7 +4,7 @@
 #include <cstring>
 
 #include "firstevent/core/config.hpp"
-#include "firstevent/forest/keys.hpp"
+#include "firstevent/forest/growth/keys.hpp"
 
 // How a row is read and sent to a side. CPU and GPU share these rules.
 namespace firstevent::detail {

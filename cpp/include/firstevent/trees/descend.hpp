@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/forest.hpp"
+#include "firstevent/forest/model/forest.hpp"
 
 namespace firstevent::detail {
 

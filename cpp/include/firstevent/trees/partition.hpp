@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "firstevent/core/cpu.hpp"
-#include "firstevent/forest/candidates.hpp"
-#include "firstevent/forest/row_frames.hpp"
-#include "firstevent/forest/statistic.hpp"
+#include "firstevent/forest/split/candidates.hpp"
+#include "firstevent/forest/split/statistic.hpp"
+#include "firstevent/trees/row_frames.hpp"
 
 #ifdef FIRSTEVENT_HAS_AVX2
 #include <immintrin.h>

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "firstevent/core/pages.hpp"
-#include "firstevent/forest/training_set.hpp"
+#include "firstevent/forest/model/training_set.hpp"
 
 namespace firstevent::detail {
 

@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/training_set.hpp"
+#include "firstevent/forest/model/training_set.hpp"
 
 namespace firstevent::detail {
 

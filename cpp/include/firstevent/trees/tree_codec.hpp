@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "firstevent/core/bytes.hpp"
-#include "firstevent/forest/tree.hpp"
+#include "firstevent/trees/tree.hpp"
 
 // A tree as bytes: its nodes in preorder, in small numbers. docs/saving.md describes the format.
 namespace firstevent::detail {

@@ -9,8 +9,8 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/leaf_values.hpp"
-#include "firstevent/forest/walk.hpp"
+#include "firstevent/forest/leaves/leaf_values.hpp"
+#include "firstevent/trees/walk.hpp"
 
 // Path-dependent TreeSHAP, exactly, by quadrature.
 //

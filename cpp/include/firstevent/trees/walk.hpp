@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/tree.hpp"
+#include "firstevent/trees/tree.hpp"
 
 namespace firstevent::detail {
 

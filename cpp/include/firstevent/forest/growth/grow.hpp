@@ -8,11 +8,11 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/forest/evaluate.hpp"
-#include "firstevent/forest/node_values.hpp"
-#include "firstevent/forest/partition.hpp"
-#include "firstevent/forest/tree.hpp"
-#include "firstevent/forest/tree_sample.hpp"
+#include "firstevent/forest/growth/tree_sample.hpp"
+#include "firstevent/forest/split/evaluate.hpp"
+#include "firstevent/forest/split/node_values.hpp"
+#include "firstevent/trees/partition.hpp"
+#include "firstevent/trees/tree.hpp"
 
 namespace firstevent::detail {
 

@@ -7,9 +7,9 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/candidates.hpp"
-#include "firstevent/forest/keys.hpp"
-#include "firstevent/forest/node_values.hpp"
+#include "firstevent/forest/growth/keys.hpp"
+#include "firstevent/forest/split/candidates.hpp"
+#include "firstevent/forest/split/node_values.hpp"
 
 namespace firstevent::detail {
 

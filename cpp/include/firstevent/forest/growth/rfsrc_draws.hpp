@@ -7,9 +7,9 @@
 #include <numeric>
 #include <vector>
 
-#include "firstevent/forest/candidates.hpp"
-#include "firstevent/forest/node_values.hpp"
-#include "firstevent/forest/rfsrc_stream.hpp"
+#include "firstevent/forest/growth/rfsrc_stream.hpp"
+#include "firstevent/forest/split/candidates.hpp"
+#include "firstevent/forest/split/node_values.hpp"
 
 namespace firstevent::detail {
 

@@ -5,10 +5,10 @@
 #include <vector>
 
 #include "firstevent/core/random.hpp"
-#include "firstevent/forest/keys.hpp"
-#include "firstevent/forest/options.hpp"
-#include "firstevent/forest/rfsrc_stream.hpp"
-#include "firstevent/forest/training_set.hpp"
+#include "firstevent/forest/growth/keys.hpp"
+#include "firstevent/forest/growth/rfsrc_stream.hpp"
+#include "firstevent/forest/model/options.hpp"
+#include "firstevent/forest/model/training_set.hpp"
 
 namespace firstevent::detail {
 

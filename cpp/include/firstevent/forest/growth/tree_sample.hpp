@@ -5,9 +5,9 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/plan.hpp"
-#include "firstevent/forest/sample.hpp"
-#include "firstevent/forest/tree.hpp"
+#include "firstevent/forest/growth/sample.hpp"
+#include "firstevent/forest/split/plan.hpp"
+#include "firstevent/trees/tree.hpp"
 
 namespace firstevent::detail {
 

@@ -9,9 +9,9 @@
 #include <vector>
 
 #include "firstevent/core/parallel.hpp"
-#include "firstevent/forest/descend.hpp"
-#include "firstevent/forest/leaf_values.hpp"
-#include "firstevent/forest/out_of_bag.hpp"
+#include "firstevent/forest/leaves/leaf_values.hpp"
+#include "firstevent/forest/leaves/out_of_bag.hpp"
+#include "firstevent/trees/descend.hpp"
 
 namespace firstevent::detail {
 

@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/readout.hpp"
+#include "firstevent/forest/leaves/readout.hpp"
 
 namespace firstevent::detail {
 

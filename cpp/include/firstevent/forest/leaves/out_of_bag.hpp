@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "firstevent/core/parallel.hpp"
-#include "firstevent/forest/forest.hpp"
-#include "firstevent/forest/sample.hpp"
+#include "firstevent/forest/growth/sample.hpp"
+#include "firstevent/forest/model/forest.hpp"
 
 namespace firstevent::detail {
 

@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/forest/ensemble.hpp"
-#include "firstevent/forest/walk.hpp"
+#include "firstevent/forest/leaves/ensemble.hpp"
+#include "firstevent/trees/walk.hpp"
 
 namespace firstevent::detail {
 

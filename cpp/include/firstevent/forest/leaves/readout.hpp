@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "firstevent/core/sort.hpp"
-#include "firstevent/forest/tree.hpp"
+#include "firstevent/trees/tree.hpp"
 
 namespace firstevent {
 

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/forest.hpp"
+#include "firstevent/forest/model/forest.hpp"
 #include "firstevent/metrics/concordance_index.hpp"
 #include "firstevent/metrics/pair_sums.hpp"
 

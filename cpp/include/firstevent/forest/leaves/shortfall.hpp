@@ -11,9 +11,9 @@
 
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/parallel.hpp"
-#include "firstevent/forest/descend.hpp"
-#include "firstevent/forest/leaf_values.hpp"
-#include "firstevent/forest/out_of_bag.hpp"
+#include "firstevent/forest/leaves/leaf_values.hpp"
+#include "firstevent/forest/leaves/out_of_bag.hpp"
+#include "firstevent/trees/descend.hpp"
 
 // Whether the training data reach as far as a prediction does.
 //

@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "firstevent/core/bytes.hpp"
-#include "firstevent/forest/options.hpp"
-#include "firstevent/forest/training_set.hpp"
+#include "firstevent/forest/model/options.hpp"
+#include "firstevent/forest/model/training_set.hpp"
 
 // A forest's options, schema and training set as bytes. docs/saving.md describes the format.
 namespace firstevent::detail {

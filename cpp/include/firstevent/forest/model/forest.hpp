@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "firstevent/core/findings.hpp"
-#include "firstevent/forest/options.hpp"
-#include "firstevent/forest/training_set.hpp"
-#include "firstevent/forest/tree.hpp"
+#include "firstevent/forest/model/options.hpp"
+#include "firstevent/forest/model/training_set.hpp"
+#include "firstevent/trees/tree.hpp"
 
 namespace firstevent {
 namespace detail {

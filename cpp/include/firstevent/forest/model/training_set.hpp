@@ -12,11 +12,11 @@
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/timeline.hpp"
-#include "firstevent/forest/bin_matrix.hpp"
-#include "firstevent/forest/options.hpp"
-#include "firstevent/forest/pooled_curves.hpp"
-#include "firstevent/forest/sample_weights.hpp"
+#include "firstevent/forest/model/options.hpp"
+#include "firstevent/forest/model/pooled_curves.hpp"
+#include "firstevent/forest/model/sample_weights.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
+#include "firstevent/trees/bin_matrix.hpp"
 
 namespace firstevent {
 

@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/cut.hpp"
+#include "firstevent/trees/cut.hpp"
 
 namespace firstevent::detail {
 

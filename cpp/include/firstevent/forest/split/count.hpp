@@ -6,8 +6,8 @@
 #include <cstdint>
 #include <span>
 
-#include "firstevent/forest/candidates.hpp"
-#include "firstevent/forest/node_table.hpp"
+#include "firstevent/forest/split/candidates.hpp"
+#include "firstevent/forest/split/node_table.hpp"
 
 namespace firstevent::detail {
 

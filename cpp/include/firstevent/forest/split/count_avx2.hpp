@@ -12,7 +12,7 @@
 #include <cstdint>
 #include <span>
 
-#include "firstevent/forest/count.hpp"
+#include "firstevent/forest/split/count.hpp"
 
 // NOLINTBEGIN(portability-simd-intrinsics, *-reinterpret-cast)
 namespace firstevent::detail {

@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/count.hpp"
+#include "firstevent/forest/split/count.hpp"
 
 namespace firstevent::detail {
 

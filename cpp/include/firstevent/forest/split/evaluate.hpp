@@ -8,11 +8,11 @@
 
 #include "firstevent/core/cpu.hpp"
 #include "firstevent/core/interrupt.hpp"
-#include "firstevent/forest/candidates.hpp"
-#include "firstevent/forest/count.hpp"
-#include "firstevent/forest/count_avx2.hpp"
-#include "firstevent/forest/count_sweep.hpp"
-#include "firstevent/forest/statistic.hpp"
+#include "firstevent/forest/split/candidates.hpp"
+#include "firstevent/forest/split/count.hpp"
+#include "firstevent/forest/split/count_avx2.hpp"
+#include "firstevent/forest/split/count_sweep.hpp"
+#include "firstevent/forest/split/statistic.hpp"
 
 namespace firstevent::detail {
 

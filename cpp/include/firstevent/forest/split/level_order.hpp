@@ -3,7 +3,7 @@
 #include <cstdint>
 
 #include "firstevent/core/random.hpp"
-#include "firstevent/forest/statistic.hpp"
+#include "firstevent/forest/split/statistic.hpp"
 
 // A node splits a categorical column by ordering its levels, missing among them, by their mean
 // log-rank score, and cutting that order like a numeric column. CPU and GPU share these rules.

@@ -5,9 +5,9 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/plan.hpp"
-#include "firstevent/forest/row_frames.hpp"
-#include "firstevent/forest/statistic.hpp"
+#include "firstevent/forest/split/plan.hpp"
+#include "firstevent/forest/split/statistic.hpp"
+#include "firstevent/trees/row_frames.hpp"
 
 namespace firstevent::detail {
 

@@ -11,8 +11,8 @@
 
 #include "firstevent/core/four.hpp"
 #include "firstevent/core/random.hpp"
-#include "firstevent/forest/level_order.hpp"
-#include "firstevent/forest/node_table.hpp"
+#include "firstevent/forest/split/level_order.hpp"
+#include "firstevent/forest/split/node_table.hpp"
 
 namespace firstevent::detail {
 

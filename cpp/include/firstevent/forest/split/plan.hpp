@@ -7,10 +7,10 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/forest/even_groups.hpp"
-#include "firstevent/forest/options.hpp"
-#include "firstevent/forest/statistic.hpp"
-#include "firstevent/forest/training_set.hpp"
+#include "firstevent/forest/model/options.hpp"
+#include "firstevent/forest/model/training_set.hpp"
+#include "firstevent/forest/split/statistic.hpp"
+#include "firstevent/trees/even_groups.hpp"
 
 namespace firstevent::detail {
 
