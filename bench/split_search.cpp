@@ -52,7 +52,7 @@ void split_search(benchmark::State& state) {
     std::size_t turn = 0;
     while (state.KeepRunning()) {
         const Sampled& node = nodes[++turn % nodes.size()];
-        table.load(RowFrame::of(*plan().data), node.rows, node.cells);
+        table.load(RowFrame::of(plan().data->bins), node.rows, node.cells);
         candidates.clear();
         draws.propose(table, draws.root(turn), candidates);
         evaluator.evaluate(table, candidates);

@@ -1,7 +1,5 @@
 #include "convert.hpp"
-#include "firstevent/metrics/interval.hpp"
-#include "firstevent/metrics/model_score.hpp"
-#include "firstevent/metrics/uno_inference.hpp"
+#include "firstevent/metrics.hpp"
 
 namespace firstevent::bindings {
 

@@ -1,8 +1,5 @@
 #include "convert.hpp"
-#include "firstevent/forest/importance.hpp"
-#include "firstevent/forest/minimal_depth.hpp"
-#include "firstevent/forest/partial_dependence.hpp"
-#include "firstevent/forest/shap.hpp"
+#include "firstevent/forest.hpp"
 
 namespace firstevent::bindings {
 

@@ -3,9 +3,7 @@
 #include <string_view>
 
 #include "convert.hpp"
-#include "firstevent/forest/extend.hpp"
-#include "firstevent/forest/save.hpp"
-#include "firstevent/forest/tune.hpp"
+#include "firstevent/forest.hpp"
 
 namespace firstevent::bindings {
 namespace {

@@ -1,10 +1,9 @@
+#include "firstevent/forest.hpp"
+
 #include <string>
 #include <string_view>
 
 #include "convert.hpp"
-#include "firstevent/forest/predict.hpp"
-#include "firstevent/forest/save.hpp"
-#include "firstevent/forest/score.hpp"
 
 namespace firstevent::bindings {
 namespace {

@@ -1,10 +1,9 @@
+#include "firstevent/nonparametric.hpp"
+
 #include <string>
 #include <tuple>
 
 #include "convert.hpp"
-#include "firstevent/nonparametric/censoring.hpp"
-#include "firstevent/nonparametric/gray.hpp"
-#include "firstevent/nonparametric/incidence.hpp"
 
 namespace firstevent::bindings {
 namespace {

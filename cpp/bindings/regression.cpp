@@ -1,10 +1,9 @@
+#include "firstevent/regression.hpp"
+
 #include <string>
 #include <tuple>
 
 #include "convert.hpp"
-#include "firstevent/regression/diagnostics.hpp"
-#include "firstevent/regression/fine_gray.hpp"
-#include "firstevent/regression/penalized.hpp"
 
 namespace firstevent::bindings {
 namespace {

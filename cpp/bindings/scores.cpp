@@ -1,10 +1,7 @@
 #include <string>
 
 #include "convert.hpp"
-#include "firstevent/metrics/calibration_summary.hpp"
-#include "firstevent/metrics/interval.hpp"
-#include "firstevent/metrics/net_benefit.hpp"
-#include "firstevent/metrics/score.hpp"
+#include "firstevent/metrics.hpp"
 
 namespace firstevent::bindings {
 namespace {

@@ -116,7 +116,7 @@ class Driver {
         };
         sample.drawn.draw(index, sample.rows, sample.cells);
         Tree tree;
-        tree.reset(sample.rows.size());
+        tree.restart(sample.rows.size());
         for (std::vector<Pending> pending{{0, 0, root}}; !pending.empty();) {
             const auto [node, depth, place] = pending.back();
             pending.pop_back();

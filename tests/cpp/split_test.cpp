@@ -80,7 +80,7 @@ TEST_P(Split, EveryStatisticAndTheChoiceEqualBruteForce) {
         const GrowthPlan plan(*data, resolve_options(options, *data));
 
         NodeTable node(plan);
-        node.load(RowFrame::of(*data), plan.by_code, plan.cells);
+        node.load(RowFrame::of(data->bins), plan.by_code, plan.cells);
         KeyedDraws draws(plan);
         Candidates candidates;
         draws.propose(node, draws.root(0), candidates);

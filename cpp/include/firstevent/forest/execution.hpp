@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "firstevent/core/parallel.hpp"
+#include "firstevent/forest/model/tree.hpp"
 #include "firstevent/forest/split/plan.hpp"
-#include "firstevent/trees/tree.hpp"
 
 namespace firstevent {
 

@@ -150,7 +150,7 @@ inline Importance oob_importance(const Forest& forest, const ImportanceOptions& 
         if (!data.weights.counts(i)) bag.drop(i);
         time.push_back(data.line.times[data.outcomes[i].step]);
     }
-    const detail::PermutedRisk risk(forest, detail::QueryRows(data), &bag, RiskKind::mortality,
+    const detail::PermutedRisk risk(forest, data.rows(), &bag, RiskKind::mortality,
                                     options.threads);
     const detail::ScoredRows scored(forest, {time, data.line.event}, data.weights.values(),
                                     detail::error_rule(options.use_uno),

@@ -133,7 +133,7 @@ inline Array<2> predict_risk(const Forest& forest, MatrixView x,
 inline Array<3> predict_oob_cif(const Forest& forest, std::span<const double> times,
                                 std::size_t threads = 0) {
     const detail::OutOfBag bag(forest, detail::OutOfBag::Use::means, threads);
-    return detail::checked_curves(forest, detail::QueryRows(*forest.parts().training), &bag,
+    return detail::checked_curves(forest, forest.parts().training->rows(), &bag,
                                   Curve::cumulative_incidence, times, threads);
 }
 
@@ -142,8 +142,7 @@ inline Array<3> predict_oob_cif(const Forest& forest, std::span<const double> ti
 inline Array<2> predict_oob_risk(const Forest& forest, RiskKind kind = RiskKind::integrated_chf,
                                  std::size_t threads = 0) {
     const detail::OutOfBag bag(forest, detail::OutOfBag::Use::ranking, threads);
-    return detail::checked_risks(forest, detail::QueryRows(*forest.parts().training), &bag, kind,
-                                 threads);
+    return detail::checked_risks(forest, forest.parts().training->rows(), &bag, kind, threads);
 }
 
 /// The leaf that each row reaches, shaped (rows, trees). A tree's leaves count from 0, left to

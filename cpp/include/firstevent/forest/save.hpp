@@ -9,7 +9,7 @@
 #include "firstevent/core/model_file.hpp"
 #include "firstevent/forest/model/data_codec.hpp"
 #include "firstevent/forest/model/forest.hpp"
-#include "firstevent/trees/tree_codec.hpp"
+#include "firstevent/forest/model/leaf_codec.hpp"
 
 namespace firstevent {
 namespace detail {

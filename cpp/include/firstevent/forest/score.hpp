@@ -83,8 +83,7 @@ inline ForestScore oob_concordance(const Forest& forest, RiskKind kind = RiskKin
     const detail::OutOfBag bag(forest, detail::OutOfBag::Use::ranking, threads);
     const detail::TrainingSet& data = *forest.parts().training;
     const detail::TrainingOutcome y(data);
-    const Array<2> risk =
-        detail::average_risks(forest, detail::QueryRows(data), &bag, kind, threads);
+    const Array<2> risk = detail::average_risks(forest, data.rows(), &bag, kind, threads);
     return detail::score_by_cause(forest, risk, y.view(), y.weight, detail::PairRule::strict,
                                   threads);
 }

@@ -10,7 +10,6 @@
 #include "firstevent/core/cpu.hpp"
 #include "firstevent/forest/leaves/shortfall.hpp"
 #include "firstevent/metrics/horizon.hpp"
-#include "firstevent/trees/descend.hpp"
 #include "firstevent/trees/tree_shap.hpp"
 
 namespace firstevent {
@@ -94,7 +93,7 @@ inline ShapValues shap_values(const Forest& forest, MatrixView x, std::span<cons
     std::vector<detail::LeafTable> tables(trees.size());
     std::vector<detail::Quadrature> rules(trees.size(), detail::Quadrature(0));
     detail::parallel_for(trees.size(), threads, [&](std::size_t t, std::size_t) {
-        tables[t] = {trees[t], readout};
+        tables[t] = detail::leaf_table(trees[t], readout);
         rules[t] = detail::Quadrature((detail::most_features_on_a_path(trees[t]) + 1) / 2);
     });
     std::vector<double> base(readout.n_columns());

@@ -89,7 +89,7 @@ inline double oob_integrated_brier(const Forest& forest, std::span<const double>
     const OutOfBag bag(forest, OutOfBag::Use::means, threads);
     const TrainingSet& data = *forest.parts().training;
     const Array<3> cif =
-        average_curves(forest, QueryRows(data), &bag, Curve::cumulative_incidence, times, threads);
+        average_curves(forest, data.rows(), &bag, Curve::cumulative_incidence, times, threads);
     const Timeline& line = data.line;
     std::vector<double> weight(line.size());
     for (std::size_t i = 0; i < line.size(); ++i) {

@@ -26,7 +26,7 @@ class BinMatrix {
 
     BinMatrix() = default;
 
-    BinMatrix(std::span<const ColumnBins> columns, std::size_t rows) {
+    BinMatrix(std::span<const ColumnBins> columns, std::size_t rows) : rows_(rows) {
         std::uint32_t shared = 0;  // the byte that small columns are filling
         std::uint32_t filled = 8;
         for (const ColumnBins& column : columns) {
@@ -48,6 +48,7 @@ class BinMatrix {
         at_least(bytes_, rows * stride_ + padding);
     }
 
+    [[nodiscard]] std::size_t rows() const { return rows_; }
     [[nodiscard]] std::size_t stride() const { return stride_; }
     [[nodiscard]] std::span<const BinField> fields() const { return fields_; }
     [[nodiscard]] std::span<const std::uint8_t> bytes() const { return bytes_; }
@@ -70,6 +71,7 @@ class BinMatrix {
 
   private:
     std::vector<BinField> fields_;
+    std::size_t rows_ = 0;
     std::size_t stride_ = 0;
     std::vector<std::uint8_t> bytes_;
 };

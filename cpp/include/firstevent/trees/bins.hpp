@@ -13,7 +13,6 @@
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/features.hpp"
 #include "firstevent/core/sort.hpp"
-#include "firstevent/forest/model/options.hpp"
 #include "firstevent/trees/even_groups.hpp"
 
 namespace firstevent::detail {
@@ -63,6 +62,12 @@ struct ColumnBins {
     [[nodiscard]] bool narrow() const { return possible() <= 256; }
 };
 
+/// The columns that a tree model was fitted on.
+struct BinnedColumns {
+    std::vector<Feature> features;
+    std::vector<ColumnBins> columns;
+};
+
 /// A threshold that is at least `low` and below `high`: the middle, unless they are adjacent.
 inline double midpoint_below(double low, double high) {
     const double middle = low / 2 + high / 2;
@@ -107,11 +112,18 @@ inline std::vector<double> find_edges(std::span<const double> values, std::size_
     return edges;
 }
 
+/// How a numeric column is binned.
+struct Binning {
+    /// At most 256; 0 keeps every distinct value.
+    std::size_t n_bins = 256;
+    /// See `find_edges`.
+    bool midway = true;
+};
+
 /// Rows of weight 0 have no say in the edges. `weight` may be empty.
 inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Feature> features,
-                            const ForestOptions& options, std::span<const double> weight) {
-    const std::size_t n_bins = options.n_bins;
-    const bool rfsrc = options.draws == Draws::rfsrc;
+                            Binning binning, std::span<const double> weight) {
+    const std::size_t n_bins = binning.n_bins;
     std::vector<double> values = x.column(column);
     if (std::ranges::any_of(values, [](double v) { return std::isinf(v); })) {
         reject_infinity(x, column, features);
@@ -123,13 +135,10 @@ inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Fe
         if (weight[i] == 0) values[i] = std::numeric_limits<double>::quiet_NaN();
     }
     if (bins.has_missing || !weight.empty()) std::erase_if(values, is_missing);
-    require(!rfsrc || !(bins.has_missing || features[column].categorical()),
-            "X has missing values or categories in ", column_label(features, column),
-            ", which equivalence='rfsrc' and rng_mode='rfsrc_aligned' do not support");
     if (!features[column].categorical()) {
         const std::size_t most = n_bins == 256 && bins.has_missing ? 255 : n_bins;
         values = distinct_if_few(std::move(values), most == 0 ? 8 : std::min<std::size_t>(most, 8));
-        bins.edges = find_edges(values, most, !rfsrc);
+        bins.edges = find_edges(values, most, binning.midway);
         bins.size = static_cast<std::uint32_t>(bins.edges.size() + 1);
         return bins;
     }

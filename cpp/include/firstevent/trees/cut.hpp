@@ -4,7 +4,6 @@
 #include <cstring>
 
 #include "firstevent/core/config.hpp"
-#include "firstevent/forest/growth/keys.hpp"
 
 // How a row is read and sent to a side. CPU and GPU share these rules.
 namespace firstevent::detail {
@@ -23,6 +22,17 @@ struct BinField {
         std::uint32_t word = 0;
         memcpy(&word, row + offset, sizeof word);
         return (word & mask) >> shift;
+    }
+};
+
+/// The value of a row that a cut looks at: its bin, or for a categorical feature its level's rank.
+struct SplitValue {
+    BinField field;
+    /// Categorical: the rank of each level that is in the node.
+    const std::uint32_t* ranks = nullptr;
+
+    [[nodiscard]] std::uint32_t of(const std::uint8_t* row) const {
+        return ranks != nullptr ? ranks[field.read(row)] : field.read(row);
     }
 };
 
@@ -58,16 +68,6 @@ FIRSTEVENT_SHARED bool acceptable(double statistic, std::int32_t left, std::int3
                                   std::int32_t min_leaf) {
     return (static_cast<unsigned>(statistic > 1e-18) & static_cast<unsigned>(left >= min_leaf) &
             static_cast<unsigned>(rows - left >= min_leaf)) != 0;
-}
-
-/// The side for values that a node did not see: missing ones, and levels that had no row there.
-///
-/// If new rows are sure to bring such values, it is drawn in proportion to the children's rows. The
-/// larger child would not do, as it tends to be the one with fewer events. It serves for a numeric
-/// column that had no gap in training.
-FIRSTEVENT_SHARED bool unseen_goes_left(bool expected, std::uint64_t node_key, std::uint32_t left,
-                                        std::uint32_t rows) {
-    return expected ? RandomStream(unseen_key(node_key)).below(rows) < left : 2 * left >= rows;
 }
 
 }  // namespace firstevent::detail

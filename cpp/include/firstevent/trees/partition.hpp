@@ -6,12 +6,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
-#include <utility>
 #include <vector>
 
 #include "firstevent/core/cpu.hpp"
-#include "firstevent/forest/split/candidates.hpp"
-#include "firstevent/forest/split/statistic.hpp"
+#include "firstevent/trees/cut.hpp"
 #include "firstevent/trees/row_frames.hpp"
 
 #ifdef FIRSTEVENT_HAS_AVX2
@@ -20,7 +18,7 @@
 
 namespace firstevent::detail {
 
-/// Divides a node's rows and cells between its children, keeping their order. It tests every row
+/// Divides a node's rows between its children, keeping their order. It tests every row
 /// before it moves any, so that the reads overlap, and has no branch that depends on a row.
 class Partitioner {
   public:
@@ -31,15 +29,16 @@ class Partitioner {
         : right_(most_rows + 2 * slack), words_(most_rows / 64 + 1) {}
 
     /// Puts the rows that `cut` sends left before the others.
-    void divide_rows(const RowFrame& frame, std::span<std::uint32_t> rows, CutRun run, Cut cut) {
+    void divide_rows(const RowFrame& frame, std::span<std::uint32_t> rows, SplitValue value,
+                     Cut cut) {
         const std::size_t stride = frame.stride;
-        if (run.field.narrow() && run.ranks == nullptr && cut.also == 0) {
-            const std::uint8_t* column = frame.bins + run.field.offset;
-            const std::uint32_t limit = cut.limit << run.field.shift;
-            const std::uint32_t mask = run.field.mask;
+        if (value.field.narrow() && value.ranks == nullptr && cut.also == 0) {
+            const std::uint8_t* column = frame.bins + value.field.offset;
+            const std::uint32_t limit = cut.limit << value.field.shift;
+            const std::uint32_t mask = value.field.mask;
             test(rows, [=](std::uint32_t i) { return limit < (column[i * stride] & mask); });
         } else {
-            test(rows, [=](std::uint32_t i) { return !cut.sends_left(run.value(frame.row(i))); });
+            test(rows, [=](std::uint32_t i) { return !cut.sends_left(value.of(frame.row(i))); });
         }
 #ifdef FIRSTEVENT_HAS_AVX2
         if (instructions_ == InstructionSet::avx2) {
@@ -50,22 +49,10 @@ class Partitioner {
         move(rows);
     }
 
-    /// After `divide_rows`: puts the right child's cells in the place of the node's `n`, and the
-    /// left child's after that. Returns how many the left and the right have.
-    std::pair<std::uint32_t, std::uint32_t> divide_cells(Cell* cells, std::uint32_t n) const {
-        std::uint32_t end = 0;
-        std::int32_t before = 0;
-        for (std::uint32_t c = 0; c < n; ++c) {
-            const Cell cell = cells[c];
-            end += cell.rows;
-            const Word& word = words_[end / 64];
-            const std::int32_t so_far =
-                word.before + std::popcount(word.bits & ((std::uint64_t{1} << (end % 64)) - 1));
-            cells[c].rows = so_far - before;
-            cells[n + c] = {cell.code, cell.rows - (so_far - before)};
-            before = so_far;
-        }
-        return {drop_empty(cells + n, n), drop_empty(cells, n)};
+    /// After `divide_rows`: how many of what were the first `n` rows went right.
+    [[nodiscard]] std::int32_t right_among(std::uint32_t n) const {
+        const Word& word = words_[n / 64];
+        return word.before + std::popcount(word.bits & ((std::uint64_t{1} << (n % 64)) - 1));
     }
 
   private:
@@ -143,16 +130,6 @@ class Partitioner {
 
     InstructionSet instructions_ = instruction_set();
 #endif
-
-    static std::uint32_t drop_empty(Cell* cells, std::uint32_t n) {
-        std::uint32_t kept = 0;
-        for (std::uint32_t c = 0; c < n; ++c) {
-            const Cell cell = cells[c];
-            cells[kept] = cell;
-            kept += cell.rows > 0 ? 1 : 0;
-        }
-        return kept;
-    }
 
     std::vector<std::uint32_t> right_;
     std::vector<Word> words_;

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "firstevent/core/pages.hpp"
-#include "firstevent/forest/model/training_set.hpp"
+#include "firstevent/trees/bin_matrix.hpp"
 
 namespace firstevent::detail {
 
@@ -20,9 +20,8 @@ struct RowFrame {
     const std::uint32_t* positions;
     std::uint32_t size;
 
-    static RowFrame of(const TrainingSet& data) {
-        return {data.bins.row(0), data.bins.stride(), nullptr,
-                static_cast<std::uint32_t>(data.size())};
+    static RowFrame of(const BinMatrix& bins) {
+        return {bins.row(0), bins.stride(), nullptr, static_cast<std::uint32_t>(bins.rows())};
     }
 
     [[nodiscard]] const std::uint8_t* row(std::uint32_t i) const { return bins + i * stride; }

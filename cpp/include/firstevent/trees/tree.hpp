@@ -6,8 +6,6 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/model/training_set.hpp"
-
 namespace firstevent::detail {
 
 /// Stands for a missing value in the rows that descend a tree. Adding 1 turns it into 0.
@@ -33,34 +31,18 @@ struct Node {
     bool operator==(const Node&) const = default;
 };
 
-/// An event in a leaf. Events at one time share `at_risk`, which falls from one time to the next.
-/// That is enough to compute the leaf's curves on its exact times.
-struct LeafEvent {
-    Mark mark;
-    std::uint32_t at_risk = 0;
-
-    bool operator==(const LeafEvent&) const = default;
-};
-
-/// Nodes are added depth first, left before right, so equal trees have equal members.
-struct Tree {
+/// A tree's splits. Its leaves are numbered, and what they hold is the model's affair. Nodes are
+/// added depth first, left before right, so equal trees have equal members.
+struct TreeShape {
     std::vector<Node> nodes = std::vector<Node>(1);
     /// For each categorical split, a count and then, ascending, the levels that go to the side
     /// that missing values do not.
     std::vector<std::uint32_t> levels;
-    std::vector<LeafEvent> events;
-    /// Where each leaf's events start, and then their number.
-    std::vector<std::uint32_t> leaf_start = std::vector<std::uint32_t>(1);
-    /// By leaf, how many of the forest's event times its last row reached.
-    std::vector<std::uint32_t> leaf_reach;
+    std::uint32_t leaves = 0;
 
-    bool operator==(const Tree&) const = default;
+    bool operator==(const TreeShape&) const = default;
 
-    [[nodiscard]] std::size_t n_leaves() const { return leaf_start.size() - 1; }
-
-    [[nodiscard]] std::span<const LeafEvent> leaf_events(std::size_t leaf) const {
-        return std::span(events).subspan(leaf_start[leaf], leaf_start[leaf + 1] - leaf_start[leaf]);
-    }
+    [[nodiscard]] std::size_t n_leaves() const { return leaves; }
 
     [[nodiscard]] std::span<const std::uint32_t> listed_levels(const Node& node) const {
         return std::span(levels).subspan(node.limit + 1, levels[node.limit]);
@@ -87,20 +69,17 @@ struct Tree {
         return split.child;
     }
 
-    /// Makes node `index` a leaf of the next `n_events` events.
-    void add_leaf(std::uint32_t index, std::size_t n_events) {
+    /// Makes node `index` the next leaf.
+    void add_leaf(std::uint32_t index) {
         nodes[index].leaf = 1;
-        nodes[index].child = static_cast<std::uint32_t>(n_leaves());
-        leaf_start.push_back(static_cast<std::uint32_t>(leaf_start.back() + n_events));
+        nodes[index].child = leaves++;
     }
 
     /// Empties the tree but keeps its memory.
     void reset(std::size_t rows) {
         nodes.assign(1, {.rows = static_cast<std::uint32_t>(rows)});
         levels.clear();
-        events.clear();
-        leaf_start.assign(1, 0);
-        leaf_reach.clear();
+        leaves = 0;
     }
 };
 

@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/leaves/leaf_values.hpp"
+#include "firstevent/trees/leaf_table.hpp"
 #include "firstevent/trees/walk.hpp"
 
 // Path-dependent TreeSHAP, exactly, by quadrature.
@@ -54,7 +54,7 @@ struct Quadrature {
 };
 
 /// The most distinct features on any path.
-inline std::size_t most_features_on_a_path(const Tree& tree) {
+inline std::size_t most_features_on_a_path(const TreeShape& tree) {
     std::vector<std::size_t> distinct{0};  // above the node at each depth
     std::size_t most = 0;
     walk_tree(tree, [&](std::span<const std::uint32_t> path) {
@@ -73,7 +73,7 @@ class TreeExplainer {
     using Lanes = std::array<double, rows>;
 
     /// `bins` holds `rows` rows. `phi` gains their attributions, by feature and then column.
-    void explain(const Tree& tree, const LeafTable& values, const Quadrature& rule,
+    void explain(const TreeShape& tree, const LeafTable& values, const Quadrature& rule,
                  std::span<const std::uint32_t> bins, std::size_t n_columns, Lanes* phi) {
         if (rule.points.empty()) return;
         rule_ = &rule;
@@ -113,7 +113,7 @@ class TreeExplainer {
             root.product[q].fill(rule_->weights[q]);
     }
 
-    void descend(const Tree& tree, std::span<const std::uint32_t> path,
+    void descend(const TreeShape& tree, std::span<const std::uint32_t> path,
                  std::span<const std::uint32_t> bins) {
         const std::size_t depth = path.size() - 1;
         const Node& parent = tree.nodes[path[depth - 1]];

@@ -13,7 +13,7 @@ namespace firstevent::detail {
 /// Calls `visit(path)` for each node, depth first and left before right. `path` lists the nodes
 /// from the root to that one.
 template <class Visit>
-void walk_tree(const Tree& tree, Visit visit) {
+void walk_tree(const TreeShape& tree, Visit visit) {
     std::vector<std::uint32_t> path{0};
     while (!path.empty()) {
         visit(std::span<const std::uint32_t>(path));
@@ -30,7 +30,7 @@ void walk_tree(const Tree& tree, Visit visit) {
 }
 
 /// Whether the split at the end of `path` is the first there on its feature.
-inline bool first_on_feature(const Tree& tree, std::span<const std::uint32_t> path) {
+inline bool first_on_feature(const TreeShape& tree, std::span<const std::uint32_t> path) {
     const std::uint32_t feature = tree.nodes[path.back()].feature;
     return std::ranges::none_of(path.first(path.size() - 1), [&](std::uint32_t above) {
         return tree.nodes[above].feature == feature;

@@ -8,11 +8,11 @@
 #include <utility>
 #include <vector>
 
+#include "firstevent/forest/growth/divide_cells.hpp"
 #include "firstevent/forest/growth/tree_sample.hpp"
+#include "firstevent/forest/model/tree.hpp"
 #include "firstevent/forest/split/evaluate.hpp"
 #include "firstevent/forest/split/node_values.hpp"
-#include "firstevent/trees/partition.hpp"
-#include "firstevent/trees/tree.hpp"
 
 namespace firstevent::detail {
 
@@ -29,16 +29,16 @@ class TreeGrower {
           draws_(plan),
           table_(plan),
           sample_(plan),
-          frames_(RowFrame::of(*plan.data)),
+          frames_(RowFrame::of(plan.data->bins)),
           partitioner_(plan.options.sample_size) {}
 
     Tree grow(std::size_t index) {
         sample_.draw(index, rows_, cells_);
 
-        tree_.reset(rows_.size());
+        tree_.restart(rows_.size());
         rows_.resize(rows_.size() + Partitioner::slack);
         pending_.push_back({0, 0, 0, 0, static_cast<std::uint32_t>(cells_.size()),
-                            RowFrame::of(*plan_->data), draws_.root(index)});
+                            RowFrame::of(plan_->data->bins), draws_.root(index)});
         while (!pending_.empty()) {
             Pending node = std::move(pending_.back());
             pending_.pop_back();
@@ -98,9 +98,9 @@ class TreeGrower {
         std::uint32_t left_cells = 0;
         std::uint32_t right_cells = 0;
         run_vectorized([&] {
-            partitioner_.divide_rows(node.frame, rows(node), *choice.run, cut);
+            partitioner_.divide_rows(node.frame, rows(node), choice.run->value(), cut);
             std::tie(left_cells, right_cells) =
-                partitioner_.divide_cells(&cells_[node.first_cell], node.n_cells);
+                divide_cells(partitioner_, &cells_[node.first_cell], node.n_cells);
         });
         pending_.push_back({left + 1, node.depth + 1, node.first_row + n_left, node.first_cell,
                             right_cells, node.frame, Source::child(node.state, true)});

@@ -26,6 +26,16 @@ FIRSTEVENT_SHARED std::uint64_t unseen_key(std::uint64_t node) {
     return derive_key(features_key(node), 0);
 }
 
+/// The side for values that a node did not see: missing ones, and levels that had no row there.
+///
+/// If new rows are sure to bring such values, it is drawn in proportion to the children's rows. The
+/// larger child would not do, as it tends to be the one with fewer events. It serves for a numeric
+/// column that had no gap in training.
+FIRSTEVENT_SHARED bool unseen_goes_left(bool expected, std::uint64_t node_key, std::uint32_t left,
+                                        std::uint32_t rows) {
+    return expected ? RandomStream(unseen_key(node_key)).below(rows) < left : 2 * left >= rows;
+}
+
 /// For the draws of a node within one feature.
 FIRSTEVENT_SHARED std::uint64_t thresholds_key(std::uint64_t node, std::uint32_t feature) {
     return derive_key(node, std::uint64_t{3} + feature);

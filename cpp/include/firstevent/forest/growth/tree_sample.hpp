@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "firstevent/forest/growth/sample.hpp"
+#include "firstevent/forest/model/tree.hpp"
 #include "firstevent/forest/split/plan.hpp"
-#include "firstevent/trees/tree.hpp"
 
 namespace firstevent::detail {
 
@@ -39,7 +39,7 @@ class TreeSample {
         const auto size = static_cast<std::uint32_t>(rows.size());
         leaves_.resize(leaf);
         leaves_.push_back({size, size, 0, tree.leaf_start.back()});
-        tree.add_leaf(index, n_events);
+        tree.close_leaf(index, n_events);
     }
 
     /// Once the tree has all its leaves, deals the events out to them in one sweep through time.

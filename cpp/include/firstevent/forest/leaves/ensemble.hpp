@@ -44,8 +44,9 @@ class Ensemble {
             });
         } else {
             tables_.resize(trees_.size());
-            parallel_for(trees_.size(), team,
-                         [&](std::size_t t, std::size_t) { tables_[t] = {trees_[t], readout}; });
+            parallel_for(trees_.size(), team, [&](std::size_t t, std::size_t) {
+                tables_[t] = leaf_table(trees_[t], readout);
+            });
         }
     }
 
@@ -92,7 +93,7 @@ class Ensemble {
     void add_row_by_row(std::size_t n_rows, std::size_t n_features, Block& b) const {
         for (std::size_t i = 0; i < n_rows; ++i) {
             InterruptScope::poll();
-            find_leaves_of_row(trees_, &b.bins[i * n_features], b.row_leaves);
+            find_events_of_row(trees_, &b.bins[i * n_features], b.row_leaves);
             for (std::size_t t = 0; t < trees_.size(); ++t) add_sparse(t, b.row_leaves[t], i, b);
         }
     }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "firstevent/forest/leaves/readout.hpp"
+#include "firstevent/trees/leaf_table.hpp"
 
 namespace firstevent::detail {
 
@@ -30,12 +31,6 @@ void for_each_jump(std::span<const LeafEvent> events, const Readout& readout, Ad
             stretch.weight * jump);
     }
 }
-
-/// A leaf's share in one column of a readout.
-struct LeafValue {
-    double value;
-    std::uint32_t column;
-};
 
 /// Appends a leaf's values to `out`, at most one a column.
 inline void read_leaf(std::span<const LeafEvent> events, const Readout& readout,
@@ -65,33 +60,11 @@ inline std::vector<double> dense_leaf_table(const Tree& tree, const Readout& rea
     return table;
 }
 
-/// The values of every leaf of a tree.
-class LeafTable {
-  public:
-    LeafTable() = default;
-
-    LeafTable(const Tree& tree, const Readout& readout) : start_(tree.n_leaves() + 1) {
-        values_.reserve(std::min(tree.events.size(), tree.n_leaves() * readout.n_columns()));
-        for (std::size_t leaf = 0; leaf < tree.n_leaves(); ++leaf) {
-            read_leaf(tree.leaf_events(leaf), readout, values_);
-            start_[leaf + 1] = static_cast<std::uint32_t>(values_.size());
-        }
-    }
-
-    [[nodiscard]] std::span<const LeafValue> operator[](std::size_t leaf) const {
-        return {values_.data() + start_[leaf], values_.data() + start_[leaf + 1]};
-    }
-
-    /// Fetches the table in one sweep, if `reads` at random would touch much of it anyway.
-    void prefetch_for(std::size_t reads) const {
-        if (reads * 8 < values_.size()) return;
-        for (std::size_t i = 0; i < start_.size(); i += 16) prefetch(&start_[i]);
-        for (std::size_t i = 0; i < values_.size(); i += 4) prefetch(&values_[i]);
-    }
-
-  private:
-    std::vector<LeafValue> values_;
-    std::vector<std::uint32_t> start_;
-};
+inline LeafTable leaf_table(const Tree& tree, const Readout& readout) {
+    const std::size_t most = std::min(tree.events.size(), tree.n_leaves() * readout.n_columns());
+    return {tree.n_leaves(), most, [&](std::size_t leaf, std::vector<LeafValue>& out) {
+                read_leaf(tree.leaf_events(leaf), readout, out);
+            }};
+}
 
 }  // namespace firstevent::detail

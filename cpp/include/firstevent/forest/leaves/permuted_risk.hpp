@@ -109,7 +109,7 @@ class PermutedRisk {
         Placement out{std::vector<std::uint32_t>(rows.size()),
                       std::vector<std::uint32_t>(tree.n_leaves() + 2),
                       {},
-                      {tree, readout}};
+                      leaf_table(tree, readout)};
         for (const std::uint32_t leaf : leaves) ++out.leaf_start[leaf + 2];
         std::partial_sum(out.leaf_start.begin(), out.leaf_start.end(), out.leaf_start.begin());
         for (std::size_t i = 0; i < rows.size(); ++i)

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "firstevent/core/sort.hpp"
-#include "firstevent/trees/tree.hpp"
+#include "firstevent/forest/model/tree.hpp"
 
 namespace firstevent {
 

@@ -1,10 +1,8 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -12,6 +10,7 @@
 #include "firstevent/core/bytes.hpp"
 #include "firstevent/forest/model/options.hpp"
 #include "firstevent/forest/model/training_set.hpp"
+#include "firstevent/trees/tree_codec.hpp"
 
 // A forest's options, schema and training set as bytes. docs/saving.md describes the format.
 namespace firstevent::detail {
@@ -48,24 +47,8 @@ inline ForestOptions read_options(ByteReader& in) {
     return options;
 }
 
-/// An array that must be finite and strictly ascending.
-inline std::vector<double> read_ascending(ByteReader& in) {
-    std::vector<double> values = in.array<double>();
-    require_intact(std::ranges::all_of(values, [](double v) { return std::isfinite(v); }) &&
-                       std::ranges::adjacent_find(values, std::greater_equal<>()) == values.end(),
-                   "times or thresholds are out of order");
-    return values;
-}
-
 inline void write_schema(ByteWriter& out, const Schema& schema) {
-    out.number(schema.features.size());
-    for (std::size_t j = 0; j < schema.features.size(); ++j) {
-        out.text(schema.features[j].name);
-        out.number(schema.features[j].levels.size());
-        for (const std::string& level : schema.features[j].levels) out.text(level);
-        out.array(schema.columns[j].edges);
-        out.flag(schema.columns[j].has_missing);
-    }
+    write_columns(out, schema);
     out.array(schema.causes);
     out.array(schema.grid);
     out.array(schema.censoring.times());
@@ -92,20 +75,7 @@ inline void read_event_times(ByteReader& in, Schema& schema) {
 inline std::shared_ptr<const Schema> read_schema(ByteReader& in, std::uint32_t format) {
     auto schema = std::make_shared<Schema>();
     schema->format = format;
-    const std::size_t n_features = in.count(4);
-    require_intact(n_features >= 1 && n_features <= max_columns, "the number of features");
-    for (std::size_t j = 0; j < n_features; ++j) {
-        Feature feature{std::string(in.text()), {}};
-        for (std::size_t n = in.at_most(max_levels); n > 0; --n) {
-            feature.levels.emplace_back(in.text());
-        }
-        ColumnBins column{.edges = read_ascending(in), .categorical = feature.categorical()};
-        column.has_missing = in.flag();
-        column.size = static_cast<std::uint32_t>(column.categorical ? feature.levels.size()
-                                                                    : column.edges.size() + 1);
-        schema->features.push_back(std::move(feature));
-        schema->columns.push_back(std::move(column));
-    }
+    read_columns(in, *schema);
     schema->causes = in.array<int>();
     require_intact(!schema->causes.empty() && schema->causes.size() <= max_causes &&
                        distinct_causes(schema->causes) == schema->causes,

@@ -8,7 +8,7 @@
 #include "firstevent/core/findings.hpp"
 #include "firstevent/forest/model/options.hpp"
 #include "firstevent/forest/model/training_set.hpp"
-#include "firstevent/trees/tree.hpp"
+#include "firstevent/forest/model/tree.hpp"
 
 namespace firstevent {
 namespace detail {

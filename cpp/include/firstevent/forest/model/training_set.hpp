@@ -17,6 +17,7 @@
 #include "firstevent/forest/model/sample_weights.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
 #include "firstevent/trees/bin_matrix.hpp"
+#include "firstevent/trees/query_rows.hpp"
 
 namespace firstevent {
 
@@ -34,9 +35,7 @@ struct ForestData {
 namespace detail {
 
 /// What a forest knows of its data without holding any row.
-struct Schema {
-    std::vector<Feature> features;
-    std::vector<ColumnBins> columns;
+struct Schema : BinnedColumns {
     std::vector<int> causes;
     /// The times at which the leaves' curves step. A *slot* is an index into it.
     std::vector<double> event_times;
@@ -111,6 +110,9 @@ struct TrainingSet {
 
     [[nodiscard]] std::size_t size() const { return line.size(); }
 
+    /// The rows by position, to send down the trees.
+    [[nodiscard]] QueryRows rows() const { return {*schema, bins, line.order}; }
+
     /// The number of rows that a tree's sample is a share of.
     [[nodiscard]] std::size_t drawable() const {
         return schema->format == 1 ? weights.positive(size()) : weights.capacity(size());
@@ -164,6 +166,18 @@ inline std::vector<int> check_forest_data(const ForestData& data, const ForestOp
     return causes;
 }
 
+inline ColumnBins find_forest_bins(const ForestData& data, std::size_t column,
+                                   std::span<const Feature> features,
+                                   const ForestOptions& options) {
+    const bool rfsrc = options.draws == Draws::rfsrc;
+    ColumnBins bins =
+        find_bins(data.x, column, features, {options.n_bins, !rfsrc}, data.sample_weight);
+    require(!rfsrc || !bins.expects_unseen(), "X has missing values or categories in ",
+            column_label(features, column),
+            ", which equivalence='rfsrc' and rng_mode='rfsrc_aligned' do not support");
+    return bins;
+}
+
 inline std::shared_ptr<const TrainingSet> prepare_training_set(const ForestData& data,
                                                                const ForestOptions& options,
                                                                std::size_t threads) {
@@ -179,8 +193,7 @@ inline std::shared_ptr<const TrainingSet> prepare_training_set(const ForestData&
     SampleWeights weights;
     parallel_for(data.x.cols() + 1, threads, [&](std::size_t job, std::size_t) {
         if (job > 0) {
-            schema->columns[job - 1] =
-                find_bins(data.x, job - 1, schema->features, options, data.sample_weight);
+            schema->columns[job - 1] = find_forest_bins(data, job - 1, schema->features, options);
             return;
         }
         line = sort_and_level(time, data.y.event);

@@ -24,9 +24,7 @@ struct CutRun {
     /// Whether the node has missing values in the feature.
     bool has_missing = false;
 
-    [[nodiscard]] std::uint32_t value(const std::uint8_t* row) const {
-        return ranks != nullptr ? ranks[field.read(row)] : field.read(row);
-    }
+    [[nodiscard]] SplitValue value() const { return {field, ranks}; }
 };
 
 /// The cuts that a node tries, feature by feature, and then their results.

@@ -40,7 +40,7 @@ inline void count_run(const NodeTable& node, const CutBlock& block, const CutRun
         std::fill_n(counts, cuts.size(), 0);
         for (auto rest = static_cast<std::size_t>(node.terms().cells[c].rows); rest > 0;) {
             const std::size_t n = std::min(rest, values.size());
-            for (std::size_t i = 0; i < n; ++i) values[i] = run.value(frame.row(*row++));
+            for (std::size_t i = 0; i < n; ++i) values[i] = run.value().of(frame.row(*row++));
             for (std::size_t lane = 0; lane < cuts.size(); ++lane) {
                 std::int32_t count = 0;
                 for (std::size_t i = 0; i < n; ++i)

@@ -24,7 +24,7 @@ class SweepCounter {
         std::uint32_t* first_cut = at_least(first_cut_, rows.size());
         start_.assign(cuts.size() + 3, 0);
         for (std::size_t i = 0; i < rows.size(); ++i) {
-            const std::uint32_t value = run.value(node.frame().row(rows[i]));
+            const std::uint32_t value = run.value().of(node.frame().row(rows[i]));
             first_cut[i] = static_cast<std::uint32_t>(
                 count_leading(cuts, [value](const Cut& cut) { return cut.limit < value; }));
         }

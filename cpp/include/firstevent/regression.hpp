@@ -1,0 +1,12 @@
+#pragma once
+
+// Cox and Fine-Gray regression. This topic alone needs Eigen.
+#include "firstevent/core/prologue.hpp"
+//
+#include "firstevent/core/findings.hpp"
+#include "firstevent/regression/cox.hpp"
+#include "firstevent/regression/diagnostics.hpp"
+#include "firstevent/regression/fine_gray.hpp"
+#include "firstevent/regression/penalized.hpp"
+//
+#include "firstevent/core/epilogue.hpp"
