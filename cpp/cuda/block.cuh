@@ -109,11 +109,15 @@ class FeatureView {
             if (!all) draw_subset(stream, gaps, in_->n_split, bits_);
             std::uint32_t n = 0;
             for (std::uint32_t gap = 0; gap < gaps; ++gap) {
-                if (all || test_bit(bits_, gap))
-                    limits_[++n] = column_.categorical ? gap : present_[gap];
+                if (all || test_bit(bits_, gap)) {
+                    ++n;
+                    limits_[n] = column_.categorical ? gap : present_[gap];
+                }
             }
-            if (missing_apart && values > 0)
-                limits_[++n] = column_.size - 1;  // present against missing
+            if (missing_apart && values > 0) {
+                ++n;
+                limits_[n] = column_.size - 1;  // present against missing
+            }
             limits_[0] = n;
         });
         return limits_;
@@ -145,7 +149,10 @@ class FeatureView {
             cause_ = ordering_cause(in_->scoring, terms, stream);
             if (threadIdx.x == 0) score_cells(in_->scoring, terms, cause_, scores);
         }
-        together(column_.size + 1, [&](std::uint32_t b) { sums_[b] = counts_[b] = 0; });
+        together(column_.size + 1, [&](std::uint32_t b) {
+            sums_[b] = 0;
+            counts_[b] = 0;
+        });
         together(in_->nodes[node_].rows, [&](std::uint32_t row) {
             const std::uint32_t b = bin(row);
             atomicAdd(&counts_[b], 1U);
@@ -157,7 +164,10 @@ class FeatureView {
         alone([&] {
             std::uint32_t n = 0;
             for (std::uint32_t b = 0; b <= column_.size; ++b) {
-                if (counts_[b] > 0) present_[n++] = b;
+                if (counts_[b] > 0) {
+                    present_[n] = b;
+                    ++n;
+                }
             }
             counts_[column_.size + 1] = n;
         });

@@ -27,8 +27,8 @@ __device__ inline void prepare_nodes(const Launch& in) {
             for (std::uint32_t c = 0; may_split && c < in.n_cells; ++c) {
                 if (counts[c] == 0) continue;
                 in.cell_places[node * in.n_cells + c] = terms.n_cells;
-                cells[terms.n_cells++] = {in.all_cells[c].code,
-                                          static_cast<std::int32_t>(counts[c])};
+                cells[terms.n_cells] = {in.all_cells[c].code, static_cast<std::int32_t>(counts[c])};
+                ++terms.n_cells;
             }
             for (std::uint32_t e = 0; e <= in.scoring.n_causes; ++e)
                 terms.ranges[e] = in.all_ranges[e];
@@ -41,7 +41,9 @@ __device__ inline void prepare_nodes(const Launch& in) {
             draw_subset(stream, in.n_features, in.max_features, bits);
             FeatureBest* best = in.bests + node * in.max_features;
             for (std::uint32_t feature = 0; feature < in.n_features; ++feature) {
-                if (test_bit(bits, feature)) *best++ = {0, {}, feature, 0, false};
+                if (!test_bit(bits, feature)) continue;
+                *best = {0, {}, feature, 0, false};
+                ++best;
             }
         });
     }
@@ -67,7 +69,8 @@ __device__ inline void count_tile(const FeatureView& view, const NodeTerms& term
         const std::int32_t missing = counts[tile];
         std::int32_t sum = 0;
         for (std::uint32_t i = 0; i < n; ++i) {
-            counts[i] = sum += counts[i];
+            sum += counts[i];
+            counts[i] = sum;
             counts[tile + i] = sum + missing;
         }
     });
@@ -134,7 +137,9 @@ __device__ inline void list_levels(const Launch& in, const FeatureView& view, Cu
     decision.first_listed = atomicAdd(&in.counters->listed, decision.n_listed);
     std::uint32_t* out = in.listed + decision.first_listed;
     for (std::uint32_t k = 0; k < view.n_present(); ++k) {
-        if (goes_left(k) != decision.missing_left) *out++ = view.present(k);
+        if (goes_left(k) == decision.missing_left) continue;
+        *out = view.present(k);
+        ++out;
     }
 }
 

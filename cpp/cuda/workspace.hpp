@@ -137,7 +137,8 @@ class Workspace {
         std::vector<std::uint32_t> cell_of(data.size());
         auto position = plan_->by_code.begin();
         for (std::uint32_t c = 0; c < plan_->cells.size(); ++c) {
-            for (std::int32_t i = 0; i < plan_->cells[c].rows; ++i) cell_of[*position++] = c;
+            for (std::int32_t i = 0; i < plan_->cells[c].rows; ++i) cell_of[position[i]] = c;
+            position += plan_->cells[c].rows;
         }
         launch.scoring = plan_->scoring;
         launch.bins = uploaded(bins_, data.bins.bytes());

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <set>
+#include <span>
 #include <tuple>
 #include <vector>
 
@@ -87,13 +88,13 @@ TEST_P(Split, EveryStatisticAndTheChoiceEqualBruteForce) {
         Evaluator().evaluate(node, candidates);
 
         double best = 0;
-        for (const CutRun& run : candidates.runs) {
-            const std::vector<double> values = distinct_values(c.x.view().column(run.feature));
-            ASSERT_EQ(run.end - run.begin, values.size() - 1);
-            for (std::uint32_t i = run.begin; i < run.end; ++i) {
+        for (const CutGroup& group : candidates.groups) {
+            const std::vector<double> values = distinct_values(c.x.view().column(group.feature));
+            ASSERT_EQ(group.end - group.begin, values.size() - 1);
+            for (std::uint32_t i = group.begin; i < group.end; ++i) {
                 std::vector<bool> left(rows);
                 for (std::size_t r = 0; r < rows; ++r) {
-                    left[r] = c.x(r, run.feature) <= values[i - run.begin];
+                    left[r] = c.x(r, group.feature) <= values[i - group.begin];
                 }
                 const double expected = brute_statistic(c, left, options);
                 const auto n_left =
@@ -106,6 +107,29 @@ TEST_P(Split, EveryStatisticAndTheChoiceEqualBruteForce) {
         EXPECT_NEAR(candidates.statistics[draws.choose(node, candidates).cut], best, 1e-9);
     }
 }
+
+#ifdef NDEBUG
+TEST(InvariantDeathTest, AssertionsAreLive) { FAIL() << "build the tests without NDEBUG"; }
+#else
+TEST(InvariantDeathTest, ANodesCellsMustHoldItsRows) {
+    ::testing::FLAGS_gtest_death_test_style = "threadsafe";
+    const Cohort c({.rows = 40});
+    const auto data = prepare_training_set({c.x.view(), c.y()}, {}, 1);
+    const GrowthPlan plan(*data, resolve_options({}, *data));
+    const std::span<const std::uint32_t> too_few = std::span(plan.by_code).first(39);
+    NodeTable node(plan);
+    EXPECT_DEATH(node.load(RowFrame::of(data->bins), too_few, plan.cells), "rows_in");
+}
+
+TEST(InvariantDeathTest, APartitionerMustHaveRoomForTheRows) {
+    ::testing::FLAGS_gtest_death_test_style = "threadsafe";
+    const std::vector<std::uint8_t> bins(BinMatrix::padding);
+    const RowFrame frame{bins.data(), 1, nullptr, 1};
+    std::vector<std::uint32_t> rows(5 + Partitioner::slack);
+    Partitioner partitioner(4);
+    EXPECT_DEATH(partitioner.divide_rows(frame, std::span(rows).first(5), {}, {}), "slack");
+}
+#endif
 
 INSTANTIATE_TEST_SUITE_P(AllRules, Split,
                          ::testing::Combine(::testing::Values(SplitRule::logrank_cr,

@@ -28,7 +28,10 @@ class RandomStream {
   public:
     FIRSTEVENT_SHARED explicit RandomStream(std::uint64_t key) : state_(key) {}
 
-    FIRSTEVENT_SHARED std::uint64_t next() { return mix(state_ += 0x9E3779B97F4A7C15ULL); }
+    FIRSTEVENT_SHARED std::uint64_t next() {
+        state_ += 0x9E3779B97F4A7C15ULL;
+        return mix(state_);
+    }
 
     /// Uniform on [0, bound), to within bound / 2^64.
     FIRSTEVENT_SHARED std::uint32_t below(std::uint32_t bound) {

@@ -37,8 +37,10 @@ inline double expected_minimal_depth(std::span<const double> splits_by_depth, st
     const double miss = 1 - 1 / static_cast<double>(n_features);
     double splits = 0;
     double expected = 0;
-    for (std::size_t d = 0; d < depth; ++d)
-        expected += std::pow(miss, splits += splits_by_depth[d]);
+    for (std::size_t d = 0; d < depth; ++d) {
+        splits += splits_by_depth[d];
+        expected += std::pow(miss, splits);
+    }
     return expected;
 }
 

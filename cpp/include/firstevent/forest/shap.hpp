@@ -61,8 +61,10 @@ void write_curves(const CurveReadout& readout, std::size_t n_trees, Rise rise,
     scratch.resize(readout.width);
     for (std::size_t k = 0; k < readout.n_causes; ++k) {
         double sum = 0;
-        for (std::size_t c = 0; c < readout.width; ++c)
-            scratch[c] = sum += rise(k * readout.width + c);
+        for (std::size_t c = 0; c < readout.width; ++c) {
+            sum += rise(k * readout.width + c);
+            scratch[c] = sum;
+        }
         for (std::size_t t = 0; t < readout.column_of_time.size(); ++t) {
             out[t * readout.n_causes + k] =
                 scratch[readout.column_of_time[t]] / static_cast<double>(n_trees);

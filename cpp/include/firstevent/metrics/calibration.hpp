@@ -124,7 +124,8 @@ inline CalibrationPoint local_line(std::span<const double> x, std::span<const do
     for (std::size_t i = begin; i < end; ++i) {
         const double u = radius > 0 ? std::min(std::abs(x[i] - at) / radius, 1.0) : 0;
         const double inside = 1 - u * u * u;
-        total += w[i - begin] = inside * inside * inside;
+        w[i - begin] = inside * inside * inside;
+        total += w[i - begin];
         mean_x += w[i - begin] * (x[i] - at);
         mean_y += w[i - begin] * y[i];
     }

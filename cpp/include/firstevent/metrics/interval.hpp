@@ -71,7 +71,8 @@ inline Concordance interval_concordance(IntervalOutcome y, std::span<const doubl
     detail::PairDesign design;
     design.line = detail::Timeline({time, event});
     const detail::Timeline& line = design.line;
-    design.weight = design.time_weight = line.arrange_weights({});
+    design.time_weight = line.arrange_weights({});
+    design.weight = design.time_weight;
     design.end_step = line.steps();
     design.competing_pairs = false;
     design.entry_step.resize(line.size());

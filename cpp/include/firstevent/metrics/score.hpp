@@ -132,7 +132,8 @@ class Scorer {
             auto& [auc, loss, ipa] = measured[m];
             if (options_->auc) auc = auc_at(follow_up_, time, columns[m].sorted, role, influence);
             loss = brier([&](std::size_t i) { return columns[m].values[i]; });
-            auc.rows = loss.rows = rows;
+            auc.rows = rows;
+            loss.rows = rows;
             if (!(null.value > 1e-15)) continue;
             ipa.add(loss, -1 / null.value);
             ipa.add(null, loss.value / (null.value * null.value));

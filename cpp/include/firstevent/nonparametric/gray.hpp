@@ -182,7 +182,8 @@ inline GrayTest gray_test(Outcome y, std::span<const int> group, const GrayOptio
     test.variance = Array<2>({df, df});
     for (std::size_t i = 0; i < df; ++i) {
         for (std::size_t j = 0; j <= i; ++j) {
-            test.variance(i, j) = test.variance(j, i) = sums.variance(i, j);
+            test.variance(i, j) = sums.variance(i, j);
+            test.variance(j, i) = test.variance(i, j);
         }
     }
     test.pooled_reaches_one = sums.pooled_reaches_one;

@@ -203,7 +203,8 @@ class IncidenceTables {
         const auto keep = [&](std::size_t step, const InfluenceSquares& squares) {
             if (cases[step] <= 0 || i == curve.times.size()) return;
             curve.variance[i] = curve.cif[i] < 1 ? std::max(squares.cif, 0.0) : 0;
-            curve.decay[i++] = not_a_number;
+            curve.decay[i] = not_a_number;
+            ++i;
             curve.support.area_variance.push_back(squares.area);
             curve.support.area_covariance.push_back(squares.cif_area);
         };

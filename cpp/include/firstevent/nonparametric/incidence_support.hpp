@@ -85,7 +85,8 @@ inline std::vector<ThinStretch> thin_stretches(std::span<const double> times,
     };
     std::vector<ThinStretch> found;
     std::optional<LocalRate> local;
-    for (std::size_t begin = 1, end = 1; begin < times.size(); begin = ++end) {
+    for (std::size_t begin = 1, end = 1; begin < times.size(); begin = end + 1) {
+        end = begin;
         double most = 0;
         for (; end < times.size() && is_thin(end); ++end) {
             most = std::max(most, patients.at_risk[end]);

@@ -34,7 +34,8 @@ struct ObservedRisk {
     /// `chosen` is 1 or 0 by position. `horizon` is on the timeline.
     ObservedRisk(const Timeline& line, int cause, std::span<const double> chosen, double horizon) {
         const RiskTable table(line, chosen);
-        known = rows = table.at_risk[0];
+        rows = table.at_risk[0];
+        known = rows;
         if (horizon > line.times.back()) return;
         const std::vector<double> events = events_of(line, cause, chosen);
         const std::size_t before = count_below(line.times, horizon);

@@ -62,9 +62,17 @@ class CompetingTail {
     void add_sums(Value value, T* sums, std::vector<T>& scratch) const {
         T* const running = at_least(scratch, rows_.size() + 1);
         T* next = running;
-        T sum = *next = T{};
-        for (const Row& row : rows_) *++next = sum += row.inverse * value(row.position);
-        for (const EventTime& time : times_) *sums++ += time.observed * running[time.rows_before];
+        T sum = T{};
+        *next = sum;
+        for (const Row& row : rows_) {
+            sum += row.inverse * value(row.position);
+            ++next;
+            *next = sum;
+        }
+        for (const EventTime& time : times_) {
+            *sums += time.observed * running[time.rows_before];
+            ++sums;
+        }
     }
 
     /// The transpose: adds to `totals`, by position, each tail's risk times its weighted sum of
@@ -73,9 +81,12 @@ class CompetingTail {
     void add_totals(Value value, const double* risk, T* totals, std::vector<T>& scratch) const {
         T* const running = at_least(scratch, times_.size() + 1);
         const EventTime* times = times_.data();
-        T sum = running[times_.size()] = T{};
-        for (std::size_t e = times_.size(); e-- > 0;)
-            running[e] = sum += times[e].observed * value(e);
+        T sum = T{};
+        running[times_.size()] = sum;
+        for (std::size_t e = times_.size(); e-- > 0;) {
+            sum += times[e].observed * value(e);
+            running[e] = sum;
+        }
         for (const Row& row : rows_)
             totals[row.position] += row.inverse * risk[row.position] * running[row.next_time];
     }
@@ -209,35 +220,45 @@ class CompetingTail {
 
     void find_censorings() {
         reserve_large(censorings_, line_.steps());
-        reserve_large(slots_, members_.size());
+        reserve_large(psi_index_, members_.size());
         for (std::size_t step = 0; step < line_.steps(); ++step) {
             const double at_risk = table_.at_risk[step];
             if (table_.censored[step] > 0)
                 censorings_.push_back(
                     {earlier_[step], 1 / at_risk, table_.censored[step] / at_risk});
             for (const std::uint32_t i : line_.positions(step))
-                slots_.push_back(2 * censorings_.size() - (line_.event[i] == 0 ? 1 : 0));
+                psi_index_.push_back(2 * censorings_.size() - (line_.event[i] == 0 ? 1 : 0));
         }
     }
 
     void find_sensitivity(const Fit& fit, const ReadColumns x, Sensitivity& s) const {
         double* risk = at_least(s.risk, rows_.size() + 1);
         Quad* risk_x = at_least(s.risk_x, rows_.size() + 1);
-        double total = *risk = 0;
-        Quad moment = *risk_x = Quad{};
+        double total = 0;
+        Quad moment = Quad{};
+        *risk = total;
+        *risk_x = moment;
         for (const Row& row : rows_) {
             const double r = row.inverse * fit.risk[row.position];
-            *++risk = total += r;
-            *++risk_x = moment += r * x(row.position);
+            total += r;
+            moment += r * x(row.position);
+            ++risk;
+            ++risk_x;
+            *risk = total;
+            *risk_x = moment;
         }
         double* hazard = at_least(s.hazard, times_.size() + 1);
         Quad* hazard_mean = at_least(s.hazard_mean, times_.size() + 1);
-        total = hazard[times_.size()] = 0;
-        moment = hazard_mean[times_.size()] = Quad{};
+        total = 0;
+        moment = Quad{};
+        hazard[times_.size()] = total;
+        hazard_mean[times_.size()] = moment;
         for (std::size_t e = times_.size(); e-- > 0;) {
             const double h = weighted_hazard(fit, e);
-            hazard[e] = total += h;
-            hazard_mean[e] = moment += h * fit.mean[e];
+            total += h;
+            moment += h * fit.mean[e];
+            hazard[e] = total;
+            hazard_mean[e] = moment;
         }
     }
 
@@ -252,16 +273,18 @@ class CompetingTail {
     /// where q(u) sums over the competing events before u and the event times from u on.
     void add_censoring_term(Sensitivity& s, Quad* influence) const {
         Quad* const psi = at_least(s.scratch, 2 * censorings_.size() + 1);
-        Quad* next = psi;
-        Quad integral = *next = Quad{};
+        Quad integral = Quad{};
+        psi[0] = integral;
+        Quad* next = psi + 1;
         for (const Censoring& c : censorings_) {
             const Quad jump = c.inverse * s.across(c.earlier.rows, c.earlier.times);
             integral -= c.hazard * jump;
-            *++next = integral + jump;
-            *++next = integral;
+            next[0] = integral + jump;
+            next[1] = integral;
+            next += 2;
         }
         for (std::size_t i = 0; i < members_.size(); ++i)
-            influence[members_[i]] += weight_[i] * psi[slots_[i]];
+            influence[members_[i]] += weight_[i] * psi[psi_index_[i]];
     }
 
     /// The infinitesimal jackknife of log A = log(number at risk) - log(survival).
@@ -301,7 +324,7 @@ class CompetingTail {
     std::vector<Earlier> earlier_;
     std::vector<Censoring> censorings_;
     /// Where each member's psi is: twice the censorings up to its time, less 1 if it is censored.
-    std::vector<std::uint32_t> slots_;
+    std::vector<std::uint32_t> psi_index_;
     /// With delayed entry, the event times at which each member is at risk.
     std::vector<std::pair<std::size_t, std::size_t>> spans_;
 };

@@ -109,7 +109,8 @@ struct JointBaseline {
         }
         times = distinct_values(times);
         same = same_time(times, hazards[0], stratum);
-        levels = jumps = Array<2>({times.size(), hazards.size()});
+        jumps = Array<2>({times.size(), hazards.size()});
+        levels = jumps;
         for (std::size_t k = 0; k < hazards.size(); ++k) {
             const auto logs = own(hazards[k], hazards[k].log_jumps);
             double level = 0;

@@ -63,7 +63,8 @@ class StratumCounts {
                 present += data.heads(i);
                 size_ += data.heads(i);
             }
-            at_risk_[step] = weight += at_risk_[step];
+            weight += at_risk_[step];
+            at_risk_[step] = weight;
             present += heads[step];
             most = std::max(most, present);
             thin_[step] = present <= 2 || (present <= 5 && most >= 10 * present);
@@ -90,7 +91,10 @@ class StratumCounts {
                 result.thin_event = std::min(result.thin_event, times_[step]);
             } else {
                 solid.advance(own, any);
-                if (before_gap) all.survival = solid.survival = 1;
+                if (before_gap) {
+                    all.survival = 1;
+                    solid.survival = 1;
+                }
             }
             const double enough = std::max(ordinary, 0.05 * std::max(all.risk, solid.risk));
             if (std::abs(all.risk - solid.risk) > enough)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <cstddef>
 #include <vector>
 
@@ -21,6 +22,7 @@ inline constexpr Index gram_tile = 3;
 inline void add_gram_tile(const std::array<const double*, gram_tile>& left,
                           const std::array<const double*, gram_tile>& right, Index rows,
                           const double* ahead, double* sum, Index stride) {
+    assert(rows % gram_width == 0);
     std::array<std::array<Quad, gram_tile>, gram_tile> total{};
     for (Index i = 0; i < rows; i += gram_width) {
         prefetch(ahead + i);
@@ -39,6 +41,7 @@ inline void add_gram_tile(const std::array<const double*, gram_tile>& left,
 /// Adds rows [begin, end) to the lower triangle of `sum`, which is padded to whole tiles.
 inline void add_gram_rows(const Columns& x, const Vector& weight, Index begin, Index end,
                           Matrix& sum) {
+    assert(std::min(sum.rows(), sum.cols()) >= x.cols() + gram_tile - 1);
     constexpr Index block = 512;
     const auto column = [&](Index j) { return x.col(std::min(j, x.cols() - 1)).data(); };
     std::array<std::array<double, block>, gram_tile> weighted{};
@@ -55,7 +58,8 @@ inline void add_gram_rows(const Columns& x, const Vector& weight, Index begin, I
             for (Index k = j; k < x.cols(); k += gram_tile) {
                 add_gram_tile({weighted[0].data(), weighted[1].data(), weighted[2].data()},
                               {column(k) + begin, column(k + 1) + begin, column(k + 2) + begin},
-                              rows, column(fetched++) + next, &sum(k, j), sum.rows());
+                              rows, column(fetched) + next, &sum(k, j), sum.rows());
+                ++fetched;
             }
         }
         begin += rows;

@@ -33,8 +33,10 @@ class Likelihood {
           efron_(ties == Ties::efron && to_index(sets.cases().size()) > sets.n_times()),
           case_weight_(Vector::Zero(sets.data().size())),
           events_(Vector::Zero(sets.n_times())) {
-        for (const auto [i, e] : sets.cases())
-            events_[e] += case_weight_[i] = sets.data().weight[i];
+        for (const auto [i, e] : sets.cases()) {
+            case_weight_[i] = sets.data().weight[i];
+            events_[e] += case_weight_[i];
+        }
     }
 
     /// Moves to the linear predictor `eta` and returns the log-likelihood, which is not finite if
@@ -114,7 +116,10 @@ class Likelihood {
             const WriteColumns out(result, j);
             find_means(in, work);
             std::size_t row = 0;
-            for (const auto [i, e] : sets_->cases()) out.set(row++, in(i) - seen_mean(work, e));
+            for (const auto [i, e] : sets_->cases()) {
+                out.set(row, in(i) - seen_mean(work, e));
+                ++row;
+            }
         });
         return result;
     }
@@ -257,7 +262,11 @@ class Likelihood {
         const Index n = events_.size();
         Vector count = Vector::Zero(n);
         Vector case_risk = count;
-        own_hazard_ = drift_ = spread_ = pull_ = own_pull_ = count;
+        own_hazard_.setZero(n);
+        drift_.setZero(n);
+        spread_.setZero(n);
+        pull_.setZero(n);
+        own_pull_.setZero(n);
         for (const auto [i, e] : sets_->cases()) {
             case_risk[e] += risk_[i];
             ++count[e];

@@ -92,8 +92,8 @@ class NewtonSolver {
         const auto p = static_cast<std::size_t>(beta_.size());
         check_fits_in_memory(std::array{std::size_t{6}, p, p}, "the columns x columns matrices",
                              "use fewer columns or levels");
-        fit_.log_likelihood = fit_.log_likelihood_null =
-            likelihood.move_to(Vector::Zero(x_->rows()));
+        fit_.log_likelihood_null = likelihood.move_to(Vector::Zero(x_->rows()));
+        fit_.log_likelihood = fit_.log_likelihood_null;
         information_ = likelihood.information(*x_);
         for (const auto& c : likelihood.sets().cases())
             events_ += likelihood.sets().data().weight[c.position];

@@ -98,7 +98,8 @@ class PathFit {
         if (data.sampled) design_effect = find_design_effect(solver.likelihood());
         if (options.lambdas.empty())
             options.lambdas = make_lambdas(solver.largest_gradient(), options);
-        se = beta = Matrix::Zero(data.x.cols(), to_index(options.lambdas.size()));
+        beta = Matrix::Zero(data.x.cols(), to_index(options.lambdas.size()));
+        se = beta;
         df.resize(options.lambdas.size());
         // The lambdas are solved in turn, under the lock, while other threads find standard errors.
         std::mutex turn;

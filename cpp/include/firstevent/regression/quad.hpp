@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <cstddef>
 #include <vector>
 
@@ -21,6 +22,7 @@ class FourColumns {
   public:
     template <class AnyMatrix>
     FourColumns(AnyMatrix& matrix, Index first) {
+        assert(first < matrix.cols());  // there is a last column to repeat
         for (Index k = 0; k < 4; ++k) {
             columns_[k] = matrix.col(std::min(first + k, matrix.cols() - 1)).data();
         }

@@ -129,7 +129,8 @@ class RiskSets {
             const std::size_t first = first_at_risk_[time_start_[s]];
             T sum = T{};
             for (std::size_t i = data_->stratum_start[s + 1]; i-- > first;) {
-                sums[exit[i] - 1] = sum += value(i);
+                sum += value(i);
+                sums[exit[i] - 1] = sum;
             }
         }
     }
@@ -140,9 +141,11 @@ class RiskSets {
         T* running = at_least(scratch, times_.size() + 1);
         const std::uint32_t* exit = exit_.data();
         for (std::size_t s = 0; s < data_->n_strata(); ++s) {
-            T sum = running[time_start_[s]] = T{};
+            T sum = T{};
+            running[time_start_[s]] = sum;
             for (std::size_t e = time_start_[s], end = time_start_[s + 1]; e < end; ++e) {
-                running[e + 1] = sum += value(e);
+                sum += value(e);
+                running[e + 1] = sum;
             }
             const std::size_t begin = data_->stratum_start[s];
             const std::size_t end = data_->stratum_start[s + 1];

@@ -15,8 +15,14 @@ struct Span {
     template <class Visit>
     void cover(std::size_t size, Visit visit) const {
         for (std::size_t a = size + first, b = size + end; a < b; a /= 2, b /= 2) {
-            if (a % 2 == 1) visit(a++);
-            if (b % 2 == 1) visit(--b);
+            if (a % 2 == 1) {
+                visit(a);
+                ++a;
+            }
+            if (b % 2 == 1) {
+                --b;
+                visit(b);
+            }
         }
     }
 };

@@ -23,6 +23,7 @@ class BinMatrix {
   public:
     /// Reads of up to this many bytes may start anywhere in a row.
     static constexpr std::size_t padding = 16;
+    static_assert(padding >= sizeof(std::uint32_t), "BinField reads a whole word");
 
     BinMatrix() = default;
 

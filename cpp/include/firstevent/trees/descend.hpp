@@ -71,7 +71,7 @@ class LeafFinder {
     static constexpr std::size_t group = 8;
 
     /// A numeric split, unpacked; or a leaf, which sends every row back to itself.
-    struct Step {
+    struct Branch {
         std::uint32_t left;
         std::uint32_t feature;
         std::uint32_t shift;  ///< added to a bin: 1 turns `missing_value` into 0
@@ -79,11 +79,11 @@ class LeafFinder {
     };
 
     void lay_out(const TreeShape& tree) {
-        Step* steps = at_least(steps_, tree.nodes.size());
+        Branch* branches = at_least(branches_, tree.nodes.size());
         for (std::uint32_t i = 0; i < tree.nodes.size(); ++i) {
             const Node node = tree.nodes[i];
-            steps[i] = {select(node.leaf != 0, i, node.child), node.feature, node.missing_left,
-                        select(node.leaf != 0, ~0U, node.limit + node.missing_left)};
+            branches[i] = {select(node.leaf != 0, i, node.child), node.feature, node.missing_left,
+                           select(node.leaf != 0, ~0U, node.limit + node.missing_left)};
         }
     }
 
@@ -93,22 +93,22 @@ class LeafFinder {
         std::array<const std::uint32_t*, group> row{};
         for (std::size_t i = 0; i < group; ++i) row[i] = bins + rows[i] * n_features;
         std::array<std::uint32_t, group> at{};
-        const Step* steps = steps_.data();
-        const auto take_step = [&](std::size_t i) {
-            const Step& step = steps[at[i]];
-            at[i] = step.left + (row[i][step.feature] + step.shift > step.limit ? 1 : 0);
+        const Branch* branches = branches_.data();
+        const auto go_down = [&](std::size_t i) {
+            const Branch& branch = branches[at[i]];
+            at[i] = branch.left + (row[i][branch.feature] + branch.shift > branch.limit ? 1 : 0);
         };
         for (std::uint32_t all_limits = 0; all_limits != ~0U;) {
             for (int level = 0; level < 5; ++level) {
-                for (std::size_t i = 0; i < group; ++i) take_step(i);
+                for (std::size_t i = 0; i < group; ++i) go_down(i);
             }
             all_limits = ~0U;
-            for (const std::uint32_t node : at) all_limits &= steps[node].limit;
+            for (const std::uint32_t node : at) all_limits &= branches[node].limit;
         }
         return at;
     }
 
-    std::vector<Step> steps_;
+    std::vector<Branch> branches_;
     std::vector<std::uint32_t> leaves_;
 };
 

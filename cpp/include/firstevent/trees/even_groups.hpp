@@ -18,7 +18,8 @@ inline double heavy_mass(std::span<const double> masses, std::size_t most) {
     std::vector<double> largest(most - 1);
     std::ranges::partial_sort_copy(masses, largest, std::greater<>());
     for (const double mass : largest) {
-        if (mass * static_cast<double>(most--) < rest) break;
+        if (mass * static_cast<double>(most) < rest) break;
+        --most;
         heavy = mass;
         rest -= mass;
     }

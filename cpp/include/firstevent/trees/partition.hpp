@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -31,6 +32,7 @@ class Partitioner {
     /// Puts the rows that `cut` sends left before the others.
     void divide_rows(const RowFrame& frame, std::span<std::uint32_t> rows, SplitValue value,
                      Cut cut) {
+        assert(rows.size() + 2 * slack <= right_.size());
         const std::size_t stride = frame.stride;
         if (value.field.narrow() && value.ranks == nullptr && cut.also == 0) {
             const std::uint8_t* column = frame.bins + value.field.offset;
@@ -78,7 +80,10 @@ class Partitioner {
     void move(std::span<std::uint32_t> rows) {
         std::size_t n_right = 0;
         for (std::size_t i = 0; i < rows.size(); ++i) {
-            right_[n_right] = rows[i - n_right] = rows[i];
+            // Written to both sides, and kept by the one that advances.
+            const std::uint32_t row = rows[i];
+            rows[i - n_right] = row;
+            right_[n_right] = row;
             n_right += words_[i / 64].bits >> (i % 64) & 1U;
         }
         std::copy_n(right_.data(), n_right, rows.last(n_right).data());
@@ -100,7 +105,8 @@ class Partitioner {
             std::array<std::array<std::uint32_t, 8>, 256> table{};
             for (std::uint32_t set = 0; set < table.size(); ++set) {
                 for (std::uint32_t rest = set, n = 0; rest != 0; rest &= rest - 1) {
-                    table[set][n++] = std::countr_zero(rest);
+                    table[set][n] = std::countr_zero(rest);
+                    ++n;
                 }
             }
             return table;
@@ -110,6 +116,7 @@ class Partitioner {
 
     /// It overwrites the `slack` after the rows, and then restores it.
     FIRSTEVENT_TARGET_AVX2 void move_by_eights(std::span<std::uint32_t> rows) {
+        static_assert(slack * sizeof(std::uint32_t) >= sizeof(__m256i));
         std::uint32_t* first = rows.data();
         std::uint32_t* right = right_.data();
         const Word* words = words_.data();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -21,6 +22,7 @@ struct RowFrame {
     std::uint32_t size;
 
     static RowFrame of(const BinMatrix& bins) {
+        assert(bins.bytes().size() >= bins.rows() * bins.stride() + BinMatrix::padding);
         return {bins.row(0), bins.stride(), nullptr, static_cast<std::uint32_t>(bins.rows())};
     }
 
@@ -55,6 +57,8 @@ class FrameStack {
     RowFrame copy(const RowFrame& from, std::span<std::uint32_t> rows) {
         const std::size_t first =
             from.positions == nullptr ? 0 : from.positions - positions_.data() + from.size;
+        assert(first + rows.size() <= positions_.size());
+        assert((first + rows.size()) * from.stride + BinMatrix::padding <= bins_.size());
         std::uint8_t* bins = &bins_[first * from.stride];
         std::uint32_t* positions = &positions_[first];
         const auto size = static_cast<std::uint32_t>(rows.size());

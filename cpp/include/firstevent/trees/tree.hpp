@@ -72,7 +72,8 @@ struct TreeShape {
     /// Makes node `index` the next leaf.
     void add_leaf(std::uint32_t index) {
         nodes[index].leaf = 1;
-        nodes[index].child = leaves++;
+        nodes[index].child = leaves;
+        ++leaves;
     }
 
     /// Empties the tree but keeps its memory.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -89,19 +90,23 @@ class TreeGrower {
         if (candidates_.size() == 0) return false;
         evaluator_.evaluate(table_, candidates_);
         const Choice choice = draws_.choose(table_, candidates_);
-        if (choice.run == nullptr) return false;
+        if (choice.group == nullptr) return false;
 
         const Cut cut = candidates_.cuts[choice.cut];
         const auto n_left = static_cast<std::uint32_t>(candidates_.left_rows[choice.cut]);
 
-        const std::uint32_t left = record(node, *choice.run, cut, n_left);
+        const std::uint32_t left = record(node, *choice.group, cut, n_left);
+        assert(node.first_row + rows(node).size() + Partitioner::slack <= rows_.size());
+        assert(node.first_cell + 2 * std::size_t{node.n_cells} <= cells_.size());
         std::uint32_t left_cells = 0;
         std::uint32_t right_cells = 0;
         run_vectorized([&] {
-            partitioner_.divide_rows(node.frame, rows(node), choice.run->value(), cut);
+            partitioner_.divide_rows(node.frame, rows(node), choice.group->value(), cut);
             std::tie(left_cells, right_cells) =
                 divide_cells(partitioner_, &cells_[node.first_cell], node.n_cells);
         });
+        assert(rows_in(std::span(cells_).subspan(node.first_cell + node.n_cells, left_cells)) ==
+               n_left);
         pending_.push_back({left + 1, node.depth + 1, node.first_row + n_left, node.first_cell,
                             right_cells, node.frame, Source::child(node.state, true)});
         pending_.push_back({left, node.depth + 1, node.first_row, node.first_cell + node.n_cells,
@@ -110,26 +115,27 @@ class TreeGrower {
     }
 
     /// Adds a split to the tree, and returns its left child.
-    std::uint32_t record(const Pending& parent, const CutRun& run, Cut cut, std::uint32_t n_left) {
+    std::uint32_t record(const Pending& parent, const CutGroup& group, Cut cut,
+                         std::uint32_t n_left) {
         const std::uint32_t index = parent.index;
         bool missing_left =
-            unseen_goes_left(plan_->column(run.feature).expects_unseen(), Source::key(parent.state),
-                             n_left, tree_.nodes[index].rows);
-        if (run.has_missing) missing_left = cut.also != 0;
+            unseen_goes_left(plan_->column(group.feature).expects_unseen(),
+                             Source::key(parent.state), n_left, tree_.nodes[index].rows);
+        if (group.has_missing) missing_left = cut.also != 0;
         listed_.clear();
-        if (run.ranks != nullptr) {
-            const std::span<const std::uint32_t> levels = values_.bins(table_, run.feature);
-            if (levels.back() == plan_->column(run.feature).missing()) {
-                missing_left = cut.sends_left(run.ranks[levels.back()]);
+        if (group.ranks != nullptr) {
+            const std::span<const std::uint32_t> levels = values_.bins(table_, group.feature);
+            if (levels.back() == plan_->column(group.feature).missing()) {
+                missing_left = cut.sends_left(group.ranks[levels.back()]);
             }
             for (const std::uint32_t level : levels) {
-                if (cut.sends_left(run.ranks[level]) != missing_left) listed_.push_back(level);
+                if (cut.sends_left(group.ranks[level]) != missing_left) listed_.push_back(level);
             }
         }
         const Node node{.limit = placed_limit(cut, n_left, tree_.nodes[index].rows),
-                        .feature = run.feature,
+                        .feature = group.feature,
                         .missing_left = missing_left,
-                        .categorical = run.ranks != nullptr};
+                        .categorical = group.ranks != nullptr};
         return tree_.add_split(index, node, n_left, listed_);
     }
 

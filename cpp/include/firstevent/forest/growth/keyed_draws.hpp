@@ -39,13 +39,13 @@ class KeyedDraws {
         draw_subset(stream, plan_->n_features(),
                     static_cast<std::uint32_t>(plan_->options.max_features), features_.data());
         drain_bits(features_, [&](std::uint32_t feature) {
-            CutRun run{feature, 0, 0, plan_->field(feature)};
+            CutGroup group{feature, 0, 0, plan_->field(feature)};
             if (plan_->column(feature).categorical) {
-                propose_levels(node, key, run, out.cuts);
+                propose_levels(node, key, group, out.cuts);
             } else {
-                propose_thresholds(node, key, run, out.cuts);
+                propose_thresholds(node, key, group, out.cuts);
             }
-            out.close_run(run);
+            out.close_group(group);
         });
     }
 
@@ -55,10 +55,10 @@ class KeyedDraws {
         // Positive doubles order like their bits, and integers can be selected without a branch.
         Choice choice;
         double best = 0;
-        for (const CutRun& run : candidates.runs) {
+        for (const CutGroup& group : candidates.groups) {
             std::uint64_t top = 0;
             std::uint32_t cut = 0;
-            for (std::uint32_t i = run.begin; i < run.end; ++i) {
+            for (std::uint32_t i = group.begin; i < group.end; ++i) {
                 const double statistic = candidates.statistics[i];
                 const auto bits = select<std::uint64_t>(
                     acceptable(statistic, candidates.left_rows[i], node.terms().rows, min_leaf),
@@ -66,10 +66,10 @@ class KeyedDraws {
                 cut = select(bits > top, i, cut);
                 top = std::max(top, bits);
             }
-            const double value = std::bit_cast<double>(top) - run.penalty;
-            if (top > 0 && (choice.run == nullptr || value > best)) {
+            const double value = std::bit_cast<double>(top) - group.penalty;
+            if (top > 0 && (choice.group == nullptr || value > best)) {
                 best = value;
-                choice = {&run, cut};
+                choice = {&group, cut};
             }
         }
         return choice;
@@ -92,32 +92,34 @@ class KeyedDraws {
         drain_bits({words, words_for(gaps)}, visit);
     }
 
-    void propose_thresholds(const NodeTable& node, State key, CutRun& run, std::vector<Cut>& cuts) {
-        const ColumnBins& column = plan_->column(run.feature);
+    void propose_thresholds(const NodeTable& node, State key, CutGroup& group,
+                            std::vector<Cut>& cuts) {
+        const ColumnBins& column = plan_->column(group.feature);
         if (!column.has_missing && column.size <= few_bins && tries_all(column.size - 1)) {
             // No need to look at the rows: a cut at an absent bin repeats an earlier one and loses.
             for (std::uint32_t bin = 0; bin + 1 < column.size; ++bin) cuts.push_back({bin, 0});
             return;
         }
-        std::span<const std::uint32_t> bins = values_.bins(node, run.feature);
-        run.has_missing = bins.back() == column.missing();
-        if (run.has_missing) bins = bins.first(bins.size() - 1);
+        std::span<const std::uint32_t> bins = values_.bins(node, group.feature);
+        group.has_missing = bins.back() == column.missing();
+        if (group.has_missing) bins = bins.first(bins.size() - 1);
         if (bins.empty()) return;
-        RandomStream stream(thresholds_key(key, run.feature));
+        RandomStream stream(thresholds_key(key, group.feature));
         draw_gaps(stream, static_cast<std::uint32_t>(bins.size() - 1), [&](std::uint32_t gap) {
             const std::uint32_t empty = column.size > few_bins ? bins[gap + 1] - bins[gap] - 1 : 0;
             cuts.push_back({bins[gap], 0, empty});
-            if (run.has_missing) cuts.push_back({bins[gap], column.missing(), empty});
+            if (group.has_missing) cuts.push_back({bins[gap], column.missing(), empty});
         });
-        if (run.has_missing) cuts.push_back({column.size - 1, 0});  // present against missing
+        if (group.has_missing) cuts.push_back({column.size - 1, 0});  // present against missing
     }
 
-    void propose_levels(const NodeTable& node, State key, CutRun& run, std::vector<Cut>& cuts) {
-        RandomStream stream(thresholds_key(key, run.feature));
-        std::uint32_t* ranks = at_least(ranks_[run.feature], plan_->column(run.feature).size + 1);
-        const auto [levels, penalty] = values_.rank_levels(node, run.feature, stream, ranks);
-        run.ranks = ranks;
-        run.penalty = penalty;
+    void propose_levels(const NodeTable& node, State key, CutGroup& group, std::vector<Cut>& cuts) {
+        RandomStream stream(thresholds_key(key, group.feature));
+        std::uint32_t* ranks =
+            at_least(ranks_[group.feature], plan_->column(group.feature).size + 1);
+        const auto [levels, penalty] = values_.rank_levels(node, group.feature, stream, ranks);
+        group.ranks = ranks;
+        group.penalty = penalty;
         draw_gaps(stream, levels - 1, [&](std::uint32_t gap) { cuts.push_back({gap, 0}); });
     }
 

@@ -51,7 +51,7 @@ class RfsrcDraws {
                 limits_ = taken;
             }
             for (const std::uint32_t limit : limits_) out.cuts.push_back({limit, 0});
-            out.close_run({feature, 0, 0, plan_->field(feature)});
+            out.close_group({feature, 0, 0, plan_->field(feature)});
         }
     }
 
@@ -62,10 +62,10 @@ class RfsrcDraws {
         const auto min_leaf = static_cast<std::int32_t>(plan_->options.min_samples_leaf);
         Choice choice;
         double best = -1;
-        for (const CutRun& run : candidates.runs) {
+        for (const CutGroup& group : candidates.groups) {
             double top = -1;
             std::uint32_t cut = 0;
-            for (std::uint32_t i = run.begin; i < run.end; ++i) {
+            for (std::uint32_t i = group.begin; i < group.end; ++i) {
                 const std::int32_t left = candidates.left_rows[i];
                 const double value = std::sqrt(candidates.statistics[i]);
                 if (std::min(left, node.terms().rows - left) < min_leaf || value - top <= margin)
@@ -75,7 +75,7 @@ class RfsrcDraws {
             }
             if (top - best <= margin) continue;
             best = top;
-            choice = {&run, cut};
+            choice = {&group, cut};
         }
         return choice;
     }

@@ -55,7 +55,10 @@ class RfsrcStream {
         return x;
     }
 
-    std::uint64_t step() { return state_ = 16807 * state_ % modulus; }
+    std::uint64_t step() {
+        state_ = 16807 * state_ % modulus;
+        return state_;
+    }
 
     std::uint64_t state_;
     std::uint64_t last_ = 0;

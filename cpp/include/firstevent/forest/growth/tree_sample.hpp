@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -25,9 +26,11 @@ class TreeSample {
         const std::uint32_t* position = plan_->by_code.data();
         for (const Cell& cell : plan_->cells) {
             const std::uint32_t* first = out;
-            for (std::int32_t i = 0; i < cell.rows; ++i) out = repeat(*position++, out);
+            for (std::int32_t i = 0; i < cell.rows; ++i) out = repeat(position[i], out);
+            position += cell.rows;
             if (out > first) cells.push_back({cell.code, static_cast<std::int32_t>(out - first)});
         }
+        assert(out == &rows.back());  // the spare place, for the write of a row not drawn
         rows.pop_back();
     }
 
@@ -49,6 +52,7 @@ class TreeSample {
         for (std::uint32_t position = 0; position < counts_.size(); ++position) {
             out = repeat(position, out);
         }
+        assert(out == &in_time_.back());
         in_time_.pop_back();
         const std::uint32_t spare = tree.leaf_start.back();  // takes the censored rows' writes
         tree.events.resize(spare + 1);
@@ -56,9 +60,9 @@ class TreeSample {
             const RowOutcome row = plan_->data->outcomes[position];
             Leaf leaf = leaves_[leaf_of_[position]];
             leaf.at_risk = select(row.step == leaf.step, leaf.at_risk, leaf.rows_left);
-            tree.events[select(row.mark.censored(), spare, leaf.next)] = {row.mark, leaf.at_risk};
+            tree.events[select(row.event.censored(), spare, leaf.next)] = {row.event, leaf.at_risk};
             leaves_[leaf_of_[position]] = {leaf.rows_left - 1, leaf.at_risk, row.step,
-                                           leaf.next + (row.mark.censored() ? 0 : 1)};
+                                           leaf.next + (row.event.censored() ? 0 : 1)};
         }
         tree.events.pop_back();
         for (const Leaf& leaf : leaves_) tree.leaf_reach.push_back(plan_->data->reach[leaf.step]);

@@ -20,12 +20,12 @@ void for_each_jump(std::span<const LeafEvent> events, const Readout& readout, Ad
     double jump = 0;
     std::uint32_t at_risk = 0;
     for (const LeafEvent& event : events) {
-        const std::uint32_t slot = event.mark.slot();
+        const std::uint32_t slot = event.packed.slot();
         if (slot >= readout.end_slot()) break;
         jump = event.at_risk == at_risk ? jump : survival * (1.0 / event.at_risk);
         at_risk = event.at_risk;
         if (incidence) survival -= jump;
-        const std::uint32_t cause = event.mark.cause();
+        const std::uint32_t cause = event.packed.cause();
         const Readout::Stretch& stretch = readout.stretch_of(slot);
         add(cause, static_cast<std::uint32_t>(cause * readout.width + stretch.column),
             stretch.weight * jump);

@@ -107,9 +107,12 @@ inline std::string encode_bins(const TrainingSet& data) {
         const std::uint8_t* row = data.bins.row(i);
         for (const BinField field : data.bins.fields()) {
             const std::uint32_t bin = field.read(row);
-            *out++ = static_cast<char>(bin);
-            for (std::uint32_t shift = 8; !field.narrow() && shift < 32; shift += 8)
-                *out++ = static_cast<char>(bin >> shift);
+            *out = static_cast<char>(bin);
+            ++out;
+            for (std::uint32_t shift = 8; !field.narrow() && shift < 32; shift += 8) {
+                *out = static_cast<char>(bin >> shift);
+                ++out;
+            }
         }
     }
     return bytes;
@@ -120,7 +123,11 @@ inline BinMatrix decode_bins(std::string_view bytes, std::span<const ColumnBins>
     require_intact(bytes.size() == rows * saved_row_size(columns), "the size of the training rows");
     BinMatrix bins(columns, rows);
     std::size_t at = 0;
-    const auto next = [&]() -> std::uint32_t { return static_cast<std::uint8_t>(bytes[at++]); };
+    const auto next = [&]() -> std::uint32_t {
+        const auto byte = static_cast<std::uint8_t>(bytes[at]);
+        ++at;
+        return byte;
+    };
     for (std::size_t i = 0; i < rows; ++i) {
         for (std::size_t j = 0; j < columns.size(); ++j) {
             std::uint32_t bin = next();

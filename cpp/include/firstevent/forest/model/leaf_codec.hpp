@@ -16,13 +16,13 @@ inline void encode_leaf(ByteWriter& out, const Tree& tree, const Node& node, con
     const std::size_t n_causes = schema.causes.size();
     const std::span<const LeafEvent> events = tree.leaf_events(node.child);
     out.number(2 * events.size());
-    LeafEvent last{Mark(0, 0), node.rows};
+    LeafEvent last{PackedEvent(0, 0), node.rows};
     for (const LeafEvent& event : events) {
-        out.number((event.mark.slot() - last.mark.slot()) * n_causes + event.mark.cause());
+        out.number((event.packed.slot() - last.packed.slot()) * n_causes + event.packed.cause());
         out.number(last.at_risk - event.at_risk);
         last = event;
     }
-    if (schema.format > 1) out.number(tree.leaf_reach[node.child] - last.mark.slot());
+    if (schema.format > 1) out.number(tree.leaf_reach[node.child] - last.packed.slot());
 }
 
 inline void decode_leaf(ByteReader& in, std::uint64_t n_events, std::uint32_t rows,
@@ -33,14 +33,14 @@ inline void decode_leaf(ByteReader& in, std::uint64_t n_events, std::uint32_t ro
     std::uint32_t at_risk = rows;
     std::uint32_t tied = 0;  // events so far at the present time
     for (std::uint64_t i = 0; i < n_events; ++i) {
-        const std::size_t mark = in.at_most((n_slots - slot) * n_causes - 1);
+        const std::size_t packed = in.at_most((n_slots - slot) * n_causes - 1);
         const std::uint32_t fall = in.at_most(at_risk);
-        slot += mark / n_causes;
+        slot += packed / n_causes;
         at_risk -= fall;
         require_intact(fall == 0 || fall >= tied, "a leaf keeps rows at risk after their event");
         tied = fall == 0 ? tied + 1 : 1;
         require_intact(tied <= at_risk, "a leaf has more events than rows at risk");
-        tree.events.push_back({Mark(slot, mark % n_causes), at_risk});
+        tree.events.push_back({PackedEvent(slot, packed % n_causes), at_risk});
     }
     const std::size_t reach = schema.format > 1 ? slot + in.at_most(n_slots - slot) : n_slots;
     tree.leaf_reach.push_back(static_cast<std::uint32_t>(reach));

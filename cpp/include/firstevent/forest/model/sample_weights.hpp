@@ -85,7 +85,8 @@ class SampleWeights {
             passed += tickets_[rows[i]];
             // Rounding may give the heaviest row two tickets; the second falls to the next row.
             if (next >= passed && rows.size() - i > size - taken) continue;
-            rows[taken++] = rows[i];
+            rows[taken] = rows[i];
+            ++taken;
             next += spacing;
         }
         rows.resize(size);

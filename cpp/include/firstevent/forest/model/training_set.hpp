@@ -53,16 +53,16 @@ struct Schema : BinnedColumns {
 };
 
 /// An event's slot and cause in one word.
-class Mark {
+class PackedEvent {
   public:
-    Mark() = default;
-    Mark(std::size_t slot, std::size_t cause)
+    PackedEvent() = default;
+    PackedEvent(std::size_t slot, std::size_t cause)
         : bits_(static_cast<std::uint32_t>(slot * max_causes + cause)) {}
 
     [[nodiscard]] bool censored() const { return bits_ == ~0U; }
     [[nodiscard]] std::uint32_t slot() const { return bits_ / max_causes; }
     [[nodiscard]] std::uint32_t cause() const { return bits_ % max_causes; }
-    bool operator==(const Mark&) const = default;
+    bool operator==(const PackedEvent&) const = default;
 
   private:
     std::uint32_t bits_ = ~0U;
@@ -71,7 +71,7 @@ class Mark {
 /// What a leaf needs of a row.
 struct RowOutcome {
     std::uint32_t step = 0;
-    Mark mark;
+    PackedEvent event;
 };
 
 /// The training rows in time order, sorted and binned once for any number of trees.
@@ -103,7 +103,7 @@ struct TrainingSet {
             for (const std::uint32_t i : line.positions(step)) {
                 outcomes[i].step = step;
                 if (line.event[i] == 0) continue;
-                outcomes[i].mark = Mark(slot, cause_index(schema->causes, line.event[i]));
+                outcomes[i].event = PackedEvent(slot, cause_index(schema->causes, line.event[i]));
             }
         }
     }

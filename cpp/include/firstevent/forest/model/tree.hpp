@@ -13,7 +13,7 @@ namespace firstevent::detail {
 /// An event in a leaf. Events at one time share `at_risk`, which falls from one time to the next.
 /// That is enough to compute the leaf's curves on its exact times.
 struct LeafEvent {
-    Mark mark;
+    PackedEvent packed;
     std::uint32_t at_risk = 0;
 
     bool operator==(const LeafEvent&) const = default;

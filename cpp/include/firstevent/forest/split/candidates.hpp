@@ -12,7 +12,7 @@ namespace firstevent::detail {
 
 /// The cuts of one feature. A row's value is its bin, or for a categorical feature its level's
 /// rank.
-struct CutRun {
+struct CutGroup {
     std::uint32_t feature;
     std::uint32_t begin;
     std::uint32_t end;
@@ -29,29 +29,30 @@ struct CutRun {
 
 /// The cuts that a node tries, feature by feature, and then their results.
 struct Candidates {
-    std::vector<CutRun> runs;
+    std::vector<CutGroup> groups;
     std::vector<Cut> cuts;
     std::vector<double> statistics;
     std::vector<std::int32_t> left_rows;
 
     void clear() {
-        runs.clear();
+        groups.clear();
         cuts.clear();
     }
 
     [[nodiscard]] std::uint32_t size() const { return static_cast<std::uint32_t>(cuts.size()); }
 
-    /// Closes the run of the cuts added since the last one; `run.begin` and `run.end` are set here.
-    void close_run(CutRun run) {
-        run.begin = runs.empty() ? 0 : runs.back().end;
-        run.end = size();
-        if (run.end > run.begin) runs.push_back(run);
+    /// Closes the group of the cuts added since the last one; `group.begin` and `group.end` are set
+    /// here.
+    void close_group(CutGroup group) {
+        group.begin = groups.empty() ? 0 : groups.back().end;
+        group.end = size();
+        if (group.end > group.begin) groups.push_back(group);
     }
 };
 
-/// The winner among a node's candidates. `run` is null if there is none.
+/// The winner among a node's candidates. `group` is null if there is none.
 struct Choice {
-    const CutRun* run = nullptr;
+    const CutGroup* group = nullptr;
     std::uint32_t cut = 0;
 };
 

@@ -14,33 +14,36 @@ namespace firstevent::detail {
 /// Cuts are counted and scored in blocks of this many, one a lane.
 inline constexpr std::uint32_t lanes = 32;
 
-/// Up to `lanes` consecutive cuts of a node, and the runs that reach into them.
+/// Up to `lanes` consecutive cuts of a node, and the groups that reach into them.
 struct CutBlock {
-    std::span<const CutRun> runs;
+    std::span<const CutGroup> groups;
     const Cut* cuts;  ///< all of the node's
     std::uint32_t begin;
     std::uint32_t end;
 
-    [[nodiscard]] std::uint32_t first(const CutRun& run) const {
-        return std::max(run.begin, begin);
+    [[nodiscard]] std::uint32_t first(const CutGroup& group) const {
+        return std::max(group.begin, begin);
     }
-    [[nodiscard]] std::uint32_t last(const CutRun& run) const { return std::min(run.end, end); }
+    [[nodiscard]] std::uint32_t last(const CutGroup& group) const {
+        return std::min(group.end, end);
+    }
 };
 
-/// Sets `left[cell * lanes + lane]` to the rows that each cut of `run` in the block sends left.
-inline void count_run(const NodeTable& node, const CutBlock& block, const CutRun& run,
-                      std::int32_t* left) {
+/// Sets `left[cell * lanes + lane]` to the rows that each cut of `group` in the block sends left.
+inline void count_group(const NodeTable& node, const CutBlock& block, const CutGroup& group,
+                        std::int32_t* left) {
     const RowFrame frame = node.frame();
-    const std::uint32_t first = block.first(run);
+    const std::uint32_t first = block.first(group);
     std::array<std::uint32_t, 256> values;  // NOLINT(*-member-init): filled before each use
     const std::uint32_t* row = node.rows().data();
     for (std::uint32_t c = 0; c < node.terms().n_cells; ++c) {
         std::int32_t* counts = left + std::size_t{c} * lanes + (first - block.begin);
-        const std::span<const Cut> cuts(block.cuts + first, block.last(run) - first);
+        const std::span<const Cut> cuts(block.cuts + first, block.last(group) - first);
         std::fill_n(counts, cuts.size(), 0);
         for (auto rest = static_cast<std::size_t>(node.terms().cells[c].rows); rest > 0;) {
             const std::size_t n = std::min(rest, values.size());
-            for (std::size_t i = 0; i < n; ++i) values[i] = run.value().of(frame.row(*row++));
+            for (std::size_t i = 0; i < n; ++i) values[i] = group.value().of(frame.row(row[i]));
+            row += n;
             for (std::size_t lane = 0; lane < cuts.size(); ++lane) {
                 std::int32_t count = 0;
                 for (std::size_t i = 0; i < n; ++i)
@@ -55,11 +58,11 @@ inline void count_run(const NodeTable& node, const CutBlock& block, const CutRun
 /// Fills `left[cell * lanes + lane]` for a block, on any processor.
 class PortableCounter {
   public:
-    static bool is_quick_for(const CutRun& /*run*/) { return false; }
+    static bool is_quick_for(const CutGroup& /*group*/) { return false; }
 
     static void count(const NodeTable& node, const CutBlock& block, std::int32_t* left) {
         std::fill_n(left, std::size_t{node.terms().n_cells} * lanes, 0);
-        for (const CutRun& run : block.runs) count_run(node, block, run, left);
+        for (const CutGroup& group : block.groups) count_group(node, block, group, left);
     }
 };
 

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -24,9 +25,9 @@ namespace firstevent::detail {
 /// totals. These are bytes, so the rows come in batches of 255.
 class Avx2Counter {
   public:
-    /// Whether a run fits the lanes. Another is counted without them.
-    static bool is_quick_for(const CutRun& run) {
-        return run.ranks == nullptr && run.field.narrow();
+    /// Whether a group fits the lanes. Another is counted without them.
+    static bool is_quick_for(const CutGroup& group) {
+        return group.ranks == nullptr && group.field.narrow();
     }
 
     FIRSTEVENT_TARGET_AVX2 void count(const NodeTable& node, const CutBlock& block,
@@ -53,14 +54,17 @@ class Avx2Counter {
                 out += lanes;
             }
         }
+        assert(cell == node.terms().cells + node.terms().n_cells && carried == 0);
         if (all_in_lanes) return;
-        for (const CutRun& run : block.runs) {
-            if (!is_quick_for(run)) count_run(node, block, run, left);
+        for (const CutGroup& group : block.groups) {
+            if (!is_quick_for(group)) count_group(node, block, group, left);
         }
     }
 
   private:
     static constexpr std::size_t batch = 255;
+    static_assert(batch <= UINT8_MAX, "a count within a batch must fit a byte");
+    static_assert(sizeof(__m128i) <= BinMatrix::padding, "a window may reach past the last row");
 
     struct alignas(32) Bytes : std::array<std::uint8_t, lanes> {};
 
@@ -88,25 +92,28 @@ class Avx2Counter {
                                                 0x1716151413121110, 0x1F1E1D1C1B1A1918);
         const __m256i nothing = repeat(0x80);
 
+        // No group is empty, so the windows suffice too.
+        assert(block.end - block.begin <= lanes && block.groups.size() <= lanes);
         __m256i mask = _mm256_setzero_si256();
         bool all = true;
         n_windows_ = 0;
-        for (const CutRun& run : block.runs) {
-            if (!is_quick_for(run)) {
+        for (const CutGroup& group : block.groups) {
+            if (!is_quick_for(group)) {
                 all = false;
                 continue;
             }
-            const __m256i own =
-                _mm256_andnot_si256(_mm256_cmpgt_epi8(repeat(block.first(run) - block.begin), lane),
-                                    _mm256_cmpgt_epi8(repeat(block.last(run) - block.begin), lane));
-            if (n_windows_ == 0 || run.field.offset - windows_[n_windows_ - 1].offset >= 16) {
-                windows_[n_windows_].offset = run.field.offset;
-                store(windows_[n_windows_++].picks, nothing);
+            const __m256i own = _mm256_andnot_si256(
+                _mm256_cmpgt_epi8(repeat(block.first(group) - block.begin), lane),
+                _mm256_cmpgt_epi8(repeat(block.last(group) - block.begin), lane));
+            if (n_windows_ == 0 || group.field.offset - windows_[n_windows_ - 1].offset >= 16) {
+                windows_[n_windows_].offset = group.field.offset;
+                store(windows_[n_windows_].picks, nothing);
+                ++n_windows_;
             }
             Window& window = windows_[n_windows_ - 1];
-            const __m256i byte = repeat(run.field.offset - window.offset);
+            const __m256i byte = repeat(group.field.offset - window.offset);
             store(window.picks, _mm256_blendv_epi8(load(window.picks), byte, own));
-            mask = _mm256_blendv_epi8(mask, repeat(run.field.mask), own);
+            mask = _mm256_blendv_epi8(mask, repeat(group.field.mask), own);
         }
         store(mask_, mask);
         for (std::uint32_t i = block.begin; i < block.end; ++i) {
@@ -120,6 +127,7 @@ class Avx2Counter {
 
     FIRSTEVENT_TARGET_AVX2 void count_batch(const RowFrame& frame,
                                             std::span<const std::uint32_t> rows) {
+        assert(rows.size() <= batch);
         switch (n_windows_) {
             case 1:
                 count_rows(frame, rows, first_windows<1>());
@@ -173,7 +181,8 @@ class Avx2Counter {
                 _mm256_or_si256(_mm256_cmpeq_epi8(_mm256_min_epu8(value, limit), value),
                                 _mm256_cmpeq_epi8(value, also));
             total = _mm256_sub_epi8(total, goes_left);
-            store(*++note, total);
+            ++note;
+            store(*note, total);
         }
     }
 

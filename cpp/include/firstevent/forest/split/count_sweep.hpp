@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <numeric>
@@ -11,20 +12,20 @@
 
 namespace firstevent::detail {
 
-/// Counts a run of many cuts, as exact thresholds have, where a pass over the rows for each block
+/// Counts a group of many cuts, as exact thresholds have, where a pass over the rows for each block
 /// would be quadratic. It sorts the rows by the first cut that sends them left, and each cut adds
 /// its own to the counts of the one before.
 class SweepCounter {
   public:
-    /// Takes up a run, whose limits ascend. Its blocks must then be counted in order.
-    void start(const NodeTable& node, const CutRun& run, const Cut* all_cuts) {
-        const std::span<const Cut> cuts(all_cuts + run.begin, all_cuts + run.end);
+    /// Takes up a group, whose limits ascend. Its blocks must then be counted in order.
+    void start(const NodeTable& node, const CutGroup& group, const Cut* all_cuts) {
+        const std::span<const Cut> cuts(all_cuts + group.begin, all_cuts + group.end);
         const std::span<const std::uint32_t> rows = node.rows();
         const std::uint32_t n_cells = node.terms().n_cells;
         std::uint32_t* first_cut = at_least(first_cut_, rows.size());
         start_.assign(cuts.size() + 3, 0);
         for (std::size_t i = 0; i < rows.size(); ++i) {
-            const std::uint32_t value = run.value().of(node.frame().row(rows[i]));
+            const std::uint32_t value = group.value().of(node.frame().row(rows[i]));
             first_cut[i] = static_cast<std::uint32_t>(
                 count_leading(cuts, [value](const Cut& cut) { return cut.limit < value; }));
         }
@@ -37,18 +38,21 @@ class SweepCounter {
         std::size_t i = 0;
         for (std::uint32_t c = 0; c < n_cells; ++c) {
             for (const std::size_t end = i + node.terms().cells[c].rows; i < end; ++i) {
-                cell_of[start_[first_cut[i] + 1]++] = c;
+                std::uint32_t& place = start_[first_cut[i] + 1];
+                cell_of[place] = c;
+                ++place;
                 // With missing values, the last cut sends all the others left.
-                missing_[c] += run.has_missing && first_cut[i] == cuts.size() ? 1 : 0;
+                missing_[c] += group.has_missing && first_cut[i] == cuts.size() ? 1 : 0;
             }
         }
     }
 
     void count(const NodeTable& node, const CutBlock& block, std::int32_t* left) {
-        const CutRun& run = block.runs.front();
+        const CutGroup& group = block.groups.front();
         const std::uint32_t n_cells = node.terms().n_cells;
         const std::uint32_t size = block.end - block.begin;
-        const std::uint32_t* start = &start_[block.begin - run.begin];
+        assert(block.groups.size() == 1 && size <= lanes);
+        const std::uint32_t* start = &start_[block.begin - group.begin];
         for (std::uint32_t c = 0; c < n_cells; ++c) {
             std::fill_n(left + std::size_t{c} * lanes, lanes, running_[c]);
         }
@@ -59,7 +63,7 @@ class SweepCounter {
                 ++running_[cell_of_[i]];
             }
         }
-        for (std::uint32_t c = 0; run.has_missing && c < n_cells; ++c) {
+        for (std::uint32_t c = 0; group.has_missing && c < n_cells; ++c) {
             std::int32_t* counts = left + std::size_t{c} * lanes;
             for (std::uint32_t k = 0; k < size; ++k) {
                 counts[k] += select(block.cuts[block.begin + k].also != 0, missing_[c], 0);

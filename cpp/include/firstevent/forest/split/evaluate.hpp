@@ -36,7 +36,7 @@ class Evaluator {
     /// Rows times blocks between two polls for an interrupt.
     static constexpr std::size_t work_between_polls = 100'000;
 
-    /// Short runs share their blocks. A long one is swept on its own.
+    /// Short groups share their blocks. A long one is swept on its own.
     template <class Counter>
     void evaluate_with(Counter& counter, const NodeTable& node, Candidates& candidates) {
         const std::size_t table_size = std::size_t{node.terms().n_cells} * lanes;
@@ -44,33 +44,33 @@ class Evaluator {
         at_least(gone_, table_size);
         at_least(candidates.statistics, candidates.size() + width);
         at_least(candidates.left_rows, candidates.size() + width);
-        const auto is_long = [](const CutRun& run) {
-            return run.end - run.begin > lanes && !Counter::is_quick_for(run);
+        const auto is_long = [](const CutGroup& group) {
+            return group.end - group.begin > lanes && !Counter::is_quick_for(group);
         };
-        const auto end = candidates.runs.cend();
-        for (auto first = candidates.runs.cbegin(); first != end;) {
+        const auto end = candidates.groups.cend();
+        for (auto first = candidates.groups.cbegin(); first != end;) {
             const auto last = candidates.size() <= lanes ? end : std::find_if(first, end, is_long);
-            if (last != first) evaluate_runs(counter, node, {first, last}, candidates);
+            if (last != first) evaluate_groups(counter, node, {first, last}, candidates);
             if (last == end) break;
             sweep_.start(node, *last, candidates.cuts.data());
-            evaluate_runs(sweep_, node, {last, 1}, candidates);
+            evaluate_groups(sweep_, node, {last, 1}, candidates);
             first = last + 1;
         }
     }
 
-    /// It writes results for up to `width` cuts after those of `runs`.
+    /// It writes results for up to `width` cuts after those of `groups`.
     template <class Counter>
-    void evaluate_runs(Counter& counter, const NodeTable& node, std::span<const CutRun> runs,
-                       Candidates& candidates) {
-        const std::uint32_t all = runs.back().end;
-        auto first = runs.begin();
+    void evaluate_groups(Counter& counter, const NodeTable& node, std::span<const CutGroup> groups,
+                         Candidates& candidates) {
+        const std::uint32_t all = groups.back().end;
+        auto first = groups.begin();
         for (std::uint32_t begin = first->begin; begin < all; begin += lanes) {
             const std::uint32_t end = std::min(begin + lanes, all);
             while (first->end <= begin) ++first;
-            auto last = runs.end();
+            auto last = groups.end();
             if (end < all) {
-                last =
-                    std::find_if(first, last, [&](const CutRun& run) { return run.begin >= end; });
+                last = std::find_if(first, last,
+                                    [&](const CutGroup& group) { return group.begin >= end; });
             }
             counter.count(node, {{first, last}, candidates.cuts.data(), begin, end}, left_.data());
             for (std::uint32_t i = begin; i < end; i += width) {

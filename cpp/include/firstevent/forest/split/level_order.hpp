@@ -20,7 +20,10 @@ FIRSTEVENT_SHARED std::uint32_t ordering_cause(const Scoring& scoring, const Nod
     std::uint32_t chosen = 0;
     std::uint32_t seen = 0;
     for (std::uint32_t k = 0; k < scoring.n_causes; ++k) {
-        if (scoring.weights[k] * node.of_cause(k).rows > 0 && stream.below(++seen) == 0) chosen = k;
+        if (scoring.weights[k] * node.of_cause(k).rows > 0) {
+            ++seen;
+            if (stream.below(seen) == 0) chosen = k;
+        }
     }
     return chosen;
 }
@@ -39,7 +42,10 @@ FIRSTEVENT_SHARED void score_cells(const Scoring& scoring, const NodeTerms& node
         double so_far = 0;
         std::uint32_t t = node.of_cause(k).begin;
         for (std::uint32_t c = 0; c < node.n_cells; ++c) {
-            while (t < end && node.terms[t].first_cell <= c) so_far += node.terms[t++].hazard;
+            while (t < end && node.terms[t].first_cell <= c) {
+                so_far += node.terms[t].hazard;
+                ++t;
+            }
             const bool own = scoring.event_of(node.cells[c].code) == k + 1;
             const double expected = own || scoring.leaves(node.cells[c].code) != 0 ? so_far : whole;
             scores[c] += static_cast<std::int64_t>(weight * ((own ? 1.0 : 0.0) - expected));

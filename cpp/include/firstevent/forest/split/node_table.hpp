@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -11,6 +12,12 @@
 
 namespace firstevent::detail {
 
+inline std::size_t rows_in(std::span<const Cell> cells) {
+    std::size_t rows = 0;
+    for (const Cell& cell : cells) rows += static_cast<std::size_t>(cell.rows);
+    return rows;
+}
+
 /// The rows, cells and terms of the node in hand.
 class NodeTable {
   public:
@@ -20,6 +27,8 @@ class NodeTable {
     /// Takes up a node, whose `rows` are rows of `frame` in the order of its `cells`.
     void load(const RowFrame& frame, std::span<const std::uint32_t> rows,
               std::span<const Cell> cells) {
+        assert(rows_in(cells) == rows.size());
+        assert(cells.size() <= terms_.size());
         frame_ = frame;
         rows_ = rows;
         node_ = {cells.data(), terms_.data(), ranges_.data(),

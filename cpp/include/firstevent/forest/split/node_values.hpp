@@ -74,7 +74,10 @@ class NodeValues {
         const std::uint32_t n_words = words_for(column.size + 1);
         std::uint32_t* found = at_least(found_, column.size + 1);
         std::size_t n = 0;
-        const auto note = [&](std::uint32_t bin) { found[n++] = bin; };
+        const auto note = [&](std::uint32_t bin) {
+            found[n] = bin;
+            ++n;
+        };
         if (field.narrow()) {
             ByteSet present = bytes_present(frame, field, rows, column.possible());
             drain_bits(present, note);
@@ -110,7 +113,8 @@ class NodeValues {
         const std::uint32_t* row = node.rows().data();
         for (std::uint32_t c = 0; c < node.terms().n_cells; ++c) {
             for (std::int32_t i = 0; i < node.terms().cells[c].rows; ++i) {
-                Level& level = levels[field.read(node.frame().row(*row++))];
+                Level& level = levels[field.read(node.frame().row(*row))];
+                ++row;
                 level.sum += scores[c];
                 ++level.rows;
             }

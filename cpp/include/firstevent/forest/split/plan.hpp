@@ -83,8 +83,8 @@ struct GrowthPlan {
         const std::vector<double> weight = data->weights.relative();
         std::vector<double> events(times.size());
         for (std::size_t i = 0; i < data->size(); ++i) {
-            const Mark mark = data->outcomes[i].mark;
-            if (!mark.censored()) events[mark.slot()] += weight.empty() ? 1 : weight[i];
+            const PackedEvent event = data->outcomes[i].event;
+            if (!event.censored()) events[event.slot()] += weight.empty() ? 1 : weight[i];
         }
         std::vector<double> starts{times.front()};
         for (const std::size_t slot : even_groups(events, options.split_times)) {
@@ -106,8 +106,8 @@ struct GrowthPlan {
                 line.start[interval == intervals ? line.steps()
                                                  : times_before(line.times, starts[interval])];
             for (; begin < end; ++begin) {
-                const Mark mark = data->outcomes[begin].mark;
-                by_event[mark.censored() ? 0 : mark.cause() + 1].push_back(begin);
+                const PackedEvent event = data->outcomes[begin].event;
+                by_event[event.censored() ? 0 : event.cause() + 1].push_back(begin);
             }
             for (std::uint32_t event = 0; event < by_event.size(); ++event) {
                 if (by_event[event].empty()) continue;

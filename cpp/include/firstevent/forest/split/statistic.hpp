@@ -105,8 +105,9 @@ FIRSTEVENT_SHARED bool build_terms(const Scoring& scoring, const NodeTerms& node
         const double hazard = static_cast<double>(cell.rows) / y;
         const double spread = select(observed > 1, y - cell.rows, 0);
         const double pairs = static_cast<double>(y) * select(y > 1, y - 1, 1);
-        node.terms[range.end++] = {static_cast<double>(y), hazard, hazard * spread / pairs, c,
-                                   first_cell};
+        node.terms[range.end] = {static_cast<double>(y), hazard, hazard * spread / pairs, c,
+                                 first_cell};
+        ++range.end;
         range.rows += cell.rows;
     }
     bool informative = false;
@@ -179,7 +180,10 @@ FIRSTEVENT_SHARED void score_splits(const Scoring& scoring, const NodeTerms& nod
         const double w = scoring.weights[k];
         if (w == 0) continue;
         Int events{};
-        for (auto& part : parts) part.expected = part.v = Real{};
+        for (auto& part : parts) {
+            part.expected = Real{};
+            part.v = Real{};
+        }
         for (std::uint32_t t = node.of_cause(k).begin; t < node.of_cause(k).end; ++t) {
             const Term& term = node.terms[t];
             memcpy(&count, gone + term.first_cell * stride, sizeof count);
