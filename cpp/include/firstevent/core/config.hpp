@@ -15,6 +15,13 @@
 #define FIRSTEVENT_SHARED inline
 #endif
 
+// Marks an inline function that is not worth a copy at each call.
+#ifdef __GNUC__
+#define FIRSTEVENT_SELDOM __attribute__((noinline)) inline
+#else
+#define FIRSTEVENT_SELDOM inline
+#endif
+
 // Defined where the compiler can build AVX2 functions in a portable binary.
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(__CUDACC__)
 #define FIRSTEVENT_HAS_AVX2

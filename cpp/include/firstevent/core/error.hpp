@@ -2,11 +2,15 @@
 
 #include <cmath>
 #include <cstddef>
+#include <initializer_list>
+#include <ostream>
 #include <span>
 #include <sstream>
 #include <stdexcept>
 #include <string>
 #include <string_view>
+
+#include "firstevent/core/config.hpp"
 
 namespace firstevent {
 
@@ -18,16 +22,44 @@ class InputError : public std::invalid_argument {
 
 namespace detail {
 
+/// A reference to anything that a stream can print. Hundreds of messages then share one function,
+/// which saves much time in compiling.
+class MessagePart {
+  public:
+    MessagePart(const char* text)
+        : value_(text),
+          print_([](std::ostream& out, const void* p) { out << static_cast<const char*>(p); }) {}
+
+    template <class T>
+    MessagePart(const T& value)
+        : value_(&value),
+          print_([](std::ostream& out, const void* p) { out << *static_cast<const T*>(p); }) {}
+
+    void print(std::ostream& out) const { print_(out, value_); }
+
+  private:
+    const void* value_;
+    void (*print_)(std::ostream&, const void*);
+};
+
+FIRSTEVENT_SELDOM std::string joined(std::initializer_list<MessagePart> parts) {
+    std::ostringstream out;
+    for (const MessagePart& part : parts) part.print(out);
+    return out.str();
+}
+
+[[noreturn]] FIRSTEVENT_SELDOM void refuse(std::initializer_list<MessagePart> parts) {
+    throw InputError(joined(parts));
+}
+
 template <class... Parts>
 std::string message(const Parts&... parts) {
-    std::ostringstream out;
-    (out << ... << parts);
-    return out.str();
+    return joined({parts...});
 }
 
 template <class... Parts>
 void require(bool holds, const Parts&... parts) {
-    if (!holds) throw InputError(message(parts...));
+    if (!holds) refuse({parts...});
 }
 
 /// The items of a range, separated by commas.
