@@ -48,7 +48,7 @@ lint: .venv/installed .venv/group-lint
 # GoogleTest, Google Benchmark and Clang's omp.h (Debian: libomp-dev).
 tidy: .venv/group-build .venv/group-lint
 	@mkdir -p build
-	@printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' $(filter %.cpp,$(CXX_FILES)) \
+	@printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' $(filter-out %/released/main.cpp,$(filter %.cpp,$(CXX_FILES))) \
 		| sed '/same_forest/i #define main same_forest_main' >build/all.cpp
 	$(BIN)/clang-tidy --quiet --config-file=.clang-tidy build/all.cpp -- -std=c++20 -fopenmp \
 		-Wall -Wextra -I. -Icpp/include -Icpp/cuda -Itests/cpp \

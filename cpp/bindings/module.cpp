@@ -1,5 +1,3 @@
-#include <pybind11/stl/filesystem.h>
-
 #include <string>
 #include <string_view>
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "firstevent/firstevent.hpp"
+#include "firstevent/forest.hpp"
 //
 #include "../cpp/cohort.hpp"
 
