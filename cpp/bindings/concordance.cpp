@@ -6,28 +6,32 @@ namespace firstevent::bindings {
 namespace {
 
 void bind_indices(py::module_& m) {
-    m.def("concordance_index_cr", [](const OutcomeArrays& y, const Doubles& risk, int cause) {
-        return released([&] { return concordance_index_cr(view(y), view(risk), cause); });
-    });
-    m.def("stratified_concordance", [](const OutcomeArrays& y, const Doubles& risk, int cause,
-                                       const RowArrays& rows, const MaybeInts& strata) {
-        return released([&] {
-            return stratified_concordance(view(y), view(risk), cause, view(rows), view(strata));
+    Scope(m).def(
+        "concordance_index_cr", [](const OutcomeArrays& y, const Doubles& risk, int cause) {
+            return released([&] { return concordance_index_cr(view(y), view(risk), cause); });
         });
-    });
-    m.def("concordance_index_uno_cr", [](const OutcomeArrays& y, const Doubles& risk, int cause,
-                                         const Doubles& weights, std::size_t threads) {
-        return released([&] {
-            return concordance_index_uno_cr(view(y), view(risk), cause, view(weights), threads);
+    Scope(m).def(
+        "stratified_concordance", [](const OutcomeArrays& y, const Doubles& risk, int cause,
+                                     const RowArrays& rows, const MaybeInts& strata) {
+            return released([&] {
+                return stratified_concordance(view(y), view(risk), cause, view(rows), view(strata));
+            });
         });
-    });
-    m.def("concordance_error", [](const OutcomeArrays& y, const Matrix& risk, const Ints& causes,
-                                  const MaybeDoubles& weights, bool by_pairs, std::size_t threads) {
-        return to_numpy(released([&] {
-            return concordance_error(view(y), view(risk), view(causes), view(weights), by_pairs,
-                                     threads);
-        }));
-    });
+    Scope(m).def(
+        "concordance_index_uno_cr", [](const OutcomeArrays& y, const Doubles& risk, int cause,
+                                       const Doubles& weights, std::size_t threads) {
+            return released([&] {
+                return concordance_index_uno_cr(view(y), view(risk), cause, view(weights), threads);
+            });
+        });
+    Scope(m).def("concordance_error",
+                 [](const OutcomeArrays& y, const Matrix& risk, const Ints& causes,
+                    const MaybeDoubles& weights, bool by_pairs, std::size_t threads) {
+                     return to_numpy(released([&] {
+                         return concordance_error(view(y), view(risk), view(causes), view(weights),
+                                                  by_pairs, threads);
+                     }));
+                 });
 }
 
 template <class Job>
@@ -66,38 +70,42 @@ void bind_concordance_options(py::module_& m) {
 }
 
 void bind_inference(py::module_& m) {
-    m.def("concordance", [](const OutcomeArrays& y, const Doubles& risk,
-                            const ConcordanceOptions& options, const RowArrays& rows) {
+    Scope(m).def("concordance", [](const OutcomeArrays& y, const Doubles& risk,
+                                   const ConcordanceOptions& options, const RowArrays& rows) {
         return concordance_of(
             [&] { return concordance(view(y), view(risk), options, view(rows)); });
     });
-    m.def("concordance_difference", [](const OutcomeArrays& y, const Doubles& a, const Doubles& b,
-                                       const ConcordanceOptions& options, const RowArrays& rows) {
-        return concordance_of(
-            [&] { return concordance_difference(view(y), view(a), view(b), options, view(rows)); });
-    });
-    m.def("concordance_td", [](const OutcomeArrays& y, const Matrix& curves, const Doubles& times,
-                               CurveKind kind, const ConcordanceOptions& options,
-                               const RowArrays& rows) {
+    Scope(m).def(
+        "concordance_difference", [](const OutcomeArrays& y, const Doubles& a, const Doubles& b,
+                                     const ConcordanceOptions& options, const RowArrays& rows) {
+            return concordance_of([&] {
+                return concordance_difference(view(y), view(a), view(b), options, view(rows));
+            });
+        });
+    Scope(m).def("concordance_td", [](const OutcomeArrays& y, const Matrix& curves,
+                                      const Doubles& times, CurveKind kind,
+                                      const ConcordanceOptions& options, const RowArrays& rows) {
         return concordance_of([&] {
             return concordance_td(view(y), view(curves), view(times), kind, options, view(rows));
         });
     });
-    m.def("concordance_index_ci", [](const OutcomeArrays& y, const Doubles& risk,
-                                     const UnoInferenceOptions& options) {
+    Scope(m).def("concordance_index_ci", [](const OutcomeArrays& y, const Doubles& risk,
+                                            const UnoInferenceOptions& options) {
         return concordance_of([&] { return concordance_index_ci(view(y), view(risk), options); });
     });
-    m.def("concordance_index_delta_ci", [](const OutcomeArrays& y, const Doubles& a,
-                                           const Doubles& b, const UnoInferenceOptions& options) {
-        return concordance_of(
-            [&] { return concordance_index_delta_ci(view(y), view(a), view(b), options); });
-    });
-    m.def("interval_concordance", [](const Doubles& left, const Doubles& right, const Doubles& risk,
-                                     double level, std::size_t threads) {
-        return concordance_of([&] {
-            return interval_concordance({view(left), view(right)}, view(risk), level, threads);
+    Scope(m).def(
+        "concordance_index_delta_ci", [](const OutcomeArrays& y, const Doubles& a, const Doubles& b,
+                                         const UnoInferenceOptions& options) {
+            return concordance_of(
+                [&] { return concordance_index_delta_ci(view(y), view(a), view(b), options); });
         });
-    });
+    Scope(m).def(
+        "interval_concordance", [](const Doubles& left, const Doubles& right, const Doubles& risk,
+                                   double level, std::size_t threads) {
+            return concordance_of([&] {
+                return interval_concordance({view(left), view(right)}, view(risk), level, threads);
+            });
+        });
 }
 
 }  // namespace

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "define.hpp"
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/estimate.hpp"
 #include "firstevent/core/findings.hpp"
@@ -19,7 +20,6 @@
 // Conversions between NumPy and the library's views and results.
 namespace firstevent::bindings {
 
-namespace py = pybind11;
 using py::literals::operator""_a;  // NOLINT(misc-unused-using-decls)
 
 template <class T>

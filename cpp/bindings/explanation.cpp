@@ -8,10 +8,11 @@ void bind_explanation(py::module_& m) {
         .value("none", TimeAggregate::none)
         .value("sum", TimeAggregate::sum)
         .value("trapezoid", TimeAggregate::trapezoid);
-    m.def("importance", [](const Forest& forest,
-                           const std::optional<std::pair<Matrix, OutcomeArrays>>& held_out,
-                           const MaybeDoubles& weight, const std::vector<int>& causes, bool use_uno,
-                           std::size_t n_repeats, std::uint64_t seed, std::size_t threads) {
+    Scope(m).def("importance", [](const Forest& forest,
+                                  const std::optional<std::pair<Matrix, OutcomeArrays>>& held_out,
+                                  const MaybeDoubles& weight, const std::vector<int>& causes,
+                                  bool use_uno, std::size_t n_repeats, std::uint64_t seed,
+                                  std::size_t threads) {
         const ImportanceOptions options{causes, use_uno, n_repeats, seed, threads, view(weight)};
         const Importance r = released([&] {
             if (!held_out) return oob_importance(forest, options);
@@ -20,7 +21,7 @@ void bind_explanation(py::module_& m) {
         });
         return py::make_tuple(r.causes, to_numpy(r.by_cause), to_numpy(r.composite));
     });
-    m.def("minimal_depth", [](const Forest& forest) {
+    Scope(m).def("minimal_depth", [](const Forest& forest) {
         const MinimalDepth r = released([&] { return minimal_depth(forest); });
         return py::dict("mean"_a = to_numpy(r.mean),
                         "lower_quartile"_a = to_numpy(r.lower_quartile),
@@ -28,15 +29,15 @@ void bind_explanation(py::module_& m) {
                         "share_of_trees"_a = to_numpy(r.share_of_trees),
                         "forest"_a = r.forest_threshold, "tree"_a = r.tree_threshold);
     });
-    m.def("shap_values", [](const Forest& forest, const Matrix& x, const Doubles& times,
-                            TimeAggregate aggregate, std::size_t threads) {
+    Scope(m).def("shap_values", [](const Forest& forest, const Matrix& x, const Doubles& times,
+                                   TimeAggregate aggregate, std::size_t threads) {
         ShapValues r =
             released([&] { return shap_values(forest, view(x), view(times), aggregate, threads); });
         return py::make_tuple(to_numpy(std::move(r.values)), to_numpy(std::move(r.base)));
     });
-    m.def("partial_dependence", [](const Forest& forest, const Matrix& x, std::size_t feature,
-                                   const Doubles& values, const Doubles& times,
-                                   std::size_t threads) {
+    Scope(m).def("partial_dependence", [](const Forest& forest, const Matrix& x,
+                                          std::size_t feature, const Doubles& values,
+                                          const Doubles& times, std::size_t threads) {
         return to_numpy(released([&] {
             return partial_dependence(forest, view(x), feature, view(values), view(times), threads);
         }));

@@ -78,25 +78,26 @@ void bind_fit(py::module_& m) {
         .def(py::init([](std::size_t threads, const py::object& show, bool cuda) {
             return Execution{threads, to_progress(show), cuda ? Device::cuda : Device::cpu};
         }));
-    m.def("drawable_rows", [](const Doubles& weight, bool format_one) {
+    Scope(m).def("drawable_rows", [](const Doubles& weight, bool format_one) {
         const std::span<const double> values = view(weight);
         detail::check_weights(values, values.size(), "sample_weight");
         const detail::SampleWeights weights(to_vector(weight));
         return format_one ? weights.positive(values.size()) : weights.capacity(values.size());
     });
-    m.def("tune_forest",
-          [](const ForestArrays& arrays, const ForestOptions& options, const Execution& execution) {
-              const TunedForest t =
-                  released([&] { return tune_forest(arrays.data(), options, execution); });
-              return py::make_tuple(t.forest, t.best, t.candidates, to_numpy(t.scores),
-                                    to_numpy(t.times));
-          });
+    Scope(m).def("tune_forest", [](const ForestArrays& arrays, const ForestOptions& options,
+                                   const Execution& execution) {
+        const TunedForest t =
+            released([&] { return tune_forest(arrays.data(), options, execution); });
+        return py::make_tuple(t.forest, t.best, t.candidates, to_numpy(t.scores),
+                              to_numpy(t.times));
+    });
 }
 
 /// A forest in the making, whose ranges of trees may be grown in other processes.
 void bind_planting(py::module_& m) {
     using detail::ForestParts;
-    py::class_<ForestParts>(m, "Planting")
+    py::class_<ForestParts> planting(m, "Planting");
+    planting
         .def(py::init([](const ForestArrays& arrays, const ForestOptions& options,
                          const Forest* earlier, std::size_t threads) {
             return released([&] {
@@ -106,8 +107,23 @@ void bind_planting(py::module_& m) {
                 return parts;
             });
         }))
-        .def_property_readonly("n_grown",
-                               [](const ForestParts& parts) { return parts.trees.size(); })
+        .def(py::pickle(
+            [](const ForestParts& parts) {  // a worker needs the data, and none of the trees
+                const ForestParts bare{parts.options, parts.schema, parts.training, {}};
+                return py::bytes(released([&] {
+                    return detail::pack_sections({{"forest", detail::encode_forest(bare, true)}});
+                }));
+            },
+            [](const py::bytes& state) {
+                const std::string_view bytes = state;
+                ForestParts parts = released([&] {
+                    return detail::decode_forest(detail::unpack_sections(bytes)["forest"]);
+                });
+                detail::require_intact(parts.training != nullptr, "it has no training rows");
+                return parts;
+            }));
+    Scope(planting)
+        .def_property("n_grown", [](const ForestParts& parts) { return parts.trees.size(); })
         .def("complete",
              [](const ForestParts& parts, const Execution& execution) {
                  return released([&] { return detail::complete(parts, execution); });
@@ -124,28 +140,12 @@ void bind_planting(py::module_& m) {
                      return out.take();
                  }));
              })
-        .def("join",
-             [](ForestParts& parts, const py::bytes& range) {
-                 detail::ByteReader in{std::string_view(range)};
-                 detail::join_trees(parts, released([&] {
-                                        return detail::read_trees(in, parts.options, *parts.schema);
-                                    }));
-             })
-        .def(py::pickle(
-            [](const ForestParts& parts) {  // a worker needs the data, and none of the trees
-                const ForestParts bare{parts.options, parts.schema, parts.training, {}};
-                return py::bytes(released([&] {
-                    return detail::pack_sections({{"forest", detail::encode_forest(bare, true)}});
-                }));
-            },
-            [](const py::bytes& state) {
-                const std::string_view bytes = state;
-                ForestParts parts = released([&] {
-                    return detail::decode_forest(detail::unpack_sections(bytes)["forest"]);
-                });
-                detail::require_intact(parts.training != nullptr, "it has no training rows");
-                return parts;
-            }));
+        .def("join", [](ForestParts& parts, const py::bytes& range) {
+            detail::ByteReader in{std::string_view(range)};
+            detail::join_trees(parts, released([&] {
+                                   return detail::read_trees(in, parts.options, *parts.schema);
+                               }));
+        });
 }
 
 }  // namespace

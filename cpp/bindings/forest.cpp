@@ -8,31 +8,33 @@
 namespace firstevent::bindings {
 namespace {
 
-template <auto Predict>
-auto predict_at_times(const Forest& forest, const Matrix& x, const Doubles& times,
-                      std::size_t threads) {
-    return to_numpy(released([&] { return Predict(forest, view(x), view(times), threads); }));
-}
+using CurvesAtTimes = Array<3> (*)(const Forest&, MatrixView, std::span<const double>, std::size_t);
+
+template <CurvesAtTimes Predict>
+constexpr auto predict_at_times =
+    [](const Forest& f, const Matrix& x, const Doubles& times, std::size_t threads) {
+        return to_numpy(released([&] { return Predict(f, view(x), view(times), threads); }));
+    };
 
 template <class Job>
 auto score_with(Job job) {
     return to_numpy(released(job).by_cause);
 }
 
-void bind_description(py::class_<Forest>& forest) {
-    forest.def_property_readonly("options", [](const Forest& f) { return f.options(); })
-        .def_property_readonly("causes", &Forest::causes)
-        .def_property_readonly("times", [](const Forest& f) { return to_numpy(f.times()); })
-        .def_property_readonly("format", [](const Forest& f) { return f.parts().schema->format; })
-        .def_property_readonly("n_leaves", &Forest::n_leaves)
-        .def_property_readonly("censoring", [](const Forest& f) { return f.censoring(); })
-        .def_property_readonly("features",
-                               [](const Forest& f) {
-                                   py::list pairs;
-                                   for (const auto& [name, levels] : f.features())
-                                       pairs.append(py::make_tuple(name, levels));
-                                   return pairs;
-                               })
+void bind_description(Scope& forest) {
+    forest.def_property("options", [](const Forest& f) { return f.options(); })
+        .def_property("causes", [](const Forest& f) { return f.causes(); })
+        .def_property("times", [](const Forest& f) { return to_numpy(f.times()); })
+        .def_property("format", [](const Forest& f) { return f.parts().schema->format; })
+        .def_property("n_leaves", [](const Forest& f) { return f.n_leaves(); })
+        .def_property("censoring", [](const Forest& f) { return f.censoring(); })
+        .def_property("features",
+                      [](const Forest& f) {
+                          py::list pairs;
+                          for (const auto& [name, levels] : f.features())
+                              pairs.append(py::make_tuple(name, levels));
+                          return pairs;
+                      })
         .def("encode",
              [](const Forest& f, bool training_data) {
                  return py::bytes(
@@ -44,10 +46,14 @@ void bind_description(py::class_<Forest>& forest) {
         });
 }
 
-void bind_prediction(py::class_<Forest>& forest) {
-    forest.def("predict_cif", &predict_at_times<predict_cif>)
-        .def("predict_chf", &predict_at_times<predict_chf>)
-        .def("predict_survival", &predict_at_times<predict_survival>)
+void bind_prediction(Scope& forest) {
+    forest.def("predict_cif", predict_at_times<predict_cif>)
+        .def("predict_chf", predict_at_times<predict_chf>)
+        .def("predict_survival",
+             [](const Forest& f, const Matrix& x, const Doubles& times, std::size_t threads) {
+                 return to_numpy(
+                     released([&] { return predict_survival(f, view(x), view(times), threads); }));
+             })
         .def("predict_cumulative_incidence",
              [](const Forest& f, const Matrix& x, const Doubles& times, int cause,
                 std::size_t threads) {
@@ -73,7 +79,7 @@ void bind_prediction(py::class_<Forest>& forest) {
         });
 }
 
-void bind_errors(py::class_<Forest>& forest) {
+void bind_errors(Scope& forest) {
     forest
         .def("concordance",
              [](const Forest& f, const Matrix& x, const OutcomeArrays& y,
@@ -101,7 +107,7 @@ void bind_errors(py::class_<Forest>& forest) {
 }  // namespace
 
 void bind_forest(py::module_& m) {
-    py::class_<Forest> forest(m, "Forest");
+    Scope forest(py::class_<Forest>(m, "Forest"));
     bind_description(forest);
     bind_prediction(forest);
     bind_errors(forest);

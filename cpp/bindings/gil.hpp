@@ -1,10 +1,10 @@
 #pragma once
 
+#include <pybind11/pybind11.h>
+
 #include <chrono>
 #include <thread>
 #include <utility>
-
-#include "pybind.hpp"
 
 // Giving up the GIL and taking it back, also while Python shuts down.
 //

@@ -1,3 +1,5 @@
+#include <pybind11/stl/filesystem.h>
+
 #include <string>
 #include <string_view>
 
@@ -9,6 +11,17 @@
 
 namespace firstevent::bindings {
 
+Scope& Scope::add(const char* name, py::object (*body)(const py::args&), Kind kind) {
+    py::object function = py::cpp_function(body, py::name(name), py::scope(scope_));
+    if (kind == Kind::property)
+        function = py::module_::import("builtins").attr("property")(function);
+    if (kind == Kind::method) {
+        function = py::reinterpret_steal<py::object>(PyInstanceMethod_New(function.ptr()));
+    }
+    scope_.attr(name) = function;
+    return *this;
+}
+
 void warn_of(const Findings& findings) {
     for (const Finding& finding : findings) {
         py::module_::import("firstevent._warn")
@@ -18,17 +31,17 @@ void warn_of(const Findings& findings) {
 }
 
 void bind_core(py::module_& m) {
-    m.def("default_threads", [] { return detail::thread_count(0); });
+    Scope(m).def("default_threads", [] { return detail::thread_count(0); });
 #ifdef _OPENMP
-    m.def("has_openmp", [] { return true; });
+    Scope(m).def("has_openmp", [] { return true; });
 #else
-    m.def("has_openmp", [] { return false; });
+    Scope(m).def("has_openmp", [] { return false; });
 #endif
-    m.def("control_group_limits", [](const std::string& root) {
+    Scope(m).def("control_group_limits", [](const std::string& root) {
         const detail::ControlGroups groups(root);
         return std::pair(groups.memory(), groups.cpus());
     });
-    m.def("replace_file", [](const std::filesystem::path& path, const py::bytes& content) {
+    Scope(m).def("replace_file", [](const std::filesystem::path& path, const py::bytes& content) {
         const std::string_view bytes = content;
         return released([&]() -> std::optional<std::pair<int, std::string>> {
             try {
@@ -41,22 +54,26 @@ void bind_core(py::module_& m) {
             }
         });
     });
-    m.def("use_vector_instructions", [](bool wanted) {
+    Scope(m).def("use_vector_instructions", [](bool wanted) {
         detail::instruction_set() =
             wanted ? detail::best_instruction_set() : detail::InstructionSet::portable;
         return detail::instruction_set() != detail::InstructionSet::portable;
     });
-    m.def("check_outcome_values",
-          [](const OutcomeArrays& y) { return detail::check_outcome_values(view(y)); });
+    Scope(m).def("check_outcome_values",
+                 [](const OutcomeArrays& y) { return detail::check_outcome_values(view(y)); });
     m.attr("max_rows") = max_rows;
     m.attr("max_columns") = max_columns;
-    m.def("check_fits_in_memory", &detail::check_fits_in_memory<2>);
-    m.def("cause_index",
-          [](const Ints& causes, int cause) { return detail::cause_index(view(causes), cause); });
-    m.def("pack_sections", [](const detail::Sections& sections) {
+    Scope(m).def("check_fits_in_memory", [](const std::array<std::size_t, 2>& shape,
+                                            const std::string& what, const std::string& advice) {
+        detail::check_fits_in_memory(shape, what, advice);
+    });
+    Scope(m).def("cause_index", [](const Ints& causes, int cause) {
+        return detail::cause_index(view(causes), cause);
+    });
+    Scope(m).def("pack_sections", [](const detail::Sections& sections) {
         return py::bytes(released([&] { return detail::pack_sections(sections); }));
     });
-    m.def("unpack_sections", [](const py::bytes& file) {
+    Scope(m).def("unpack_sections", [](const py::bytes& file) {
         const std::string_view bytes = file;
         py::dict sections;
         for (const auto& [name, content] :

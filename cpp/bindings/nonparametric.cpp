@@ -9,10 +9,11 @@ namespace firstevent::bindings {
 namespace {
 
 void bind_censoring(py::module_& m) {
-    py::class_<CensoringModel>(m, "CensoringModel")
-        .def(py::init([](const Doubles& times, const Doubles& values, double gmin, double ess) {
-            return CensoringModel(to_vector(times), to_vector(values), gmin, ess);
-        }))
+    py::class_<CensoringModel> model(m, "CensoringModel");
+    model.def(py::init([](const Doubles& times, const Doubles& values, double gmin, double ess) {
+        return CensoringModel(to_vector(times), to_vector(values), gmin, ess);
+    }));
+    Scope(model)
         .def_static(
             "fit",
             [](const OutcomeArrays& y, const MaybeDoubles& weight, std::optional<double> gmin,
@@ -22,11 +23,10 @@ void bind_censoring(py::module_& m) {
                                           view(weight));
                 });
             })
-        .def_property_readonly("times", [](const CensoringModel& g) { return to_numpy(g.times()); })
-        .def_property_readonly("values",
-                               [](const CensoringModel& g) { return to_numpy(g.values()); })
-        .def_property_readonly("gmin", &CensoringModel::gmin)
-        .def_property_readonly("ess", &CensoringModel::ess)
+        .def_property("times", [](const CensoringModel& g) { return to_numpy(g.times()); })
+        .def_property("values", [](const CensoringModel& g) { return to_numpy(g.values()); })
+        .def_property("gmin", [](const CensoringModel& g) { return g.gmin(); })
+        .def_property("ess", [](const CensoringModel& g) { return g.ess(); })
         .def("survival",
              [](const CensoringModel& g, const Doubles& times) {
                  detail::check_query_times(view(times), "t");
@@ -97,9 +97,9 @@ py::tuple to_tuple(GroupIncidence group) {
 }
 
 void bind_incidence(py::module_& m) {
-    m.def("cumulative_incidence", [](const OutcomeArrays& y, const RowArrays& rows,
-                                     const MaybeInts& group, const std::vector<int>& causes,
-                                     bool robust_se) {
+    Scope(m).def("cumulative_incidence", [](const OutcomeArrays& y, const RowArrays& rows,
+                                            const MaybeInts& group, const std::vector<int>& causes,
+                                            bool robust_se) {
         IncidenceFit fit = released([&] {
             return cumulative_incidence(view(y), view(rows), view(group), causes, {robust_se});
         });
@@ -109,39 +109,41 @@ void bind_incidence(py::module_& m) {
     });
     // Python reads many curves in one call, and warns once for all. So the readings drop their
     // findings, and this returns them.
-    m.def("incidence_doubts",
-          [](const CurveArrays& arrays, const Doubles& times, const std::string& how, bool tail) {
-              using detail::Reading;
-              const IncidenceCurve curve = to_curve(arrays);
-              detail::check_curve(curve);
-              const Reading unheld = how == "area" ? Reading::area : Reading::interval;
-              const Reading reading = how == "held" ? Reading::held : unheld;
-              return without_gil([&] {
-                  return std::pair(detail::beyond_follow_up(curve, view(times), reading),
-                                   detail::thinly_followed(curve, view(times), reading, tail));
-              });
-          });
-    m.def("evaluate_incidence", [](const CurveArrays& curve, const Doubles& times) {
+    Scope(m).def("incidence_doubts", [](const CurveArrays& arrays, const Doubles& times,
+                                        const std::string& how, bool tail) {
+        using detail::Reading;
+        const IncidenceCurve curve = to_curve(arrays);
+        detail::check_curve(curve);
+        const Reading unheld = how == "area" ? Reading::area : Reading::interval;
+        const Reading reading = how == "held" ? Reading::held : unheld;
+        return without_gil([&] {
+            return std::pair(detail::beyond_follow_up(curve, view(times), reading),
+                             detail::thinly_followed(curve, view(times), reading, tail));
+        });
+    });
+    Scope(m).def("evaluate_incidence", [](const CurveArrays& curve, const Doubles& times) {
         auto [cif, variance] = evaluate_incidence(to_curve(curve), view(times));
         return py::make_tuple(to_numpy(std::move(cif)), to_numpy(std::move(variance)));
     });
-    m.def("incidence_intervals", [](const CurveArrays& curve, const Doubles& times, double level) {
-        return to_numpy(incidence_intervals(to_curve(curve), view(times), level));
-    });
-    m.def("restricted_mean_time_lost",
-          [](const CurveArrays& arrays, const Doubles& tau, double level) {
-              const IncidenceCurve curve = to_curve(arrays);
-              return to_numpy(
-                  without_gil([&] { return restricted_mean_time_lost(curve, view(tau), level); }));
-          });
-    m.def("number_at_risk", [](const std::pair<Doubles, Doubles>& set, const Doubles& times) {
+    Scope(m).def("incidence_intervals",
+                 [](const CurveArrays& curve, const Doubles& times, double level) {
+                     return to_numpy(incidence_intervals(to_curve(curve), view(times), level));
+                 });
+    Scope(m).def("restricted_mean_time_lost",
+                 [](const CurveArrays& arrays, const Doubles& tau, double level) {
+                     const IncidenceCurve curve = to_curve(arrays);
+                     return to_numpy(without_gil(
+                         [&] { return restricted_mean_time_lost(curve, view(tau), level); }));
+                 });
+    Scope(m).def("number_at_risk", [](const std::pair<Doubles, Doubles>& set,
+                                      const Doubles& times) {
         return to_numpy(number_at_risk({to_vector(set.first), to_vector(set.second)}, view(times)));
     });
 }
 
 void bind_gray(py::module_& m) {
-    m.def("gray_test", [](const OutcomeArrays& y, const Ints& group, const MaybeInts& strata,
-                          int cause, double rho) {
+    Scope(m).def("gray_test", [](const OutcomeArrays& y, const Ints& group, const MaybeInts& strata,
+                                 int cause, double rho) {
         GrayTest test =
             released([&] { return gray_test(view(y), view(group), {cause, rho, view(strata)}); });
         return py::make_tuple(test.statistic, test.pvalue, to_numpy(std::move(test.score)),

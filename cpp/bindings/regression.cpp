@@ -64,19 +64,22 @@ py::dict to_python(const RegressionFit& fit) {
 }
 
 void bind_fine_gray(py::module_& m) {
-    m.def("fit_fine_gray", [](const RegressionArrays& arrays, int cause, std::size_t max_iter,
-                              double gtol, bool robust, std::size_t threads) {
-        const FineGrayModel model = released([&] {
-            return fit_fine_gray(arrays.data(), {cause, {max_iter, gtol}, robust, threads});
+    Scope(m).def(
+        "fit_fine_gray", [](const RegressionArrays& arrays, int cause, std::size_t max_iter,
+                            double gtol, bool robust, std::size_t threads) {
+            const FineGrayModel model = released([&] {
+                return fit_fine_gray(arrays.data(), {cause, {max_iter, gtol}, robust, threads});
+            });
+            return py::make_tuple(to_python(model.fit), to_python(model.hazard));
         });
-        return py::make_tuple(to_python(model.fit), to_python(model.hazard));
-    });
-    m.def("predict_fine_gray", [](const py::dict& hazard, const Matrix& x, const Doubles& times,
-                                  const std::vector<std::string>& names, std::size_t threads) {
-        const HazardModel model = to_hazard(hazard);
-        return to_numpy(released(
-            [&] { return predict_fine_gray(model, view(x), view(times), named(names), threads); }));
-    });
+    Scope(m).def(
+        "predict_fine_gray", [](const py::dict& hazard, const Matrix& x, const Doubles& times,
+                                const std::vector<std::string>& names, std::size_t threads) {
+            const HazardModel model = to_hazard(hazard);
+            return to_numpy(released([&] {
+                return predict_fine_gray(model, view(x), view(times), named(names), threads);
+            }));
+        });
 }
 
 void bind_cox(py::module_& m) {
@@ -91,35 +94,36 @@ void bind_cox(py::module_& m) {
                          std::size_t threads) {
             return CoxOptions{cause, ties, {max_iter, gtol}, robust, threads};
         }));
-    m.def("fit_cox", [](const RegressionArrays& arrays, const CoxOptions& options) {
+    Scope(m).def("fit_cox", [](const RegressionArrays& arrays, const CoxOptions& options) {
         const CoxModel model = released([&] { return fit_cox(arrays.data(), options); });
         py::list hazards;
         for (const HazardModel& hazard : model.hazards) hazards.append(to_python(hazard));
         return py::make_tuple(to_python(model.fit), hazards, model.other_problems);
     });
-    m.def("predict_cox",
-          [](const std::vector<py::dict>& hazards, int cause, const Matrix& x, const Doubles& times,
-             const MaybeInts& strata, const std::vector<std::string>& names, std::size_t threads) {
-              std::vector<HazardModel> models(hazards.size());
-              std::ranges::transform(hazards, models.begin(), to_hazard);
-              return to_numpy(released([&] {
-                  return predict_cox(models, cause, view(x), view(times), view(strata),
-                                     named(names), threads);
-              }));
-          });
-    m.def("schoenfeld_residuals", [](const RegressionArrays& arrays, const Doubles& coef,
-                                     const CoxOptions& options) {
+    Scope(m).def("predict_cox", [](const std::vector<py::dict>& hazards, int cause, const Matrix& x,
+                                   const Doubles& times, const MaybeInts& strata,
+                                   const std::vector<std::string>& names, std::size_t threads) {
+        std::vector<HazardModel> models(hazards.size());
+        std::ranges::transform(hazards, models.begin(), to_hazard);
+        return to_numpy(released([&] {
+            return predict_cox(models, cause, view(x), view(times), view(strata), named(names),
+                               threads);
+        }));
+    });
+    Scope(m).def("schoenfeld_residuals", [](const RegressionArrays& arrays, const Doubles& coef,
+                                            const CoxOptions& options) {
         const SchoenfeldResiduals r =
             released([&] { return schoenfeld_residuals(arrays.data(), view(coef), options); });
         return py::make_tuple(to_numpy(r.rows), to_numpy(r.times), to_numpy(r.values));
     });
-    m.def("proportional_hazards_test", [](const RegressionArrays& arrays, const Doubles& coef,
-                                          TimeTransform transform, const CoxOptions& options) {
-        const ProportionalHazardsTest test = released([&] {
-            return proportional_hazards_test(arrays.data(), view(coef), transform, options);
+    Scope(m).def(
+        "proportional_hazards_test", [](const RegressionArrays& arrays, const Doubles& coef,
+                                        TimeTransform transform, const CoxOptions& options) {
+            const ProportionalHazardsTest test = released([&] {
+                return proportional_hazards_test(arrays.data(), view(coef), transform, options);
+            });
+            return py::make_tuple(to_numpy(test.chi_square), to_numpy(test.pvalue));
         });
-        return py::make_tuple(to_numpy(test.chi_square), to_numpy(test.pvalue));
-    });
 }
 
 void bind_penalized(py::module_& m) {
@@ -133,19 +137,19 @@ void bind_penalized(py::module_& m) {
         .def(py::init<int, Penalty, double, std::optional<double>, std::size_t, double,
                       std::vector<double>, bool, std::size_t, std::uint64_t, std::size_t, double,
                       std::size_t, bool>());
-    m.def("fit_penalized_fine_gray",
-          [](const RegressionArrays& arrays, const PenalizedOptions& options) {
-              const PenalizedPath p =
-                  released([&] { return fit_penalized_fine_gray(arrays.data(), options); });
-              return py::dict("lambdas"_a = to_numpy(p.lambdas), "coef"_a = to_numpy(p.coef),
-                              "se"_a = to_numpy(p.se), "deviance"_a = to_numpy(p.deviance),
-                              "bic"_a = to_numpy(p.bic), "n_iter"_a = p.n_iter,
-                              "converged"_a = p.converged, "null_deviance"_a = p.null_deviance,
-                              "cv_deviance"_a = to_numpy(p.cv_deviance),
-                              "cv_deviance_se"_a = to_numpy(p.cv_deviance_se),
-                              "index_1se"_a = p.index_1se, "folds_converged"_a = p.folds_converged,
-                              "selected"_a = p.selected, "hazard"_a = to_python(p.hazard));
-          });
+    Scope(m).def("fit_penalized_fine_gray", [](const RegressionArrays& arrays,
+                                               const PenalizedOptions& options) {
+        const PenalizedPath p =
+            released([&] { return fit_penalized_fine_gray(arrays.data(), options); });
+        return py::dict("lambdas"_a = to_numpy(p.lambdas), "coef"_a = to_numpy(p.coef),
+                        "se"_a = to_numpy(p.se), "deviance"_a = to_numpy(p.deviance),
+                        "bic"_a = to_numpy(p.bic), "n_iter"_a = p.n_iter,
+                        "converged"_a = p.converged, "null_deviance"_a = p.null_deviance,
+                        "cv_deviance"_a = to_numpy(p.cv_deviance),
+                        "cv_deviance_se"_a = to_numpy(p.cv_deviance_se),
+                        "index_1se"_a = p.index_1se, "folds_converged"_a = p.folds_converged,
+                        "selected"_a = p.selected, "hazard"_a = to_python(p.hazard));
+    });
 }
 
 }  // namespace
@@ -156,12 +160,13 @@ void bind_regression(py::module_& m) {
                          const MaybeInts& group, const std::vector<std::string>& names) {
             return RegressionArrays{x, y, rows, group, named(names)};
         }));
-    m.def("linear_predictor",
-          [](const Matrix& x, const Doubles& coef, const std::vector<std::string>& names) {
-              return to_numpy(released(
-                  [&] { return detail::linear_predictor(view(x), view(coef), {}, named(names)); }));
-          });
-    m.def("wald_table", [](const Doubles& values, const Doubles& se, double level) {
+    Scope(m).def("linear_predictor",
+                 [](const Matrix& x, const Doubles& coef, const std::vector<std::string>& names) {
+                     return to_numpy(released([&] {
+                         return detail::linear_predictor(view(x), view(coef), {}, named(names));
+                     }));
+                 });
+    Scope(m).def("wald_table", [](const Doubles& values, const Doubles& se, double level) {
         detail::check_length(view(se).size(), view(values).size(), "se");
         const double z = detail::normal_critical_value(level);
         std::vector<Estimate> table(view(values).size());

@@ -64,24 +64,25 @@ void bind_auc(py::module_& m) {
         .value("survival", Integration::survival);
     py::class_<HorizonOptions>(m, "HorizonOptions")
         .def(py::init<int, Cases, Controls, bool, const CensoringModel*>(), py::keep_alive<1, 6>());
-    m.def("time_dependent_auc", [](const OutcomeArrays& y, const Matrix& risk, const Doubles& times,
-                                   const HorizonOptions& horizon, Integration how, double level,
-                                   const MaybeDoubles& weight, bool robust) {
-        const AucCurve curve = released([&] {
-            return time_dependent_auc(view(y), view(risk), view(times),
-                                      {horizon, how, level, robust}, view(weight));
-        });
-        return with_integral(curve.auc, curve.integrated);
-    });
-    m.def("interval_auc", [](const Doubles& left, const Doubles& right, const Matrix& risk,
-                             const Doubles& times, double level) {
+    Scope(m).def("time_dependent_auc",
+                 [](const OutcomeArrays& y, const Matrix& risk, const Doubles& times,
+                    const HorizonOptions& horizon, Integration how, double level,
+                    const MaybeDoubles& weight, bool robust) {
+                     const AucCurve curve = released([&] {
+                         return time_dependent_auc(view(y), view(risk), view(times),
+                                                   {horizon, how, level, robust}, view(weight));
+                     });
+                     return with_integral(curve.auc, curve.integrated);
+                 });
+    Scope(m).def("interval_auc", [](const Doubles& left, const Doubles& right, const Matrix& risk,
+                                    const Doubles& times, double level) {
         const AucCurve curve = released([&] {
             return interval_auc({view(left), view(right)}, view(risk), view(times), level);
         });
         return with_integral(curve.auc, curve.integrated);
     });
-    m.def("roc_curve", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
-                          const HorizonOptions& options, const MaybeDoubles& weight) {
+    Scope(m).def("roc_curve", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
+                                 const HorizonOptions& options, const MaybeDoubles& weight) {
         const RocCurve roc = released(
             [&] { return roc_curve(view(y), view(risk), horizon, options, view(weight)); });
         return py::make_tuple(to_numpy(roc.tpr), to_numpy(roc.tnr), to_numpy(roc.thresholds));
@@ -89,12 +90,12 @@ void bind_auc(py::module_& m) {
 }
 
 void bind_calibration(py::module_& m) {
-    m.def("pseudo_values", [](const OutcomeArrays& y, const Doubles& times, int cause) {
+    Scope(m).def("pseudo_values", [](const OutcomeArrays& y, const Doubles& times, int cause) {
         return to_numpy(released([&] { return pseudo_values(view(y), view(times), cause); }));
     });
-    m.def("calibration_bins", [](const OutcomeArrays& y, const std::vector<Matrix>& risks,
-                                 const Doubles& times, std::size_t n_bins, int cause,
-                                 double level) {
+    Scope(m).def("calibration_bins", [](const OutcomeArrays& y, const std::vector<Matrix>& risks,
+                                        const Doubles& times, std::size_t n_bins, int cause,
+                                        double level) {
         const auto tables = released([&] {
             detail::Binner binner(n_bins, level);
             std::vector<std::vector<CalibrationPoint>> all;
@@ -112,21 +113,21 @@ void bind_calibration(py::module_& m) {
         for (const auto& points : tables) out.append(to_python(points));
         return out;
     });
-    m.def("calibration_curve", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
-                                  double span, std::size_t n_points, int cause, double level) {
+    Scope(m).def("calibration_curve", [](const OutcomeArrays& y, const Doubles& risk,
+                                         double horizon, double span, std::size_t n_points,
+                                         int cause, double level) {
         return to_python(released([&] {
             return calibration_curve(view(y), view(risk), horizon, span, n_points, {cause, level});
         }));
     });
-    m.def("calibration_summary",
-          [](const OutcomeArrays& y, const Doubles& risk, double horizon, int cause, double level) {
-              const auto [ratio, intercept, slope] = released([&] {
-                  return calibration_summary(view(y), view(risk), horizon, {cause, level});
-              });
-              return to_numpy(std::vector{ratio, intercept, slope});
-          });
-    m.def("net_benefit", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
-                            const Doubles& thresholds, int cause) {
+    Scope(m).def("calibration_summary", [](const OutcomeArrays& y, const Doubles& risk,
+                                           double horizon, int cause, double level) {
+        const auto [ratio, intercept, slope] = released(
+            [&] { return calibration_summary(view(y), view(risk), horizon, {cause, level}); });
+        return to_numpy(std::vector{ratio, intercept, slope});
+    });
+    Scope(m).def("net_benefit", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
+                                   const Doubles& thresholds, int cause) {
         const NetBenefit curve = released(
             [&] { return net_benefit(view(y), view(risk), horizon, view(thresholds), cause); });
         return py::make_tuple(to_numpy(curve.model), to_numpy(curve.treat_all));
@@ -134,12 +135,12 @@ void bind_calibration(py::module_& m) {
 }
 
 void bind_censoring_reach(py::module_& m) {
-    m.def("censoring_until",
-          [](const Doubles& times, const Doubles& values, double gmin, double ess, double end) {
-              return CensoringModel(to_vector(times), to_vector(values), gmin, ess, end);
-          });
-    m.def("censoring_end", [](const CensoringModel& g) { return g.end(); });
-    m.def("censoring_survival", [](const CensoringModel& g, const Doubles& times) {
+    Scope(m).def("censoring_until", [](const Doubles& times, const Doubles& values, double gmin,
+                                       double ess, double end) {
+        return CensoringModel(to_vector(times), to_vector(values), gmin, ess, end);
+    });
+    Scope(m).def("censoring_end", [](const CensoringModel& g) { return g.end(); });
+    Scope(m).def("censoring_survival", [](const CensoringModel& g, const Doubles& times) {
         return to_numpy(released([&] { return g.survival_at(view(times)); }));
     });
 }
@@ -162,16 +163,17 @@ void bind_scores(py::module_& m) {
         .def(py::init<int, bool, bool, const CensoringModel*, bool, std::size_t, std::uint64_t,
                       double, std::size_t, bool>(),
              py::keep_alive<1, 5>());
-    m.def("check_predictions",
-          [](const OutcomeArrays& y, const NamedMatrices& models, const Doubles& times) {
-              detail::check_predictions(view(y), view_all(models), view(times), true);
-          });
-    m.def("score_cr", [](const OutcomeArrays& y, const NamedMatrices& models, const Doubles& times,
-                         const ScoreOptions& options, const MaybeDoubles& weight) {
-        return to_python(released([&] {
-            return score_cr(view(y), view_all(models), view(times), options, view(weight));
-        }));
-    });
+    Scope(m).def("check_predictions",
+                 [](const OutcomeArrays& y, const NamedMatrices& models, const Doubles& times) {
+                     detail::check_predictions(view(y), view_all(models), view(times), true);
+                 });
+    Scope(m).def(
+        "score_cr", [](const OutcomeArrays& y, const NamedMatrices& models, const Doubles& times,
+                       const ScoreOptions& options, const MaybeDoubles& weight) {
+            return to_python(released([&] {
+                return score_cr(view(y), view_all(models), view(times), options, view(weight));
+            }));
+        });
 }
 
 }  // namespace firstevent::bindings
