@@ -137,10 +137,10 @@ void check_fits_in_memory(const std::array<std::size_t, Rank>& shape, std::strin
     if (bytes < 1e7) return;  // not worth the look at the limits
     const double usable = usable_memory();
     if (bytes <= 0.9 * usable) return;
-    throw InputError(message(what, " of shape (", listed(shape), ") would take ", std::setiosflags(std::ios::fixed),
-                             std::setprecision(usable < 1e9 ? 2 : 1), bytes / 1e9,
-                             " GB of memory, and this process may use ", usable / 1e9, " GB; ",
-                             advice));
+    throw InputError(message(
+        what, " of shape (", listed(shape), ") would take ", std::setiosflags(std::ios::fixed),
+        std::setprecision(usable < 1e9 ? 2 : 1), bytes / 1e9,
+        " GB of memory, and this process may use ", usable / 1e9, " GB; ", advice));
 }
 
 }  // namespace detail
