@@ -8,7 +8,7 @@
 
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/unpack.hpp"
-#include "firstevent/regression/follow_up.hpp"
+#include "firstevent/nonparametric/follow_up.hpp"
 #include "firstevent/regression/likelihood.hpp"
 
 namespace firstevent {
