@@ -10,7 +10,7 @@
 
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/same_time.hpp"
-#include "firstevent/regression/risk_sets.hpp"
+#include "firstevent/core/sort.hpp"
 
 namespace firstevent {
 
@@ -33,24 +33,41 @@ struct StratumFollowUp {
 
 namespace detail {
 
+/// Whose hazard is modelled, which decides what becomes of a row after a competing event.
+enum class Hazard : std::uint8_t { cause_specific, subdistribution };
+
+/// A view of one stratum's rows of positive weight, in order of time. Times that differ only by
+/// rounding must have been made equal.
+struct FollowedRows {
+    std::span<const double> time;
+    std::span<const double> entry;   ///< may be empty
+    std::span<const double> weight;  ///< likewise
+    std::span<const int> event;
+    /// Whether a weight is a number of patients. If not, each row counts as one.
+    bool frequencies = false;
+
+    [[nodiscard]] double weight_of(std::size_t i) const { return weight.empty() ? 1 : weight[i]; }
+    /// How many observed patients a row stands for.
+    [[nodiscard]] double heads(std::size_t i) const { return frequencies ? weight_of(i) : 1; }
+};
+
 /// One stratum's numbers at risk at its distinct times.
 class StratumCounts {
   public:
-    StratumCounts(const SortedData& data, std::size_t stratum) : data_(&data) {
-        const std::uint32_t begin = data.stratum_start[stratum];
-        const std::uint32_t end = data.stratum_start[stratum + 1];
-        for (std::uint32_t i = begin; i < end; ++i) {
-            if (i > begin && data.time[i] == times_.back()) continue;
+    explicit StratumCounts(const FollowedRows& data) : data_(data) {
+        const auto end = static_cast<std::uint32_t>(data.time.size());
+        for (std::uint32_t i = 0; i < end; ++i) {
+            if (i > 0 && data.time[i] == times_.back()) continue;
             times_.push_back(data.time[i]);
             start_.push_back(i);
         }
         start_.push_back(end);
         at_risk_.resize(times_.size());
         std::vector<double> heads(times_.size());
-        for (std::uint32_t i = begin; i < end && !data.entry.empty(); ++i) {
+        for (std::uint32_t i = 0; i < end && !data.entry.empty(); ++i) {
             const std::size_t first = count_at_most(times_, data.entry[i]);
             if (first == 0) continue;
-            at_risk_[first - 1] -= data.weight[i];
+            at_risk_[first - 1] -= data.weight_of(i);
             heads[first - 1] -= data.heads(i);
         }
         thin_.resize(times_.size());
@@ -59,7 +76,7 @@ class StratumCounts {
         double most = 0;  // at this time or later
         for (std::size_t step = times_.size(); step-- > 0;) {
             for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
-                weight += data.weight[i];
+                weight += data.weight_of(i);
                 present += data.heads(i);
                 size_ += data.heads(i);
             }
@@ -72,7 +89,8 @@ class StratumCounts {
     }
 
     /// Compares the Aalen-Johansen curve with the one that leaves out the thin risk sets.
-    [[nodiscard]] StratumFollowUp follow_up(int cause, Hazard hazard) const {
+    [[nodiscard]] StratumFollowUp follow_up(int cause,
+                                            Hazard hazard = Hazard::cause_specific) const {
         if (times_.empty()) return {.end = 0};
         // Any row moves a curve by 1 / size, so a few times that is no sign of a thin risk set.
         const double ordinary = std::min(3 / size_, 0.25);
@@ -112,7 +130,7 @@ class StratumCounts {
         double cases = 0;
         double excess = 0;
         for (std::size_t step = 0; step < times_.size(); ++step) {
-            const auto first = data_->event.begin();
+            const auto first = data_.event.begin();
             const auto tied = static_cast<double>(
                 std::count(first + start_[step], first + start_[step + 1], cause));
             cases += tied;
@@ -123,11 +141,11 @@ class StratumCounts {
 
   private:
     void find_gaps(StratumFollowUp& result) const {
-        if (data_->entry.empty()) return;
+        if (data_.entry.empty()) return;
         result.start = HUGE_VAL;  // of the rows that leave at this step or later
         for (std::size_t step = times_.size(); step-- > 0;) {
             for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
-                result.start = std::min(result.start, data_->entry[i]);
+                result.start = std::min(result.start, data_.entry[i]);
             }
             // After a few early entrants, the curve just starts later.
             const bool under_way = start_[step] - start_[0] > 5;
@@ -156,14 +174,14 @@ class StratumCounts {
     [[nodiscard]] Hazards hazards(std::size_t step, int cause) const {
         Hazards sum;
         for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
-            sum.own += data_->event[i] == cause ? data_->weight[i] : 0;
-            sum.any += data_->event[i] != 0 ? data_->weight[i] : 0;
+            sum.own += data_.event[i] == cause ? data_.weight_of(i) : 0;
+            sum.any += data_.event[i] != 0 ? data_.weight_of(i) : 0;
         }
         const double at_risk = std::max(at_risk_[step], sum.any);
         return sum.any > 0 ? Hazards{sum.own / at_risk, sum.any / at_risk} : sum;
     }
 
-    const SortedData* data_;
+    FollowedRows data_;
     std::vector<double> times_;
     std::vector<std::uint32_t> start_;
     std::vector<double> at_risk_;

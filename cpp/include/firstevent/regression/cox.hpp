@@ -69,10 +69,9 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
     });
     detail::report_all(model.fit.findings);
     for (std::size_t s = 0; s < sorted.n_strata(); ++s) {
-        const detail::StratumCounts counts(sorted, s);
+        const detail::StratumCounts counts(sorted.followed(s));
         for (HazardModel& hazard : model.hazards) {
-            hazard.follow_up.push_back(
-                counts.follow_up(hazard.cause, detail::Hazard::cause_specific));
+            hazard.follow_up.push_back(counts.follow_up(hazard.cause));
             if (options.ties == Ties::efron && sorted.tied) {
                 hazard.follow_up.back().tie_excess = counts.efron_excess(hazard.cause);
             }

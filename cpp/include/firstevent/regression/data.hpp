@@ -17,6 +17,7 @@
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/same_time.hpp"
 #include "firstevent/core/sort.hpp"
+#include "firstevent/nonparametric/follow_up.hpp"
 
 namespace firstevent {
 
@@ -162,6 +163,15 @@ struct SortedData {
     }
     /// How many observed patients a position stands for.
     [[nodiscard]] double heads(Index i) const { return sampled ? 1 : weight[i]; }
+    [[nodiscard]] FollowedRows followed(std::size_t stratum) const {
+        const std::size_t begin = stratum_start[stratum];
+        const std::size_t count = stratum_start[stratum + 1] - begin;
+        return {std::span(time).subspan(begin, count),
+                entry.empty() ? std::span(entry) : std::span(entry).subspan(begin, count),
+                {weight.data() + begin, count},
+                std::span(event).subspan(begin, count),
+                !sampled};
+    }
 
   private:
     void arrange_outcome(const RegressionData& data, bool stratified) {

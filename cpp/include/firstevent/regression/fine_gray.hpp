@@ -52,8 +52,8 @@ inline FineGrayModel fit_fine_gray(const RegressionData& data,
     }
     fit.findings = scope.take();
     HazardModel hazard = detail::hazard_model(likelihood, options.cause, fit.coef);
-    hazard.follow_up = {
-        detail::StratumCounts(sorted, 0).follow_up(options.cause, detail::Hazard::subdistribution)};
+    hazard.follow_up = {detail::StratumCounts(sorted.followed(0))
+                            .follow_up(options.cause, detail::Hazard::subdistribution)};
     return {std::move(fit), std::move(hazard)};
 }
 

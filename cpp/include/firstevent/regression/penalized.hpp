@@ -62,7 +62,7 @@ inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data,
     likelihood.move_to(fit.data.x * fit.beta.col(detail::to_index(path.selected)));
     path.hazard =
         detail::hazard_model(likelihood, options.cause, path.coef.view().column(path.selected));
-    path.hazard.follow_up = {detail::StratumCounts(fit.data, 0)
+    path.hazard.follow_up = {detail::StratumCounts(fit.data.followed(0))
                                  .follow_up(options.cause, detail::Hazard::subdistribution)};
     detail::report_failures(path,
                             own_lambdas ? path.lambdas.size() : std::max(sound, path.selected + 1),

@@ -13,9 +13,6 @@
 
 namespace firstevent::detail {
 
-/// Whose hazard is modelled, which decides what becomes of a row after a competing event.
-enum class Hazard : std::uint8_t { cause_specific, subdistribution };
-
 /// With delayed entry a running sum takes terms off again, which loses the small ones beside risks
 /// of very different sizes. A tree only adds, in O(n log n).
 enum class Summing : std::uint8_t { running, tree };
