@@ -4,10 +4,10 @@
 #include <string_view>
 
 #include "convert.hpp"
-#include "firstevent/core/cpu.hpp"
-#include "firstevent/core/files.hpp"
-#include "firstevent/core/model_file.hpp"
 #include "firstevent/core/parallel.hpp"
+#include "firstevent/core/saving/files.hpp"
+#include "firstevent/core/saving/model_file.hpp"
+#include "firstevent/core/system/cpu.hpp"
 
 namespace firstevent::bindings {
 

@@ -16,9 +16,9 @@
 
 #include "cohort.hpp"
 #include "firstevent/core/fenwick.hpp"
-#include "firstevent/core/files.hpp"
-#include "firstevent/core/model_file.hpp"
 #include "firstevent/core/parallel.hpp"
+#include "firstevent/core/saving/files.hpp"
+#include "firstevent/core/saving/model_file.hpp"
 #include "firstevent/core/sort.hpp"
 
 namespace firstevent::detail {

@@ -48,7 +48,7 @@ def test_a_topic_includes_only_those_below_it(topic):
     order = PARTS.get(topic, [])
 
     def level(parts):
-        return order.index(parts[1]) if len(parts) > 2 else len(order)
+        return order.index(parts[1]) if order and len(parts) > 2 else len(order)
 
     for path in (HEADERS / topic).rglob("*.hpp"):
         for other in own_includes(path):

@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "firstevent/core/error.hpp"
-#include "firstevent/core/machine.hpp"
-#include "firstevent/core/pages.hpp"
+#include "firstevent/core/system/machine.hpp"
+#include "firstevent/core/system/pages.hpp"
 
 namespace firstevent {
 

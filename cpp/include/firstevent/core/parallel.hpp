@@ -12,7 +12,7 @@
 
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
-#include "firstevent/core/threads.hpp"
+#include "firstevent/core/system/threads.hpp"
 
 namespace firstevent {
 

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "firstevent/core/config.hpp"
-#include "firstevent/core/pages.hpp"
+#include "firstevent/core/system/pages.hpp"
 
 namespace firstevent::detail {
 

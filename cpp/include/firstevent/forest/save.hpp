@@ -5,8 +5,8 @@
 #include <string_view>
 #include <utility>
 
-#include "firstevent/core/files.hpp"
-#include "firstevent/core/model_file.hpp"
+#include "firstevent/core/saving/files.hpp"
+#include "firstevent/core/saving/model_file.hpp"
 #include "firstevent/forest/model/data_codec.hpp"
 #include "firstevent/forest/model/forest.hpp"
 #include "firstevent/forest/model/leaf_codec.hpp"

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/core/cpu.hpp"
+#include "firstevent/core/system/cpu.hpp"
 #include "firstevent/forest/leaves/shortfall.hpp"
 #include "firstevent/metrics/horizon.hpp"
 #include "firstevent/trees/tree_shap.hpp"

@@ -9,9 +9,9 @@
 #include <vector>
 
 #include "firstevent/core/array.hpp"
-#include "firstevent/core/cpu.hpp"
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/parallel.hpp"
+#include "firstevent/core/system/cpu.hpp"
 #include "firstevent/core/timeline.hpp"
 #include "firstevent/metrics/ranks.hpp"
 #include "firstevent/metrics/support.hpp"

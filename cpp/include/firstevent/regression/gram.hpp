@@ -6,8 +6,8 @@
 #include <cstddef>
 #include <vector>
 
-#include "firstevent/core/cpu.hpp"
 #include "firstevent/core/parallel.hpp"
+#include "firstevent/core/system/cpu.hpp"
 #include "firstevent/regression/quad.hpp"
 
 // Eigen's rank update is tied to the instructions that the build allows, and spends much of its

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "firstevent/core/config.hpp"
-#include "firstevent/core/pages.hpp"
+#include "firstevent/core/system/pages.hpp"
 #include "firstevent/trees/tree.hpp"
 
 namespace firstevent::detail {

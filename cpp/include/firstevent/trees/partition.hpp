@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/core/cpu.hpp"
+#include "firstevent/core/system/cpu.hpp"
 #include "firstevent/trees/cut.hpp"
 #include "firstevent/trees/row_frames.hpp"
 

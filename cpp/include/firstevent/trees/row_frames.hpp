@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/core/pages.hpp"
+#include "firstevent/core/system/pages.hpp"
 #include "firstevent/trees/bin_matrix.hpp"
 
 namespace firstevent::detail {

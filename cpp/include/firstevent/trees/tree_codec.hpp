@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/core/bytes.hpp"
+#include "firstevent/core/saving/bytes.hpp"
 #include "firstevent/trees/bins.hpp"
 #include "firstevent/trees/tree.hpp"
 

@@ -19,7 +19,7 @@
 #include <unistd.h>
 #endif
 
-#include "firstevent/core/model_file.hpp"
+#include "firstevent/core/saving/model_file.hpp"
 
 // Reading and writing model files. Python saves through this code too.
 namespace firstevent::detail {

@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "firstevent/core/bytes.hpp"
+#include "firstevent/core/saving/bytes.hpp"
 
 // The container of every saved model: a signature, a version, named sections and a checksum.
 // docs/saving.md describes the format.

@@ -19,7 +19,7 @@
 #pragma weak dlsym  // so that an older glibc needs no -ldl
 #endif
 
-#include "firstevent/core/machine.hpp"
+#include "firstevent/core/system/machine.hpp"
 
 // Teams of threads: OpenMP's where the compiler has it, and otherwise std::thread's.
 namespace firstevent::detail {

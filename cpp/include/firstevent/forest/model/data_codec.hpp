@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/core/bytes.hpp"
+#include "firstevent/core/saving/bytes.hpp"
 #include "firstevent/forest/model/options.hpp"
 #include "firstevent/forest/model/training_set.hpp"
 #include "firstevent/trees/tree_codec.hpp"

@@ -6,8 +6,8 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/core/cpu.hpp"
 #include "firstevent/core/interrupt.hpp"
+#include "firstevent/core/system/cpu.hpp"
 #include "firstevent/forest/split/candidates.hpp"
 #include "firstevent/forest/split/count.hpp"
 #include "firstevent/forest/split/count_avx2.hpp"
