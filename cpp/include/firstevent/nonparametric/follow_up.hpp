@@ -31,7 +31,21 @@ struct StratumFollowUp {
     double tie_excess = 0;
 };
 
+/// What it takes to find a StratumFollowUp anew, for one who is event-free at a later time.
+struct StratumReach {
+    double last = 0;  ///< the last time under observation
+    double size = 0;  ///< the number of patients
+    /// The times of the events among a handful of rows at risk, ascending.
+    std::vector<double> thin_events{};
+};
+
 namespace detail {
+
+/// Some predicted rows that share a stratum, if there are several, and are event-free at `given`.
+struct Landmark {
+    std::optional<int> stratum;
+    double given = -HUGE_VAL;
+};
 
 /// Whose hazard is modelled, which decides what becomes of a row after a competing event.
 enum class Hazard : std::uint8_t { cause_specific, subdistribution };
@@ -49,6 +63,17 @@ struct FollowedRows {
     [[nodiscard]] double weight_of(std::size_t i) const { return weight.empty() ? 1 : weight[i]; }
     /// How many observed patients a row stands for.
     [[nodiscard]] double heads(std::size_t i) const { return frequencies ? weight_of(i) : 1; }
+};
+
+/// A product limit of one cause, under way.
+struct RiskCurve {
+    double risk = 0;
+    double survival = 1;
+
+    void advance(double own, double any) {
+        risk += survival * own;
+        survival *= std::max(1 - any, 0.0);
+    }
 };
 
 /// One stratum's numbers at risk at its distinct times.
@@ -96,8 +121,8 @@ class StratumCounts {
         const double ordinary = std::min(3 / size_, 0.25);
         StratumFollowUp result;
         find_gaps(result);
-        Curve all;
-        Curve solid;
+        RiskCurve all;
+        RiskCurve solid;
         for (std::size_t step = 0; step < times_.size(); ++step) {
             const auto [own, any] = hazards(step, cause);
             if (any == 0) continue;
@@ -121,6 +146,14 @@ class StratumCounts {
         const bool all_ended = hazards(times_.size() - 1, cause).any > 1 - 1e-9;
         if (solid.survival > (all_ended ? std::max(ordinary, 0.02) : 1e-3))
             result.end = times_.back();
+        return result;
+    }
+
+    [[nodiscard]] StratumReach reach() const {
+        StratumReach result{times_.empty() ? 0 : times_.back(), size_};
+        for (std::size_t step = 0; step < times_.size(); ++step) {
+            if (thin_[step] && hazards(step, 0).any > 0) result.thin_events.push_back(times_[step]);
+        }
         return result;
     }
 
@@ -161,16 +194,6 @@ class StratumCounts {
         double any = 0;
     };
 
-    struct Curve {
-        double risk = 0;
-        double survival = 1;
-
-        void advance(double own, double any) {
-            risk += survival * own;
-            survival *= std::max(1 - any, 0.0);
-        }
-    };
-
     [[nodiscard]] Hazards hazards(std::size_t step, int cause) const {
         Hazards sum;
         for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
@@ -191,26 +214,35 @@ class StratumCounts {
 
 /// Reports the asked times that the rows do not support. `rows` counts the predicted rows of each
 /// stratum. A model that has no record of its follow-up reports nothing.
+/// With `landmarks`, in order of stratum, `strata` and `rows` have an item for each of those.
 inline void report_follow_up(std::span<const StratumFollowUp> strata,
                              std::span<const std::size_t> rows, std::span<const double> times,
-                             const SameTime& same) {
+                             const SameTime& same, std::span<const Landmark> landmarks = {}) {
     if (times.empty() || strata.size() != rows.size()) return;
+    const auto landmark = [&](std::size_t s) {
+        if (!landmarks.empty()) return landmarks[s];
+        return strata.size() > 1 ? Landmark{static_cast<int>(s)} : Landmark{};
+    };
     const auto tell = [&](auto touches, auto fault, const char* advice) {
+        const auto touched_in = [&](std::size_t s) {
+            return std::ranges::count_if(times, [&](double t) {
+                return same.later(t, landmark(s).given) && touches(strata[s], t);
+            });
+        };
         std::vector<std::size_t> touched;
         std::size_t n_rows = 0;
         for (std::size_t s = 0; s < strata.size(); ++s) {
-            const auto touched_at = [&](double t) { return touches(strata[s], t); };
-            if (rows[s] == 0 || std::ranges::none_of(times, touched_at)) continue;
-            touched.push_back(s);
+            if (rows[s] == 0 || touched_in(s) == 0) continue;
+            if (touched.empty() || landmark(touched.back()).stratum != landmark(s).stratum) {
+                touched.push_back(s);
+            }
             n_rows += rows[s];
         }
         if (touched.empty()) return;
         const StratumFollowUp& first = strata[touched[0]];
         report_in_group(
-            strata.size() > 1 ? std::optional(static_cast<int>(touched[0])) : std::nullopt,
-            Concern::follow_up, "the risks at ",
-            std::ranges::count_if(times, [&](double t) { return touches(first, t); }), " of ",
-            times.size(), " times ", fault(first),
+            landmark(touched[0]).stratum, Concern::follow_up, "the risks at ",
+            touched_in(touched[0]), " of ", times.size(), " times ", fault(first),
             touched.size() > 1 ? message("; likewise in ", touched.size() - 1, " more strata") : "",
             ". This touches ", n_rows, " predicted row(s). ", advice);
     };
