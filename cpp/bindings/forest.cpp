@@ -61,6 +61,14 @@ void bind_prediction(Scope& forest) {
                      return predict_cumulative_incidence(f, view(x), view(times), cause, threads);
                  }));
              })
+        .def("predict_incidence_given",
+             [](const Forest& f, const Matrix& x, const Doubles& times, int cause,
+                const Doubles& given, std::size_t threads) {
+                 return to_numpy(released([&] {
+                     return predict_incidence_given(f, view(x), view(times), cause, view(given),
+                                                    threads);
+                 }));
+             })
         .def("predict_risk",
              [](const Forest& f, const Matrix& x, RiskKind kind, std::size_t threads) {
                  return to_numpy(released([&] { return predict_risk(f, view(x), kind, threads); }));

@@ -96,6 +96,32 @@ py::tuple to_tuple(GroupIncidence group) {
                           to_numpy(std::move(group.rows_at_risk)));
 }
 
+py::tuple to_tuple(IncidenceFit fit) {
+    py::list groups;
+    for (GroupIncidence& each : fit.groups) groups.append(to_tuple(std::move(each)));
+    detail::IncidenceRecord& r = fit.record;
+    return py::make_tuple(
+        fit.causes, groups,
+        py::make_tuple(to_numpy(std::move(r.time)), to_numpy(std::move(r.event)),
+                       to_numpy(std::move(r.weight)), to_numpy(std::move(r.entry)),
+                       to_numpy(std::move(r.end)), r.slack, r.robust));
+}
+
+/// The fields of an IncidenceRecord.
+using RecordArrays = std::tuple<Doubles, Ints, Doubles, Doubles, Column<std::size_t>, double, bool>;
+
+/// A fit without its curves, whose groups are numbered by their places.
+IncidenceFit to_fit(const RecordArrays& record, const std::vector<int>& causes) {
+    const auto& [time, event, weight, entry, end, slack, robust] = record;
+    IncidenceFit fit{causes,
+                     {},
+                     {to_vector(time), to_vector(event), to_vector(weight), to_vector(entry),
+                      to_vector(end), slack, robust}};
+    fit.groups.resize(fit.record.end.size());
+    for (std::size_t g = 0; g < fit.groups.size(); ++g) fit.groups[g].group = g;
+    return fit;
+}
+
 void bind_incidence(py::module_& m) {
     Scope(m).def("cumulative_incidence", [](const OutcomeArrays& y, const RowArrays& rows,
                                             const MaybeInts& group, const std::vector<int>& causes,
@@ -103,10 +129,13 @@ void bind_incidence(py::module_& m) {
         IncidenceFit fit = released([&] {
             return cumulative_incidence(view(y), view(rows), view(group), causes, {robust_se});
         });
-        py::list groups;
-        for (GroupIncidence& each : fit.groups) groups.append(to_tuple(std::move(each)));
-        return py::make_tuple(fit.causes, groups);
+        return to_tuple(std::move(fit));
     });
+    Scope(m).def("incidence_given",
+                 [](const RecordArrays& record, const std::vector<int>& causes, double given) {
+                     const IncidenceFit fit = to_fit(record, causes);
+                     return to_tuple(released([&] { return incidence_given(fit, given); }));
+                 });
     // Python reads many curves in one call, and warns once for all. So the readings drop their
     // findings, and this returns them.
     Scope(m).def("incidence_doubts", [](const CurveArrays& arrays, const Doubles& times,

@@ -33,11 +33,36 @@ py::dict to_python(const HazardModel& model) {
     for (const StratumFollowUp& f : model.follow_up)
         follow_up.insert(follow_up.end(), {f.end, f.thin_from, f.thin_event, f.start, f.gap_from,
                                            f.gap_to, f.tie_excess});
-    return py::dict("cause"_a = model.cause, "coef"_a = to_numpy(model.coef),
+    std::vector<double> reach;  // by stratum: two numbers, and two lists after their lengths
+    for (const StratumReach& r : model.reach) {
+        reach.insert(reach.end(), {r.last, r.size});
+        for (const auto* list : {&r.thin_events, &r.gaps}) {
+            reach.push_back(static_cast<double>(list->size()));
+            reach.insert(reach.end(), list->begin(), list->end());
+        }
+    }
+    py::dict fields("cause"_a = model.cause, "coef"_a = to_numpy(model.coef),
                     "center"_a = to_numpy(model.center), "times"_a = to_numpy(model.times),
                     "log_jumps"_a = to_numpy(model.log_jumps),
                     "stratum_start"_a = to_numpy(model.stratum_start),
                     "follow_up"_a = to_numpy(follow_up), "problem"_a = model.problem);
+    if (!reach.empty()) fields["reach"] = to_numpy(reach);
+    return fields;
+}
+
+std::vector<StratumReach> to_reach(std::span<const double> values) {
+    const auto take = [&](double count) {
+        detail::require(count >= 0 && count <= static_cast<double>(values.size()),
+                        "the model is damaged: its parts do not fit together");
+        const auto part = values.first(static_cast<std::size_t>(count));
+        values = values.subspan(part.size());
+        return std::vector<double>(part.begin(), part.end());
+    };
+    std::vector<StratumReach> reach;
+    while (!values.empty()) {
+        reach.push_back({take(1)[0], take(1)[0], take(take(1)[0]), take(take(1)[0])});
+    }
+    return reach;
 }
 
 HazardModel to_hazard(const py::dict& model) {
@@ -53,6 +78,7 @@ HazardModel to_hazard(const py::dict& model) {
         hazard.follow_up.push_back({v[0], v[1], v[2], v[3], v[4], v[5], v[6]});
     }
     hazard.problem = model["problem"].cast<std::string>();
+    if (model.contains("reach")) hazard.reach = to_reach(doubles("reach"));
     return hazard;
 }
 
@@ -100,16 +126,21 @@ void bind_cox(py::module_& m) {
         for (const HazardModel& hazard : model.hazards) hazards.append(to_python(hazard));
         return py::make_tuple(to_python(model.fit), hazards, model.other_problems);
     });
-    Scope(m).def("predict_cox", [](const std::vector<py::dict>& hazards, int cause, const Matrix& x,
-                                   const Doubles& times, const MaybeInts& strata,
-                                   const std::vector<std::string>& names, std::size_t threads) {
-        std::vector<HazardModel> models(hazards.size());
-        std::ranges::transform(hazards, models.begin(), to_hazard);
-        return to_numpy(released([&] {
-            return predict_cox(models, cause, view(x), view(times), view(strata), named(names),
-                               threads);
-        }));
-    });
+    Scope(m).def(
+        "predict_cox", [](const std::vector<py::dict>& hazards, int cause, const Matrix& x,
+                          const Doubles& times, const MaybeDoubles& given, const MaybeInts& strata,
+                          const std::vector<std::string>& names, std::size_t threads) {
+            std::vector<HazardModel> models(hazards.size());
+            std::ranges::transform(hazards, models.begin(), to_hazard);
+            return to_numpy(released([&] {
+                if (given) {
+                    return predict_cox_given(models, cause, view(x), view(times), view(*given),
+                                             view(strata), named(names), threads);
+                }
+                return predict_cox(models, cause, view(x), view(times), view(strata), named(names),
+                                   threads);
+            }));
+        });
     Scope(m).def("schoenfeld_residuals", [](const RegressionArrays& arrays, const Doubles& coef,
                                             const CoxOptions& options) {
         const SchoenfeldResiduals r =

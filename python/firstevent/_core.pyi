@@ -57,10 +57,17 @@ class CensoringModel:
 _Curve: TypeAlias = tuple[Floats, Floats, Floats, Floats, float, tuple[Any, ...] | None]
 # Times, and the number at risk at each.
 _RiskSet: TypeAlias = tuple[Floats, Floats]
+# Each group's number, curves, risk set and rows at risk.
+_Groups: TypeAlias = list[tuple[int, list[_Curve], _RiskSet, Floats]]
+# The outcomes from which the curves can start at a later time.
+_Record: TypeAlias = tuple[Any, ...]
 
 def cumulative_incidence(
     y: Outcome, rows: _Rows, group: Codes | None, causes: Sequence[int], robust_se: bool, /
-) -> tuple[list[int], list[tuple[int, list[_Curve], _RiskSet, Floats]]]: ...
+) -> tuple[list[int], _Groups, _Record]: ...
+def incidence_given(
+    record: _Record, causes: Sequence[int], given: float, /
+) -> tuple[list[int], _Groups, _Record]: ...
 def incidence_doubts(
     curve: _Curve, times: Floats, reading: str, tail: bool, /
 ) -> tuple[str | None, str | None]: ...
@@ -283,6 +290,9 @@ class Forest:
     def predict_cumulative_incidence(
         self, x: Floats, times: Floats, cause: int, threads: int, /
     ) -> Floats: ...
+    def predict_incidence_given(
+        self, x: Floats, times: Floats, cause: int, given: Floats, threads: int, /
+    ) -> Floats: ...
     def predict_risk(self, x: Floats, kind: RiskKind, threads: int, /) -> Floats: ...
     def predict_leaves(self, x: Floats, threads: int, /) -> Ints: ...
     def predict_oob_cif(self, times: Floats, threads: int, /) -> Floats: ...
@@ -381,6 +391,7 @@ def predict_cox(
     cause: int,
     x: Floats,
     times: Floats,
+    given: Floats | None,
     strata: Codes | None,
     names: Sequence[str],
     threads: int,

@@ -86,8 +86,9 @@ class Model(BaseEstimator):  # type: ignore[misc]
         path : str, path or binary file
             The file to write or replace. A read-only file, a folder or a device is refused.
         training_data : bool
-            False leaves out a forest's training rows, which only its out-of-bag methods need.
-            Other models hold none. The file is not anonymous even so.
+            False leaves out a forest's training rows, which only its out-of-bag methods need, and
+            a `CumulativeIncidence`'s outcomes, which only ``given=`` needs. The file is not
+            anonymous even so.
         """
         self._check_fitted()
         own, foreign = self._split_attributes()
@@ -95,6 +96,8 @@ class Model(BaseEstimator):  # type: ignore[misc]
             if not name.startswith(("_metadata", "_skl", "_parent")):  # scikit-learn's wiring
                 own[name] = self._stand_in(name, value)
         keep = as_bool(training_data, "training_data")
+        if not keep:
+            own.pop("_training_data", None)
         content = state.encode(state.saved_name(type(self)), own, training_data=keep)
         files.write(path, content)
 

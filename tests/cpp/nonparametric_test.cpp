@@ -5,6 +5,7 @@
 
 #include "firstevent/nonparametric/gray.hpp"
 #include "firstevent/nonparametric/incidence.hpp"
+#include "firstevent/nonparametric/incidence_given.hpp"
 
 namespace firstevent {
 namespace {
@@ -23,6 +24,16 @@ TEST(Incidence, GivesCurvesAreasAndNumbersAtRisk) {
     EXPECT_NEAR(restricted_mean_time_lost(curve, times)[0].se, 1.0 / 3, 1e-15);
     EXPECT_TRUE(std::isnan(incidence_intervals(curve, times)[1].value));
     EXPECT_EQ(number_at_risk(all.risk_set, times), (std::vector<double>{5, 0}));
+}
+
+TEST(Incidence, StartsAfterAGivenTime) {
+    const IncidenceFit fit = cumulative_incidence(y);
+    const GroupIncidence later = incidence_given(fit, 2).groups.at(0);
+    const std::vector<double> times{2, 6};
+    EXPECT_EQ(evaluate_incidence(later.curves.at(0), times).first[0], 0);
+    EXPECT_NEAR(evaluate_incidence(later.curves.at(0), times).first[1], 1.0 / 3, 1e-15);
+    EXPECT_EQ(number_at_risk(later.risk_set, times), (std::vector<double>{7, 4}));
+    EXPECT_THROW(incidence_given(fit, 9), InputError);
 }
 
 TEST(Incidence, RobustErrorsAreFreeOfTheScaleOfTheWeights) {

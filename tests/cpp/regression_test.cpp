@@ -88,6 +88,21 @@ TEST(Regression, CoxRisksOfAllCausesStayBelowOne) {
     EXPECT_THROW(predict_cox(model.hazards, 1, c.x.view(), times), InputError);
 }
 
+TEST(Regression, CoxRiskGivenATimeIsTheRiseOverTheSurvival) {
+    const FullCohort c;
+    const CoxModel model = fit_cox(c.data());
+    const std::vector<double> times{3, 8};
+    const Array<2> first = predict_cox(model.hazards, 1, c.x.view(), times, c.group);
+    const Array<2> second = predict_cox(model.hazards, 2, c.x.view(), times, c.group);
+    const Array<2> later =
+        predict_cox_given(model.hazards, 1, c.x.view(), times, std::vector{3.0}, c.group);
+    for (std::size_t i = 0; i < c.time.size(); ++i) {
+        EXPECT_EQ(later(i, 0), 0);
+        EXPECT_NEAR(later(i, 1) * (1 - first(i, 0) - second(i, 0)), first(i, 1) - first(i, 0),
+                    1e-12);
+    }
+}
+
 bool has(const Findings& findings, Concern concern) {
     return std::ranges::count(findings, concern, &Finding::concern) == 1;
 }

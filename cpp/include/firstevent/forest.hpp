@@ -10,6 +10,7 @@
 #include "firstevent/forest/minimal_depth.hpp"
 #include "firstevent/forest/partial_dependence.hpp"
 #include "firstevent/forest/predict.hpp"
+#include "firstevent/forest/predict_given.hpp"
 #include "firstevent/forest/save.hpp"
 #include "firstevent/forest/score.hpp"
 #include "firstevent/forest/shap.hpp"

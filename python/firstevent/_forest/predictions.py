@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from firstevent import _core
+from firstevent._inputs.cohort import columns_for
 from firstevent._inputs.columns import as_times, optional_column
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool, as_cause, as_member, thread_count
@@ -168,7 +169,7 @@ class ForestPredictions(CovariateModel):
         return self._native.predict_survival(self._rows(X), self._times(times), self._threads)
 
     def predict_cumulative_incidence(
-        self, X: Table, times: Any = None, cause: int | None = None
+        self, X: Table, times: Any = None, cause: int | None = None, *, given: Column | None = None
     ) -> Floats:
         """The cumulative incidence of one cause.
 
@@ -180,13 +181,24 @@ class ForestPredictions(CovariateModel):
             As in `predict_cif`.
         cause : int, optional
             An event code; by default the forest's.
+        given : float, array-like of shape (n,) or str, optional
+            A time s at which the rows are known to be event-free: one for all, one a row, or the
+            name of a column of X. The risk is then ``(F(t) - F(s)) / S(s)``, and 0 up to s;
+            `times` still count from the origin. Where S(s) is 0 it is NaN, with a warning.
 
         Returns
         -------
         ndarray of shape (n, n_times)
         """
-        return self._native.predict_cumulative_incidence(
-            self._rows(X), self._times(times), self._cause(cause), self._threads
+        forest = self._native
+        if given is None:
+            return forest.predict_cumulative_incidence(
+                self._rows(X), self._times(times), self._cause(cause), self._threads
+            )
+        X, columns = columns_for(self._layout, X, given=given)
+        start = as_times(columns["given"], "given")
+        return forest.predict_incidence_given(
+            self._rows(X), self._times(times), self._cause(cause), start, self._threads
         )
 
     def predict_risk(

@@ -80,6 +80,11 @@ class CIFCurve:
         return self.times, self.cif, self.var, decay, self.known_until, self._support
 
 
+def _lean(parts: tuple[Any, ...]) -> tuple[Any, ...]:
+    """An empty array would take up a section of a model file."""
+    return tuple(part if np.size(part) else () for part in parts)
+
+
 def warn_of_follow_up(
     curves: Mapping[tuple[Any, int], CIFCurve], times: Floats, reading: _Reading, tail: bool = True
 ) -> None:
@@ -175,9 +180,16 @@ class CumulativeIncidence(Model):
         codes, labels = (None, [None]) if group is None else as_groups(group, "group")
         robust = as_bool(self.robust_se, "robust_se")
         with naming_groups("group", labels):
-            causes, groups = _core.cumulative_incidence(
-                outcome, (weight, start), codes, asked, robust
-            )
+            fit = _core.cumulative_incidence(outcome, (weight, start), codes, asked, robust)
+        return self._adopt(labels, *fit)
+
+    def _adopt(
+        self,
+        labels: Sequence[Any],
+        causes: list[int],
+        groups: "_core._Groups",
+        record: "_core._Record",
+    ) -> "CumulativeIncidence":
         curves, risk_sets, rows_at_risk = {}, {}, {}
         for code, parts, risk_set, rows in groups:
             label = labels[code]
@@ -185,12 +197,26 @@ class CumulativeIncidence(Model):
             if rows.size:
                 rows_at_risk[label] = rows
             for cause, (times, cif, var, decay, end, support) in zip(causes, parts, strict=True):
-                # An empty array would take up a section of a model file.
-                kept = tuple(part if np.size(part) else () for part in support or ())
-                curves[label, cause] = CIFCurve(times, cif, var, end, decay, kept)
+                curves[label, cause] = CIFCurve(times, cif, var, end, decay, _lean(support or ()))
         self.curves_, self._risk_sets, self._rows_at_risk = curves, risk_sets, rows_at_risk
         self.causes_, self.groups_ = np.array(causes), list(risk_sets)
+        self._training_data = _lean(record)
         return self
+
+    def _given(self, given: Any) -> tuple["CumulativeIncidence", float]:
+        """The curves of those who are event-free at `given`, and that time."""
+        self._check_fitted()
+        start = as_times(given, "given")
+        if start.size != 1:
+            raise ValueError(f"given must be one time, got {start.size}; call summary for each")
+        if "_training_data" not in vars(self):
+            raise ValueError(
+                "given= needs the outcomes, which these curves lack: they were saved by an "
+                "earlier release or with training_data=False. Fit them again"
+            )
+        with naming_groups("group", self.groups_):
+            fit = _core.incidence_given(self._training_data, self.causes_.tolist(), start[0])
+        return CumulativeIncidence()._adopt(self.groups_, *fit), start[0]
 
     def _restore(self, attributes: dict[str, Any]) -> None:
         super()._restore(attributes)
@@ -244,7 +270,9 @@ class CumulativeIncidence(Model):
         times = as_times(times)
         return np.array([_core.number_at_risk(each, times) for each in self._risk_sets.values()])
 
-    def summary(self, times: Any, *, confidence_level: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self, times: Any, *, confidence_level: float = 0.95, given: float | None = None
+    ) -> pd.DataFrame:
         """The curves at `times`, with pointwise intervals on the log(-log) scale.
 
         Before the first case, the upper limit is the exact one for no cases among those followed.
@@ -256,6 +284,10 @@ class CumulativeIncidence(Model):
             In any order.
         confidence_level : float
             Of the intervals.
+        given : float, optional
+            Gives the risks of one who is event-free at this time, from the rows that end after
+            it. `times` still count from the origin. Up to `given` the risk is 0, and
+            ``n_at_risk`` counts those at risk just after it.
 
         Returns
         -------
@@ -265,6 +297,12 @@ class CumulativeIncidence(Model):
             Past a group's follow-up the last four are NaN, with a warning.
         """
         times = as_times(times)
+        if given is not None:
+            later, start = self._given(given)
+            # A time that is not valid goes on as it is, to be refused.
+            read = np.where((times >= 0) & (times < start), start, times)
+            frame = later.summary(read, confidence_level=confidence_level)
+            return frame.assign(time=np.tile(times, len(self.curves_)))
         frame = self._table("interval", times, confidence_level, "time", "cif")
         at_risk = np.repeat(self.n_at_risk(times), len(self.causes_), axis=0)
         frame.insert(list(frame).index("cif"), "n_at_risk", at_risk.ravel())

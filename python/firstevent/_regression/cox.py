@@ -173,7 +173,13 @@ class CauseSpecificCox(Regression):
         return not named and plain_label(strata) in (self.strata_ or ())
 
     def predict_cumulative_incidence(
-        self, X: Table, times: Any = None, cause: int | None = None, *, strata: Column | None = None
+        self,
+        X: Table,
+        times: Any = None,
+        cause: int | None = None,
+        *,
+        strata: Column | None = None,
+        given: Column | None = None,
     ) -> Floats:
         """Absolute risk from every cause's hazard by the product limit.
 
@@ -194,13 +200,18 @@ class CauseSpecificCox(Regression):
         strata : array-like, data frame, str or list of str, optional
             As in `fit`, or one of `strata_` for every row. Needed if the fit had strata, unless it
             took them by name and X has those columns.
+        given : float, array-like of shape (n,) or str, optional
+            A time at which the rows are known to be event-free: one for all, one a row, or the
+            name of a column of X. The product limit starts after it, so the risk up to it is 0.
+            `times` still count from the origin.
 
         Returns
         -------
         ndarray of shape (n, n_times)
         """
         self._check_fitted()
-        X, columns = columns_for(self._layout, X, strata=None if self._is_label(strata) else strata)
+        by_row = None if self._is_label(strata) else strata
+        X, columns = columns_for(self._layout, X, strata=by_row, given=given)
         matrix, names = self._columns(X)
         strata = [strata] * len(matrix) if self._is_label(strata) else columns["strata"]
         with naming_groups("stratum", self.strata_):
@@ -209,6 +220,7 @@ class CauseSpecificCox(Regression):
                 self._fitted_cause if cause is None else params.as_cause(cause),
                 matrix,
                 self.unique_times_ if times is None else as_times(times),
+                None if given is None else as_times(columns["given"], "given"),
                 self._strata(strata),
                 names,
                 params.thread_count(),

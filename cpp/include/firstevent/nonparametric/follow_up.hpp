@@ -37,6 +37,8 @@ struct StratumReach {
     double size = 0;  ///< the number of patients
     /// The times of the events among a handful of rows at risk, ascending.
     std::vector<double> thin_events{};
+    /// The start and end, in turn, of each stretch after the first entry with nobody at risk.
+    std::vector<double> gaps{};
 };
 
 namespace detail {
@@ -153,6 +155,14 @@ class StratumCounts {
         StratumReach result{times_.empty() ? 0 : times_.back(), size_};
         for (std::size_t step = 0; step < times_.size(); ++step) {
             if (thin_[step] && hazards(step, 0).any > 0) result.thin_events.push_back(times_[step]);
+        }
+        double first_entry = HUGE_VAL;  // of the rows that leave at this step or later
+        for (std::size_t step = data_.entry.empty() ? 0 : times_.size(); step-- > 1;) {
+            for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
+                first_entry = std::min(first_entry, data_.entry[i]);
+            }
+            if (first_entry <= times_[step - 1]) continue;
+            result.gaps.insert(result.gaps.end(), {times_[step - 1], first_entry});
         }
         return result;
     }
@@ -274,7 +284,8 @@ inline void report_follow_up(std::span<const StratumFollowUp> strata,
         [](const StratumFollowUp& f) {
             return message("are too low, as nobody is at risk from ", f.gap_from, " to ", f.gap_to);
         },
-        "Ask for earlier times, or fit the rows that enter later on their own");
+        landmarks.empty() ? "Ask for earlier times, or fit the rows that enter later on their own"
+                          : "Ask for earlier times, or set `given` to the end of that stretch");
     double excess = 0;
     for (std::size_t s = 0; s < strata.size(); ++s) {
         if (rows[s] > 0) excess = std::max(excess, strata[s].tie_excess);

@@ -38,9 +38,8 @@ class FollowUpGiven {
     /// `passed` is the number of steps at or before `given`.
     [[nodiscard]] StratumFollowUp at(double given, std::size_t passed) const {
         StratumFollowUp result = whole_;
-        result.start = std::max(whole_.start, given);
-        result.gap_from = std::max(whole_.gap_from, given);
-        result.gap_to = std::max(whole_.gap_to, given);
+        result.start = given;
+        find_gap(given, result);
         if (reach_ != nullptr || whole_.thin_event <= given) {
             result.thin_from = HUGE_VAL;
             result.thin_event = HUGE_VAL;
@@ -56,6 +55,24 @@ class FollowUpGiven {
     }
 
   private:
+    /// The longest stretch between `given` and the horizon with nobody at risk.
+    void find_gap(double given, StratumFollowUp& result) const {
+        double longest = 0;
+        result.gap_from = result.gap_to = given;
+        const auto consider = [&](double from, double to) {
+            const double length = std::min(to, horizon_) - std::max(from, given);
+            if (length <= longest) return;
+            longest = length;
+            result.gap_from = std::max(from, given);
+            result.gap_to = to;
+        };
+        consider(0, whole_.start);
+        consider(whole_.gap_from, whole_.gap_to);
+        for (std::size_t i = 1; reach_ != nullptr && i < reach_->gaps.size(); i += 2) {
+            consider(reach_->gaps[i - 1], reach_->gaps[i]);
+        }
+    }
+
     void compare_curves(std::size_t passed, StratumFollowUp& result) const {
         const std::size_t next_thin = count_below(reach_->thin_events, steps_[passed].time);
         if (next_thin < reach_->thin_events.size()) {

@@ -16,6 +16,7 @@
 #include "firstevent/nonparametric/groups.hpp"
 #include "firstevent/nonparametric/incidence_curve.hpp"
 #include "firstevent/nonparametric/incidence_fit.hpp"
+#include "firstevent/nonparametric/incidence_record.hpp"
 #include "firstevent/nonparametric/incidence_sums.hpp"
 #include "firstevent/nonparametric/risk_table.hpp"
 
@@ -51,14 +52,20 @@ struct IncidenceOptions {
 struct IncidenceFit {
     std::vector<int> causes;
     std::vector<GroupIncidence> groups;  ///< those that have a row of positive weight
+    detail::IncidenceRecord record{};
+
+    using Unpacked = detail::Fields<&IncidenceFit::causes, &IncidenceFit::groups>;
 };
 
 namespace detail {
 
+/// Adds the rows to `record`, whose rules for times and weights it follows.
 inline GroupIncidence group_incidence(const IncidenceRows& rows, std::span<const int> causes,
-                                      double slack, bool robust) {
+                                      IncidenceRecord& record) {
+    const bool robust = record.robust;
     MutedFindings scope;
-    IncidenceTables tables(rows, slack, robust);
+    IncidenceTables tables(rows, record.slack, robust);
+    record.add_group(rows, tables);
     Timeline& line = tables.line;
     GroupIncidence out;
     double lost = 0;
@@ -137,7 +144,8 @@ inline IncidenceFit cumulative_incidence(Outcome y, RowData rows = {},
         },
         "entry >= time, up to rounding,",
         "a row is at risk on (entry, time], so it must enter before its time");
-    const bool robust = options.robust_se || detail::any_fractional(rows.weight);
+    fit.record.slack = slack;
+    fit.record.robust = options.robust_se || detail::any_fractional(rows.weight);
     detail::FindingScope scope;
     if (!rows.weight.empty()) fit.causes = detail::weighted_causes(y, rows.weight);
     if (!causes.empty()) {
@@ -162,7 +170,7 @@ inline IncidenceFit cumulative_incidence(Outcome y, RowData rows = {},
         const detail::IncidenceRows own(y, rows, members[g]);
         if (own.time.empty()) continue;
         GroupIncidence& made =
-            fit.groups.emplace_back(detail::group_incidence(own, fit.causes, slack, robust));
+            fit.groups.emplace_back(detail::group_incidence(own, fit.causes, fit.record));
         made.group = g;
         for (Finding& finding : made.findings) {
             if (!group.empty()) finding.group = static_cast<int>(g);

@@ -28,6 +28,8 @@ struct HazardModel {
     std::vector<StratumFollowUp> follow_up{};
     /// Why a competing cause's fit is doubtful, which predictions report; usually empty.
     std::string problem{};
+    /// By stratum, for the checks of `predict_cox_given`; may be empty.
+    std::vector<StratumReach> reach{};
 
     using Unpacked =
         detail::Fields<&HazardModel::cause, &HazardModel::coef, &HazardModel::center,

@@ -4,10 +4,13 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "firstevent/nonparametric/follow_up_given.hpp"
+#include "firstevent/nonparametric/given_times.hpp"
 #include "firstevent/regression/baseline.hpp"
 #include "firstevent/regression/cautions.hpp"
 #include "firstevent/regression/newton.hpp"
@@ -72,6 +75,7 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
         const detail::StratumCounts counts(sorted.followed(s));
         for (HazardModel& hazard : model.hazards) {
             hazard.follow_up.push_back(counts.follow_up(hazard.cause));
+            hazard.reach.push_back(counts.reach());
             if (options.ties == Ties::efron && sorted.tied) {
                 hazard.follow_up.back().tie_excess = counts.efron_excess(hazard.cause);
             }
@@ -121,13 +125,33 @@ struct JointBaseline {
             }
         }
     }
+
+    [[nodiscard]] std::size_t steps_through(double t) const {
+        return count_at_most(times, same.upper(t));
+    }
+
+    /// Of a row at the covariates' means.
+    [[nodiscard]] std::vector<HazardStep> steps(std::size_t cause) const {
+        std::vector<HazardStep> result;
+        for (std::size_t e = 0; e < times.size(); ++e) {
+            const auto hazard = [&](std::size_t k) {
+                return jumps(e, k) * relative_risk(0, levels(e, k));
+            };
+            double any = 0;
+            for (std::size_t k = 0; k < jumps.shape[1]; ++k) any += hazard(k);
+            result.push_back({times[e], hazard(cause) / std::max(any, 1.0), std::min(any, 1.0)});
+        }
+        return result;
+    }
 };
 
 /// The product limit for some rows of one stratum. Where a row's jumps add up to more than 1, they
 /// are scaled down to 1, so that the causes' incidences never add up to more.
+/// With `given`, by which the rows must be sorted, each row's product starts after its own time.
 inline void product_limit(const JointBaseline& baseline, std::span<const std::vector<double>> eta,
                           std::span<const std::uint32_t> rows, std::size_t cause,
-                          std::span<const Ranked> times, Array<2>& out) {
+                          std::span<const Ranked> times, const std::optional<GivenTimes>& given,
+                          Array<2>& out) {
     const Index n = to_index(rows.size());
     Eigen::ArrayXXd risk(n, to_index(eta.size()));
     std::vector<double> level(eta.size(), not_a_number);
@@ -142,11 +166,21 @@ inline void product_limit(const JointBaseline& baseline, std::span<const std::ve
     Eigen::ArrayXd survival = Eigen::ArrayXd::Ones(n);
     Eigen::ArrayXd incidence = Eigen::ArrayXd::Zero(n);
     Eigen::ArrayXd total(n);
-    std::size_t e = 0;
+    const auto first_step = [&](Index i) -> std::size_t {
+        if (i == n) return baseline.times.size();
+        return given ? baseline.steps_through((*given)[rows[i]]) : 0;
+    };
+    Index started = 0;
+    std::size_t next_start = first_step(0);
+    std::size_t e = next_start;
     for (const Ranked& time : times) {
         const double through = baseline.same.upper(time.value());
         for (; e < baseline.times.size() && baseline.times[e] <= through; ++e) {
             if (e % 65536 == 65535) InterruptScope::poll();
+            for (; next_start == e; next_start = first_step(++started)) {
+                survival[started] = 1;
+                incidence[started] = 0;
+            }
             total.setZero();
             for (std::size_t k = 0; k < eta.size(); ++k) {
                 if (baseline.jumps(e, k) > 0) total += baseline.jumps(e, k) * risk_at(e, k);
@@ -157,8 +191,99 @@ inline void product_limit(const JointBaseline& baseline, std::span<const std::ve
             // The floor keeps a vanishing survival out of the slow subnormal range.
             survival = (survival * (1 - total)).max(1e-200);
         }
-        for (Index i = 0; i < n; ++i) out(rows[i], time.row()) = std::min(incidence[i], 1.0);
+        for (Index i = 0; i < n; ++i) {
+            out(rows[i], time.row()) = i < started ? std::min(incidence[i], 1.0) : 0;
+        }
     }
+}
+
+/// The follow-up behind the predicted rows of each stratum and given time.
+struct LandmarkChecks {
+    std::vector<Landmark> landmarks;
+    std::vector<StratumFollowUp> follow_up;
+    std::vector<std::size_t> rows;
+
+    /// `members` are the stratum's rows, sorted by `given`.
+    void add(const HazardModel& model, std::size_t stratum, std::vector<HazardStep> steps,
+             const JointBaseline& baseline, std::span<const std::uint32_t> members,
+             const GivenTimes& given, double horizon) {
+        const FollowUpGiven check(
+            stratum < model.follow_up.size() ? model.follow_up[stratum] : StratumFollowUp{},
+            stratum < model.reach.size() ? &model.reach[stratum] : nullptr, std::move(steps),
+            baseline.same.upper(horizon));
+        std::optional<int> label;
+        if (model.stratum_start.size() > 2) label = static_cast<int>(stratum);
+        for (std::size_t i = 0; i < members.size(); ++i) {
+            const double time = given[members[i]];
+            if (i == 0 || time != landmarks.back().given) {
+                InterruptScope::poll();
+                landmarks.push_back({label, time});
+                follow_up.push_back(
+                    check.at(baseline.same.upper(time), baseline.steps_through(time)));
+                rows.push_back(0);
+            }
+            ++rows.back();
+        }
+    }
+};
+
+inline Array<2> cox_risks(std::span<const HazardModel> hazards, int cause, MatrixView x,
+                          std::span<const double> times, const std::optional<GivenTimes>& given,
+                          std::span<const int> strata, std::span<const Feature> features,
+                          std::size_t threads) {
+    std::vector<int> causes;
+    std::vector<std::vector<double>> eta;
+    std::string problems;
+    for (const HazardModel& model : hazards) {
+        check_model(model);
+        require(model.stratum_start.size() == hazards[0].stratum_start.size(),
+                "the model is damaged: its causes have different strata");
+        causes.push_back(model.cause);
+        problems += model.problem;
+        eta.push_back(linear_predictor(x, model.coef, model.center, features));
+    }
+    const std::size_t axis = cause_index(causes, cause);
+    std::vector<std::vector<std::uint32_t>> members(hazards[0].stratum_start.size() - 1);
+    require(!strata.empty() || members.size() == 1,
+            "the model was fitted with strata, so prediction needs each row's: pass strata=");
+    require(strata.empty() || strata.size() == x.rows(), "strata has ", strata.size(),
+            " rows but X has ", x.rows());
+    reject_rows(
+        strata.size(),
+        [&](std::size_t i) { return static_cast<std::size_t>(strata[i]) >= members.size(); },
+        "strata is none of the training data's", "such rows have no baseline hazard");
+    for (std::uint32_t i = 0; i < x.rows(); ++i)
+        members[strata.empty() ? 0 : strata[i]].push_back(i);
+    Array<2> out = allocate_curves(x.rows(), times);
+    const std::vector<Ranked> ascending = sort_values(times);
+    std::vector<std::size_t> counts(members.size());
+    SameTime same;
+    LandmarkChecks checks;
+    for (std::size_t s = 0; s < members.size(); ++s) {
+        if (members[s].empty()) continue;
+        const JointBaseline baseline(hazards, s);
+        counts[s] = members[s].size();
+        same = baseline.same;
+        if (given && !times.empty()) {
+            std::ranges::stable_sort(members[s], {}, [&](std::uint32_t i) { return (*given)[i]; });
+            checks.add(hazards[axis], s, baseline.steps(axis), baseline, members[s], *given,
+                       std::ranges::max(times));
+        }
+        parallel_blocks(
+            members[s].size(), 256, threads_for(threads, members[s].size() * baseline.times.size()),
+            [&](std::size_t begin, std::size_t end, std::size_t) {
+                product_limit(baseline, eta, std::span(members[s]).subspan(begin, end - begin),
+                              axis, ascending, given, out);
+            });
+    }
+    if (given) {
+        report_follow_up(checks.follow_up, checks.rows, times, same, checks.landmarks);
+    } else {
+        report_follow_up(hazards[axis].follow_up, counts, times, same);
+    }
+    if (!problems.empty())
+        report(Concern::convergence, "these risks rest on a doubtful fit. ", problems);
+    return out;
 }
 
 }  // namespace detail
@@ -168,52 +293,17 @@ inline void product_limit(const JointBaseline& baseline, std::span<const std::ve
 inline Array<2> predict_cox(std::span<const HazardModel> hazards, int cause, MatrixView x,
                             std::span<const double> times, std::span<const int> strata = {},
                             std::span<const Feature> features = {}, std::size_t threads = 0) {
-    std::vector<int> causes;
-    std::vector<std::vector<double>> eta;
-    std::string problems;
-    for (const HazardModel& model : hazards) {
-        detail::check_model(model);
-        detail::require(model.stratum_start.size() == hazards[0].stratum_start.size(),
-                        "the model is damaged: its causes have different strata");
-        causes.push_back(model.cause);
-        problems += model.problem;
-        eta.push_back(detail::linear_predictor(x, model.coef, model.center, features));
-    }
-    const std::size_t axis = detail::cause_index(causes, cause);
-    std::vector<std::vector<std::uint32_t>> members(hazards[0].stratum_start.size() - 1);
-    detail::require(
-        !strata.empty() || members.size() == 1,
-        "the model was fitted with strata, so prediction needs each row's: pass strata=");
-    detail::require(strata.empty() || strata.size() == x.rows(), "strata has ", strata.size(),
-                    " rows but X has ", x.rows());
-    detail::reject_rows(
-        strata.size(),
-        [&](std::size_t i) { return static_cast<std::size_t>(strata[i]) >= members.size(); },
-        "strata is none of the training data's", "such rows have no baseline hazard");
-    for (std::uint32_t i = 0; i < x.rows(); ++i)
-        members[strata.empty() ? 0 : strata[i]].push_back(i);
-    Array<2> out = detail::allocate_curves(x.rows(), times);
-    const std::vector<detail::Ranked> ascending = detail::sort_values(times);
-    std::vector<std::size_t> counts(members.size());
-    detail::SameTime same;
-    for (std::size_t s = 0; s < members.size(); ++s) {
-        if (members[s].empty()) continue;
-        const detail::JointBaseline baseline(hazards, s);
-        counts[s] = members[s].size();
-        same = baseline.same;
-        detail::parallel_blocks(
-            members[s].size(), 256,
-            detail::threads_for(threads, members[s].size() * baseline.times.size()),
-            [&](std::size_t begin, std::size_t end, std::size_t) {
-                detail::product_limit(baseline, eta,
-                                      std::span(members[s]).subspan(begin, end - begin), axis,
-                                      ascending, out);
-            });
-    }
-    detail::report_follow_up(hazards[axis].follow_up, counts, times, same);
-    if (!problems.empty())
-        detail::report(Concern::convergence, "these risks rest on a doubtful fit. ", problems);
-    return out;
+    return detail::cox_risks(hazards, cause, x, times, std::nullopt, strata, features, threads);
+}
+
+/// The same for rows that are event-free at `given`, which has one time, or one a row. The product
+/// limit starts after that time, so nothing before it counts, and the risk up to it is 0.
+inline Array<2> predict_cox_given(std::span<const HazardModel> hazards, int cause, MatrixView x,
+                                  std::span<const double> times, std::span<const double> given,
+                                  std::span<const int> strata = {},
+                                  std::span<const Feature> features = {}, std::size_t threads = 0) {
+    return detail::cox_risks(hazards, cause, x, times, detail::GivenTimes(given, x.rows()), strata,
+                             features, threads);
 }
 
 }  // namespace firstevent

@@ -14,6 +14,7 @@
 #include "firstevent/forest/leaves/leaf_values.hpp"
 #include "firstevent/forest/leaves/out_of_bag.hpp"
 #include "firstevent/forest/model/format_one.hpp"
+#include "firstevent/nonparametric/given_times.hpp"
 
 // Whether the training data reach as far as a prediction does.
 //
@@ -75,11 +76,35 @@ inline void add_leaf_shortfall(const Schema& schema, const Tree& tree, std::uint
     }
 }
 
+/// Turns row `i` of `by_cause` into the risk and shortfall of one who is event-free at an earlier
+/// time, whose own are the only row of `before`. A leaf that ran out by then also keeps too much
+/// survival, which dilutes the risk.
+inline void condition_shortfall(std::span<const Shortfall> before, std::size_t i,
+                                std::span<Shortfall> by_cause) {
+    double survival = 1;
+    double excess = 0;
+    for (const Shortfall& cause : before) {
+        survival -= cause.risk[0];
+        excess += cause.lost[0];
+    }
+    for (std::size_t k = 0; k < by_cause.size(); ++k) {
+        double& risk = by_cause[k].risk[i];
+        double& lost = by_cause[k].lost[i];
+        const double rise = std::max(risk - before[k].risk[0], 0.0);
+        const double full_rise = rise + std::max(lost - before[k].lost[0], 0.0);
+        const bool defined = survival > 1e-9 && full_rise > 0;
+        risk = defined ? rise / survival : 0;
+        lost =
+            defined ? std::max(full_rise / std::max(survival - excess, full_rise) - risk, 0.0) : 0;
+    }
+}
+
 /// By cause, from evenly spaced rows and some of the trees: it must cost little beside a
 /// prediction.
 inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const QueryRows& rows,
                                                  const OutOfBag* bag, double horizon, Curve curve,
-                                                 std::size_t threads) {
+                                                 std::size_t threads,
+                                                 const GivenTimes* given = nullptr) {
     const Schema& schema = *forest.parts().schema;
     const CurveReadout readout(schema, curve, std::array{horizon});
     const std::size_t n =
@@ -104,13 +129,26 @@ inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const Que
             add_leaf_shortfall(schema, trees[t], leaves[t], readout,
                                1 / static_cast<double>(used.size()), i, by_cause);
         }
+        std::vector<Shortfall> before;
+        if (given != nullptr) {
+            before.assign(by_cause.size(), {{0.0}, {0.0}});
+            const double start = std::min((*given)[rows.caller_row(row)], horizon);
+            const CurveReadout early(schema, curve, std::array{start});
+            for (const std::size_t t : used) {
+                add_leaf_shortfall(schema, trees[t], leaves[t], early,
+                                   1 / static_cast<double>(used.size()), 0, before);
+            }
+        }
         for (std::size_t k = 0; k < by_cause.size(); ++k) {
             double& lost = by_cause[k].lost[i];
             if (lost <= 0) continue;
             const double pooled =
                 schema.pooled.rise(k, 0, readout.end_slot(), curve == Curve::cumulative_hazard);
-            lost *= std::min((by_cause[k].risk[i] + lost) / pooled, 2.0);
+            const double relative = std::min((by_cause[k].risk[i] + lost) / pooled, 2.0);
+            lost *= relative;
+            if (given != nullptr) before[k].lost[0] *= relative;
         }
+        if (given != nullptr) condition_shortfall(before, i, by_cause);
     });
     return by_cause;
 }
@@ -132,7 +170,7 @@ inline void report_short_follow_up(const Forest& forest, const QueryRows& rows, 
                                    std::span<const double> times,
                                    std::optional<std::size_t> only = {},
                                    Curve curve = Curve::cumulative_incidence,
-                                   std::size_t threads = 1) {
+                                   std::size_t threads = 1, const GivenTimes* given = nullptr) {
     if (times.empty()) return;
     const Schema& schema = *forest.parts().schema;
     const double horizon = std::ranges::max(times);
@@ -151,7 +189,7 @@ inline void report_short_follow_up(const Forest& forest, const QueryRows& rows, 
     const bool hazard = curve == Curve::cumulative_hazard;
     if (!hazard && (censored.empty() || censored.front() >= horizon)) return;
     const std::vector<Shortfall> by_cause =
-        estimate_shortfall(forest, rows, bag, horizon, curve, threads);
+        estimate_shortfall(forest, rows, bag, horizon, curve, threads, given);
     std::optional<std::size_t> worst;
     for (std::size_t k = 0; k < by_cause.size(); ++k) {
         if (only.value_or(k) != k || !by_cause[k].matters()) continue;
