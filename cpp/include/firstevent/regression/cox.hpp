@@ -265,7 +265,7 @@ inline Array<2> cox_risks(std::span<const HazardModel> hazards, int cause, Matri
         counts[s] = members[s].size();
         same = baseline.same;
         if (given && !times.empty()) {
-            std::ranges::stable_sort(members[s], {}, [&](std::uint32_t i) { return (*given)[i]; });
+            std::ranges::sort(members[s], {}, [&](std::uint32_t i) { return (*given)[i]; });
             checks.add(hazards[axis], s, baseline.steps(axis), baseline, members[s], *given,
                        std::ranges::max(times));
         }
