@@ -16,9 +16,10 @@ TOPICS = {
     "metrics": {"core", "nonparametric"},
     "regression": {"core", "nonparametric"},
     "forest": {"core", "trees", "nonparametric", "metrics"},
+    "boosting": {"core", "trees", "nonparametric", "metrics"},
 }
 #: A topic's folders may include only those before them. Its public calls, at its top, come last.
-PARTS = {"forest": ["model", "split", "growth", "leaves"]}
+PARTS = {"forest": ["model", "split", "growth", "leaves"], "boosting": ["model", "learning"]}
 
 
 def included(path):

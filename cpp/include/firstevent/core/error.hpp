@@ -26,12 +26,12 @@ namespace detail {
 /// which saves much time in compiling.
 class MessagePart {
   public:
-    MessagePart(const char* text)
+    MessagePart(const char* text)  // NOLINT(misc-explicit-constructor)
         : value_(text),
           print_([](std::ostream& out, const void* p) { out << static_cast<const char*>(p); }) {}
 
     template <class T>
-    MessagePart(const T& value)
+    MessagePart(const T& value)  // NOLINT(misc-explicit-constructor)
         : value_(&value),
           print_([](std::ostream& out, const void* p) { out << *static_cast<const T*>(p); }) {}
 

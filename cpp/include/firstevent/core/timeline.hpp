@@ -95,6 +95,14 @@ struct Timeline {
     }
 };
 
+/// Up to `most` (0: all) of the ascending `times`, evenly spaced in rank; the last is among them.
+inline std::vector<double> thin_times(std::vector<double> times, std::size_t most) {
+    if (most == 0 || times.size() <= most) return times;
+    std::vector<double> grid(most, times.back());
+    for (std::size_t i = 0; i + 1 < most; ++i) grid[i] = times[i * (times.size() - 1) / (most - 1)];
+    return grid;
+}
+
 /// The value at `t` of the right-continuous step function that starts at `initial`.
 inline double step_value(std::span<const double> times, std::span<const double> values, double t,
                          double initial) {

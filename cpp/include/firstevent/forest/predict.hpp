@@ -10,6 +10,7 @@
 #include "firstevent/core/array.hpp"
 #include "firstevent/forest/leaves/ensemble.hpp"
 #include "firstevent/forest/leaves/shortfall.hpp"
+#include "firstevent/nonparametric/predicted_curves.hpp"
 
 // In every function here `threads` = 0 is OpenMP's default, and `times` may come in any order.
 // Curves are right-continuous steps at the event times of the training data.
@@ -25,11 +26,8 @@ inline void accumulate_curve(std::span<double> rises, Curve curve) {
 
 inline Array<3> average_curves(const Forest& forest, const QueryRows& rows, const OutOfBag* bag,
                                Curve curve, std::span<const double> times, std::size_t threads) {
-    const std::array shape{rows.size(), forest.causes().size(), times.size()};
-    check_fits_in_memory(shape, "the rows x causes x times result",
-                         "ask for fewer times, or predict in batches of rows");
+    Array<3> out = allocate_by_cause(rows.size(), forest.causes().size(), times);
     const CurveReadout readout(*forest.parts().schema, curve, times);
-    Array<3> out(shape);
     Ensemble(forest, readout, rows.size(), threads)
         .average(rows, bag, [&](std::size_t row, std::span<double> means) {
             for (std::size_t k = 0; k < readout.n_causes; ++k) {
@@ -93,11 +91,7 @@ inline Array<2> predict_cumulative_incidence(const Forest& forest, MatrixView x,
         detail::average_curves(forest, rows, nullptr, Curve::cumulative_incidence, times, threads);
     detail::report_short_follow_up(forest, rows, nullptr, times, k, Curve::cumulative_incidence,
                                    threads);
-    Array<2> out({x.rows(), times.size()});
-    for (std::size_t row = 0; row < x.rows(); ++row) {
-        for (std::size_t t = 0; t < times.size(); ++t) out(row, t) = cif(row, k, t);
-    }
-    return out;
+    return detail::one_cause(cif, k);
 }
 
 /// Cause-specific cumulative hazard, shaped (rows, causes, times).
@@ -110,16 +104,7 @@ inline Array<3> predict_chf(const Forest& forest, MatrixView x, std::span<const 
 /// The probability of no event of any cause, shaped (rows, times).
 inline Array<2> predict_survival(const Forest& forest, MatrixView x, std::span<const double> times,
                                  std::size_t threads = 0) {
-    const Array<3> cif = predict_cif(forest, x, times, threads);
-    Array<2> out({x.rows(), times.size()}, 1.0);
-    for (std::size_t row = 0; row < x.rows(); ++row) {
-        for (std::size_t k = 0; k < cif.shape[1]; ++k) {
-            for (std::size_t t = 0; t < times.size(); ++t) {
-                out(row, t) = std::max(0.0, out(row, t) - cif(row, k, t));
-            }
-        }
-    }
-    return out;
+    return detail::survival_of(predict_cif(forest, x, times, threads));
 }
 
 /// A risk score, shaped (rows, causes).

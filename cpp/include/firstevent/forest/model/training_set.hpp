@@ -119,14 +119,6 @@ struct TrainingSet {
     }
 };
 
-/// Up to `most` (0: all) of the ascending `times`, evenly spaced in rank; the last is among them.
-inline std::vector<double> thin_times(std::vector<double> times, std::size_t most) {
-    if (most == 0 || times.size() <= most) return times;
-    std::vector<double> grid(most, times.back());
-    for (std::size_t i = 0; i + 1 < most; ++i) grid[i] = times[i * (times.size() - 1) / (most - 1)];
-    return grid;
-}
-
 /// Sorts the outcome, and makes the values in `time` that are one time equal. Rounding then changes
 /// neither the order of the rows nor the trees.
 inline Timeline sort_and_level(std::vector<double>& time, std::span<const int> event) {

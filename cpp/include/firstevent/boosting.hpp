@@ -1,0 +1,10 @@
+#pragma once
+
+// Boosted hazards: fitting, prediction, explanation and saving.
+#include "firstevent/core/prologue.hpp"
+//
+#include "firstevent/boosting/fit.hpp"
+#include "firstevent/boosting/predict.hpp"
+#include "firstevent/core/findings.hpp"
+//
+#include "firstevent/core/epilogue.hpp"
