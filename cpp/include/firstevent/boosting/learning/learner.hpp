@@ -27,7 +27,7 @@ struct Workspace {
     RoundedDerivatives derivatives;
     Histogram sums;
     ProductSteps products;
-    TreeGrower grower;
+    TreeSteps trees;
     std::vector<float> values;
 };
 
@@ -95,8 +95,8 @@ class Learner {
         const std::size_t splits =
             std::min<std::size_t>(plan_->options.max_splits, interacts() ? 31 : 1);
         if (splits > 0 && (tree_worth_ >= best.worth || steps.size() % 5 == 0)) {
-            Step tree = space.grower.grow(*plan_, space.derivatives, space.sums, prices_, parts_,
-                                          training_->rows, splits);
+            Step tree = space.trees.grow(*plan_, space.derivatives, space.sums, prices_, parts_,
+                                         training_->rows, splits);
             tree_worth_ = tree.worth;
             if (tree.worth > best.worth) best = std::move(tree);
         }

@@ -15,7 +15,7 @@ namespace firstevent::detail {
 
 /// Grows a tree, best split first, and keeps it at the size at which it is worth the most. So a
 /// weak split stays if it opens the way to strong ones.
-class TreeGrower {
+class TreeSteps {
   public:
     Step grow(const LearningPlan& plan, const RoundedDerivatives& derivatives,
               const Histogram& root, const Prices& prices, std::span<const Part> parts,
