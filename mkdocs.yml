@@ -26,6 +26,7 @@ nav:
       - cpp.md
   - API reference:
       - api/index.md
+      - api/boosting.md
       - api/forest.md
       - api/regression.md
       - api/nonparametric.md

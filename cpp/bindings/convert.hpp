@@ -15,6 +15,7 @@
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/outcome.hpp"
+#include "firstevent/core/patients.hpp"
 #include "gil.hpp"
 
 // Conversions between NumPy and the library's views and results.
@@ -61,6 +62,13 @@ inline Outcome view(const OutcomeArrays& y) { return {view(y.first), view(y.seco
 using RowArrays = std::pair<MaybeDoubles, MaybeDoubles>;
 
 inline RowData view(const RowArrays& rows) { return {view(rows.first), view(rows.second)}; }
+
+/// An (id, cluster) pair.
+using GroupingArrays = std::pair<MaybeInts, MaybeInts>;
+
+inline Grouping view(const GroupingArrays& groups) {
+    return {view(groups.first), view(groups.second)};
+}
 
 template <class T>
 std::vector<T> to_vector(const Column<T>& values) {
@@ -123,6 +131,7 @@ void bind_scores(py::module_& m);
 void bind_fitting(py::module_& m);
 void bind_forest(py::module_& m);
 void bind_explanation(py::module_& m);
+void bind_boosting(py::module_& m);
 void bind_regression(py::module_& m);
 
 }  // namespace firstevent::bindings

@@ -1,9 +1,8 @@
-#include <memory>
 #include <string>
 #include <string_view>
 
-#include "convert.hpp"
 #include "firstevent/forest.hpp"
+#include "tree_models.hpp"
 
 namespace firstevent::bindings {
 namespace {
@@ -41,8 +40,6 @@ void bind_forest_options(py::module_& m) {
         .def_readwrite("draws", &ForestOptions::draws);
 }
 
-using FeaturePairs = std::vector<std::pair<std::string, std::vector<std::string>>>;
-
 /// Holds the arrays that a ForestData views.
 struct ForestArrays {
     Matrix x;
@@ -55,24 +52,11 @@ struct ForestArrays {
     }
 };
 
-/// Copies of the result share one reference to `show`, so making them needs no GIL.
-Progress to_progress(const py::object& show) {
-    if (show.is_none()) return {};
-    return [held = std::make_shared<py::object>(show)](std::size_t done, std::size_t total) {
-        WithoutGil::call_python([&] {
-            Py_XDECREF(PyObject_CallFunction(held->ptr(), "nn", static_cast<Py_ssize_t>(done),
-                                             static_cast<Py_ssize_t>(total)));
-        });
-    };
-}
-
 void bind_fit(py::module_& m) {
     py::class_<ForestArrays>(m, "ForestData")
         .def(py::init([](const Matrix& x, const OutcomeArrays& y, const MaybeDoubles& weight,
                          const FeaturePairs& pairs) {
-            ForestArrays arrays{x, y, weight, {}};
-            for (const auto& [name, levels] : pairs) arrays.features.push_back({name, levels});
-            return arrays;
+            return ForestArrays{x, y, weight, to_features(pairs)};
         }));
     py::class_<Execution>(m, "Execution")
         .def(py::init([](std::size_t threads, const py::object& show, bool cuda) {

@@ -3,18 +3,10 @@
 #include <string>
 #include <string_view>
 
-#include "convert.hpp"
+#include "tree_models.hpp"
 
 namespace firstevent::bindings {
 namespace {
-
-using CurvesAtTimes = Array<3> (*)(const Forest&, MatrixView, std::span<const double>, std::size_t);
-
-template <CurvesAtTimes Predict>
-constexpr auto predict_at_times =
-    [](const Forest& f, const Matrix& x, const Doubles& times, std::size_t threads) {
-        return to_numpy(released([&] { return Predict(f, view(x), view(times), threads); }));
-    };
 
 template <class Job>
 auto score_with(Job job) {
@@ -23,18 +15,9 @@ auto score_with(Job job) {
 
 void bind_description(Scope& forest) {
     forest.def_property("options", [](const Forest& f) { return f.options(); })
-        .def_property("causes", [](const Forest& f) { return f.causes(); })
-        .def_property("times", [](const Forest& f) { return to_numpy(f.times()); })
         .def_property("format", [](const Forest& f) { return f.parts().schema->format; })
         .def_property("n_leaves", [](const Forest& f) { return f.n_leaves(); })
         .def_property("censoring", [](const Forest& f) { return f.censoring(); })
-        .def_property("features",
-                      [](const Forest& f) {
-                          py::list pairs;
-                          for (const auto& [name, levels] : f.features())
-                              pairs.append(py::make_tuple(name, levels));
-                          return pairs;
-                      })
         .def("encode",
              [](const Forest& f, bool training_data) {
                  return py::bytes(
@@ -47,28 +30,7 @@ void bind_description(Scope& forest) {
 }
 
 void bind_prediction(Scope& forest) {
-    forest.def("predict_cif", predict_at_times<predict_cif>)
-        .def("predict_chf", predict_at_times<predict_chf>)
-        .def("predict_survival",
-             [](const Forest& f, const Matrix& x, const Doubles& times, std::size_t threads) {
-                 return to_numpy(
-                     released([&] { return predict_survival(f, view(x), view(times), threads); }));
-             })
-        .def("predict_cumulative_incidence",
-             [](const Forest& f, const Matrix& x, const Doubles& times, int cause,
-                std::size_t threads) {
-                 return to_numpy(released([&] {
-                     return predict_cumulative_incidence(f, view(x), view(times), cause, threads);
-                 }));
-             })
-        .def("predict_incidence_given",
-             [](const Forest& f, const Matrix& x, const Doubles& times, int cause,
-                const Doubles& given, std::size_t threads) {
-                 return to_numpy(released([&] {
-                     return predict_incidence_given(f, view(x), view(times), cause, view(given),
-                                                    threads);
-                 }));
-             })
+    forest
         .def("predict_risk",
              [](const Forest& f, const Matrix& x, RiskKind kind, std::size_t threads) {
                  return to_numpy(released([&] { return predict_risk(f, view(x), kind, threads); }));
@@ -116,6 +78,7 @@ void bind_errors(Scope& forest) {
 
 void bind_forest(py::module_& m) {
     Scope forest(py::class_<Forest>(m, "Forest"));
+    bind_tree_model<Forest>(forest);
     bind_description(forest);
     bind_prediction(forest);
     bind_errors(forest);

@@ -4,6 +4,7 @@ import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from firstevent import _core, datasets, distributed
+from firstevent._boosting.estimator import CompetingRiskBoosting
 from firstevent._forest.estimator import CompetingRiskForest
 from firstevent._forest.tuned import TunedCompetingRiskForest
 from firstevent._inputs.outcome import Surv
@@ -62,6 +63,7 @@ __all__ = [
     "CIFCurve",
     "CauseSpecificCox",
     "CensoringModel",
+    "CompetingRiskBoosting",
     "CompetingRiskForest",
     "ConcordanceDifference",
     "ConcordanceResult",

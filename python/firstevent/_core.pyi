@@ -7,6 +7,8 @@ from firstevent._typing import Codes, Floats, Ints, Outcome
 
 # Case weights and entry times.
 _Rows: TypeAlias = tuple[Floats | None, Floats | None]
+# The codes of `id` and of `cluster`.
+_Grouping: TypeAlias = tuple[Codes | None, Codes | None]
 # A row an estimate: value, se, low, high, pvalue.
 _Estimates: TypeAlias = Floats
 
@@ -273,17 +275,10 @@ class Execution:
         self, threads: int, progress: Callable[[int, int], object] | None, cuda: bool, /
     ) -> None: ...
 
-class Forest:
-    options: ForestOptions
+class _TreeModel:
     causes: list[int]
     times: Floats
-    format: int
-    n_leaves: list[int]
-    censoring: CensoringModel
     features: list[tuple[str, list[str]]]
-    def encode(self, training_data: bool, /) -> bytes: ...
-    @staticmethod
-    def decode(section: bytes, /) -> Forest: ...
     def predict_cif(self, x: Floats, times: Floats, threads: int, /) -> Floats: ...
     def predict_chf(self, x: Floats, times: Floats, threads: int, /) -> Floats: ...
     def predict_survival(self, x: Floats, times: Floats, threads: int, /) -> Floats: ...
@@ -293,6 +288,15 @@ class Forest:
     def predict_incidence_given(
         self, x: Floats, times: Floats, cause: int, given: Floats, threads: int, /
     ) -> Floats: ...
+
+class Forest(_TreeModel):
+    options: ForestOptions
+    format: int
+    n_leaves: list[int]
+    censoring: CensoringModel
+    def encode(self, training_data: bool, /) -> bytes: ...
+    @staticmethod
+    def decode(section: bytes, /) -> Forest: ...
     def predict_risk(self, x: Floats, kind: RiskKind, threads: int, /) -> Floats: ...
     def predict_leaves(self, x: Floats, threads: int, /) -> Ints: ...
     def predict_oob_cif(self, times: Floats, threads: int, /) -> Floats: ...
@@ -337,6 +341,33 @@ def shap_values(
 def partial_dependence(
     forest: Forest, x: Floats, feature: int, values: Floats, times: Floats, threads: int, /
 ) -> Floats: ...
+
+# Boosting
+class BoostingOptions:
+    max_rounds: int
+    learning_rate: float
+    max_splits: int
+    interactions: bool
+    proportional: bool
+    seed: int
+
+class Boosting(_TreeModel):
+    options: BoostingOptions
+    def history(self, cause: int, /) -> tuple[int, dict[str, tuple[Floats, float]]]: ...
+    def predict_log_hazard(self, x: Floats, times: Floats, threads: int, /) -> Floats: ...
+    def predict_risk(self, x: Floats, threads: int, /) -> Floats: ...
+
+def fit_boosting(
+    x: Floats,
+    y: Outcome,
+    rows: _Rows,
+    features: Sequence[tuple[str, Sequence[str]]],
+    groups: _Grouping,
+    options: BoostingOptions,
+    threads: int,
+    progress: Callable[[int, int], object] | None,
+    /,
+) -> Boosting: ...
 
 # Regression
 class Ties(_Enumeration): ...

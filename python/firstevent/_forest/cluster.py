@@ -10,11 +10,12 @@ from time import monotonic
 from typing import Any
 
 from firstevent import _core
-from firstevent._forest import cluster_tasks, fitting
+from firstevent._forest import cluster_tasks
 from firstevent._forest.estimator import CompetingRiskForest
 from firstevent._forest.tuned import TunedCompetingRiskForest
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_float
+from firstevent._progress import progress_bar
 from firstevent._typing import Column, Table
 from firstevent._warn import SettingsWarning, warn
 
@@ -217,7 +218,7 @@ def fit(
     job = forest._prepare(X, GivenOutcome.positional(y, time, event), sample_weight)
     planting, cuda = forest._plant(job), forest.device == "cuda"
     if planting.n_grown < job.options.n_trees:
-        with fitting.progress_bar(forest.verbose, "tree") as show:
+        with progress_bar(forest.verbose, "tree") as show:
             _RemoteFit(planting, job.options.n_trees, cuda, client, patience).run(show)
     forest._adopt(job.layout, planting.complete(_core.Execution(1, None, False)), job.in_effect)
     return forest

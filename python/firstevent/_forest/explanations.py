@@ -19,16 +19,6 @@ from firstevent._typing import Column, Floats, Seed, Table
 class ForestExplanations(ForestPredictions):
     """Importance, minimal depth, SHAP values and partial dependence."""
 
-    _importance: pd.DataFrame | None
-
-    @property
-    def feature_importances_(self) -> pd.DataFrame:
-        """The result of the last call of `compute_importance`."""
-        self._check_fitted()
-        if self._importance is None:
-            raise AttributeError("feature_importances_ is set by compute_importance; call it first")
-        return self._importance
-
     def compute_importance(
         self,
         X_eval: Table | None = None,
@@ -92,12 +82,7 @@ class ForestExplanations(ForestPredictions):
             self._native.options.seed if random_state is None else params.as_seed(random_state),
             self._threads if n_jobs is None else params.thread_count(n_jobs),
         )
-        table = pd.DataFrame({"feature": self._layout.labels})
-        for cause, column in zip(scored, by_cause.T, strict=True):
-            table[f"cause_{cause}_vimp"] = column
-        table["composite_vimp"] = composite
-        self._importance = table
-        return table
+        return self._importance_table(scored, by_cause, composite)
 
     def minimal_depth(
         self, threshold: str = "md", *, aggregation: str = "forest", return_extra: bool = False

@@ -1,11 +1,9 @@
 """The steps that every way of fitting a forest shares."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
-
-from tqdm import tqdm
 
 from firstevent import _core
 from firstevent._forest.options import build_options
@@ -13,6 +11,7 @@ from firstevent._inputs.cohort import Cohort
 from firstevent._inputs.columns import optional_column
 from firstevent._inputs.params import thread_count
 from firstevent._inputs.table import Layout
+from firstevent._progress import progress_bar
 
 
 @dataclass(frozen=True)
@@ -30,24 +29,8 @@ def prepare(params: dict[str, Any], cohort: Cohort, format_one: bool) -> Job:
     layout, matrix, outcome = cohort.layout, cohort.matrix, cohort.outcome
     weight = optional_column(cohort.columns["sample_weight"], "sample_weight")
     drawable = len(matrix) if weight is None else _core.drawable_rows(weight, format_one)
-    names = layout.names or [""] * len(layout.levels)
-    data = _core.ForestData(matrix, outcome, weight, list(zip(names, layout.levels, strict=True)))
+    data = _core.ForestData(matrix, outcome, weight, layout.features)
     return Job(layout, data, build_options(params, drawable, matrix.shape[1]), cohort.in_effect)
-
-
-@contextlib.contextmanager
-def progress_bar(verbose: Any, unit: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A function to tell how many are done of how many, if `verbose` asks for a bar."""
-    if not verbose:
-        yield None
-        return
-    with tqdm(desc="Fitting", unit=unit) as bar:
-
-        def show(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
-        yield show
 
 
 @contextlib.contextmanager

@@ -16,6 +16,7 @@ from firstevent._inputs.params import (
     as_seed,
     is_int,
 )
+from firstevent._progress import check_verbose
 
 _UNLIMITED_DEPTH = 2**32 - 1
 
@@ -98,8 +99,7 @@ def build_options(params: dict[str, Any], n_rows: int, n_features: int) -> _core
     options.draws = _draws(params, rfsrc)
     as_choice(params["device"], "device", ("auto", "cpu", "cuda"))
     as_bool(params["use_uno"], "use_uno")
-    if not is_int(params["verbose"]):
-        as_bool(params["verbose"], "verbose")
+    check_verbose(params["verbose"])
     if exact or rfsrc:
         options.n_bins = options.time_grid = options.split_times = 0
     return options

@@ -6,24 +6,21 @@ import numpy as np
 from sklearn.utils import Tags
 
 from firstevent import _core
-from firstevent._inputs.cohort import columns_for
-from firstevent._inputs.columns import as_times, optional_column
+from firstevent._inputs.columns import optional_column
 from firstevent._inputs.outcome import GivenOutcome
-from firstevent._inputs.params import as_bool, as_cause, as_member, thread_count
+from firstevent._inputs.params import as_bool, as_member
 from firstevent._metadata import read_by_selector
 from firstevent._metrics.concordance_index import or_half
-from firstevent._model import CovariateModel
 from firstevent._nonparametric.censoring import CensoringModel
+from firstevent._tree_model import TreeModel
 from firstevent._typing import Column, Floats, Ints, Outcome, Table
 from firstevent._warn import UndefinedWarning, muted, warn
 
 
-class ForestPredictions(CovariateModel):
+class ForestPredictions(TreeModel):
     """The fitted attributes, predictions and scores of a forest."""
 
     _forest: _core.Forest
-    n_jobs: int | None
-    cause: int
     use_uno: bool
     equivalence: str | None
     rng_mode: str
@@ -67,26 +64,6 @@ class ForestPredictions(CovariateModel):
         return self._forest
 
     @property
-    def causes_(self) -> Ints:
-        """The event codes, in the order of every cause axis."""
-        return np.array(self._native.causes, dtype=np.int64)
-
-    @property
-    def n_causes_(self) -> int:
-        """The number of causes."""
-        return len(self._native.causes)
-
-    @property
-    def unique_times_(self) -> Floats:
-        """Up to `time_grid` of the observed event times; the default `times`."""
-        return self._native.times
-
-    @property
-    def time_grid_(self) -> Floats:
-        """The same as `unique_times_`."""
-        return self._native.times
-
-    @property
     def n_leaves_(self) -> Ints:
         """The number of leaves of each tree."""
         return np.array(self._native.n_leaves, dtype=np.int64)
@@ -96,110 +73,11 @@ class ForestPredictions(CovariateModel):
         """The gated censoring model of the training data."""
         return CensoringModel()._adopt(self._native.censoring)
 
-    def _rows(self, X: Table) -> Floats:
-        self._check_fitted()
-        return self._layout.read(X, unseen_is_missing=True, model=type(self).__name__)
-
     def _scored(
         self, X: Table, given: GivenOutcome, weight: Column | None
     ) -> tuple[Floats, Outcome, Floats | None]:
         X, outcome, found = self._scored_with(X, given, self.n_causes_, sample_weight=weight)
         return self._rows(X), outcome, optional_column(found.get("sample_weight"), "sample_weight")
-
-    def _times(self, times: Any) -> Floats:
-        return self._native.times if times is None else as_times(times)
-
-    def _cause(self, cause: int | None) -> int:
-        return as_cause(self.cause if cause is None else cause)
-
-    def _axis(self, cause: int | None) -> int:
-        return _core.cause_index(np.array(self._native.causes, dtype=np.int32), self._cause(cause))
-
-    @property
-    def _threads(self) -> int:
-        return thread_count(self.n_jobs)
-
-    def predict_cif(self, X: Table, times: Any = None) -> Floats:
-        """Cumulative incidence: the mean over the trees of the leaf's Aalen-Johansen curve.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n, n_features)
-            The columns of the training data, matched by name if both have names.
-        times : float or array-like, optional
-            In any order; by default `unique_times_`. The curves are right-continuous steps at
-            every event time of the training data.
-
-        Returns
-        -------
-        ndarray of shape (n, n_causes, n_times)
-        """
-        return self._native.predict_cif(self._rows(X), self._times(times), self._threads)
-
-    def predict_chf(self, X: Table, times: Any = None) -> Floats:
-        """Cause-specific cumulative hazard (Nelson-Aalen).
-
-        Parameters
-        ----------
-        X
-            As in `predict_cif`.
-        times
-            As in `predict_cif`.
-
-        Returns
-        -------
-        ndarray of shape (n, n_causes, n_times)
-        """
-        return self._native.predict_chf(self._rows(X), self._times(times), self._threads)
-
-    def predict_survival(self, X: Table, times: Any = None) -> Floats:
-        """The chance of no event of any cause.
-
-        Parameters
-        ----------
-        X
-            As in `predict_cif`.
-        times
-            As in `predict_cif`.
-
-        Returns
-        -------
-        ndarray of shape (n, n_times)
-        """
-        return self._native.predict_survival(self._rows(X), self._times(times), self._threads)
-
-    def predict_cumulative_incidence(
-        self, X: Table, times: Any = None, cause: int | None = None, *, given: Column | None = None
-    ) -> Floats:
-        """The cumulative incidence of one cause.
-
-        Parameters
-        ----------
-        X
-            As in `predict_cif`.
-        times
-            As in `predict_cif`.
-        cause : int, optional
-            An event code; by default the forest's.
-        given : float, array-like of shape (n,) or str, optional
-            A time s at which the rows are known to be event-free: one for all, one a row, or the
-            name of a column of X. The risk is then ``(F(t) - F(s)) / S(s)``, and 0 up to s;
-            `times` still count from the origin. Where S(s) is 0 it is NaN, with a warning.
-
-        Returns
-        -------
-        ndarray of shape (n, n_times)
-        """
-        forest = self._native
-        if given is None:
-            return forest.predict_cumulative_incidence(
-                self._rows(X), self._times(times), self._cause(cause), self._threads
-            )
-        X, columns = columns_for(self._layout, X, given=given)
-        start = as_times(columns["given"], "given")
-        return forest.predict_incidence_given(
-            self._rows(X), self._times(times), self._cause(cause), start, self._threads
-        )
 
     def predict_risk(
         self, X: Table, cause: int | None = None, kind: str = "integrated_chf"

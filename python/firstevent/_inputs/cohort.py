@@ -19,7 +19,7 @@ from firstevent._inputs.table import Layout, learn_layout
 from firstevent._typing import Column, Floats, Outcome, Table
 
 #: The arguments that may be several columns.
-_GROUPINGS = ("strata", "cengroup")
+_GROUPINGS = ("strata", "cengroup", "id", "cluster")
 
 
 def _names_in(value: Any, argument: str, X: Any) -> tuple[str, ...]:

@@ -92,6 +92,11 @@ class Layout:
         """A name for each column, made up where there was none."""
         return list(self.names or (f"feature_{j}" for j in range(len(self.levels))))
 
+    @property
+    def features(self) -> list[tuple[str, tuple[str, ...]]]:
+        """Each column's name, which is blank if there is none, and its levels, for the core."""
+        return list(zip(self.names or [""] * len(self.levels), self.levels, strict=True))
+
     def label(self, j: int) -> str | int:
         return self.names[j] if self.names else j
 

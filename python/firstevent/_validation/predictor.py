@@ -11,6 +11,7 @@ from firstevent._forest.predictions import ForestPredictions
 from firstevent._inputs.columns import as_column
 from firstevent._regression.base import Regression
 from firstevent._regression.cox import CauseSpecificCox
+from firstevent._tree_model import TreeModel
 from firstevent._typing import Column, Floats, Outcome, Table
 from firstevent._validation.wrappers import models_with_a_cause
 from firstevent._warn import (
@@ -28,7 +29,7 @@ def _takes(method: Callable[..., Any], name: str) -> bool:
 
 def _ranks_by_hazard(model: Any) -> bool:
     """Whether `predict` gives a cause-specific hazard, which may rank unlike the incidence."""
-    hazard = isinstance(model, CauseSpecificCox | ForestPredictions)
+    hazard = isinstance(model, CauseSpecificCox | TreeModel)
     return hazard and len(getattr(model, "causes_", ())) > 1
 
 
