@@ -34,7 +34,7 @@ class SplitSearch {
         for (std::uint32_t j = 0; j < layout.columns.size(); ++j) {
             const ColumnBins& column = layout.columns[j];
             if (column.possible() < 2) continue;
-            const double price = 1 + prices.of_column(j, StepKind::tree, part_);
+            const double price = prices.of_column(j, StepKind::tree, part_);
             if (column.categorical) {
                 try_levels(j, column, price);
             } else {

@@ -141,7 +141,7 @@ class Learner {
             term_values(plan_->cohort, step.terms, values);
         }
         // A step far above its price is no noise, and need not be taken as warily.
-        step.rate *= std::max(plan_->options.learning_rate, 0.5 * (1 - 1.5 / step.worth));
+        step.rate *= std::max(plan_->options.learning_rate, 0.7 * (1 - 1.5 / step.worth));
         // Newton's step overshoots where a hazard is many times what the model expects.
         std::uint32_t largest = 0;  // positive floats are ordered as their bits are
         for (const float v : values)

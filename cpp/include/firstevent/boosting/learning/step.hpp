@@ -15,7 +15,8 @@
 // A step's *gain* is twice the rise in log likelihood that it promises, and on pure noise that is
 // about its degrees of freedom. Its *price* is about the gain that the best of its kind would reach
 // on noise. A round takes the step of the greatest *worth*, which is gain over price. So a line
-// comes before a bend, a bend before a rule, and a column in use before a new one.
+// comes before a bend, a bend before a rule, and a column in use before a new one. The best of p
+// columns of noise gains about 2 log p, and a new column costs half as much again.
 namespace firstevent::detail {
 
 /// Added to a curvature, so that a step that rests on few events is small.
@@ -57,7 +58,7 @@ struct Step {
 class Prices {
   public:
     explicit Prices(std::size_t columns)
-        : new_column_(2 * std::log(static_cast<double>(columns))), uses_(columns) {}
+        : new_column_(3 * std::log(static_cast<double>(columns))), uses_(columns) {}
 
     [[nodiscard]] bool in_use(std::size_t column) const { return uses_[column] != 0; }
 

@@ -10,7 +10,7 @@ namespace firstevent {
 struct BoostingOptions {
     /// The most rounds for a cause. The held-out likelihood chooses how many count.
     std::size_t max_rounds = 2000;
-    /// The share of a step that is taken. One far above the noise is taken further, up to a half.
+    /// The share of a step that is taken. One far above the noise is taken further, up to 0.7.
     double learning_rate = 0.2;
     /// The most splits of a tree; 0 grows none.
     std::size_t max_splits = 6;
