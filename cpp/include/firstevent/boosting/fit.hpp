@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "firstevent/boosting/learning/background.hpp"
 #include "firstevent/boosting/learning/blend.hpp"
 #include "firstevent/boosting/model/row_effects.hpp"
 
@@ -83,6 +84,8 @@ inline Boosting fit_boosting(const BoostingData& data, const BoostingOptions& op
     model.hazards.resize(axes.size());
     detail::parallel_for(axes.size(), threads, [&](std::size_t k, std::size_t) {
         detail::blend(cohort, rounds.runs[k], model.hazards[k]);
+        detail::record_background(cohort, model.hazards[k].steady);
+        detail::record_background(cohort, model.hazards[k].drift);
     });
     detail::fit_baselines(cohort, axes, model, threads);
     detail::record_follow_up(cohort, model);

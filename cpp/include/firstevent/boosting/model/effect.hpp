@@ -36,9 +36,18 @@ struct Product {
     std::uint32_t first = 0;
     std::uint32_t second = 0;
     double coef = 0;
+    /// Of `of`, over the training rows.
+    double mean = 0;
+
+    /// The product without its coefficient, for one row's bins from QueryRows.
+    [[nodiscard]] double of(const ScoredColumns& layout, const std::uint32_t* bins) const {
+        return layout.scores[first][layout.place(first, bins[first])] *
+               layout.scores[second][layout.place(second, bins[second])];
+    }
 };
 
-/// A tree with a number in each leaf.
+/// A tree with a number in each leaf. In a fitted model, its nodes' `rows` are in proportion to the
+/// weight of the training rows that reach them.
 struct ValueTree {
     TreeShape shape;
     std::vector<double> values;
@@ -62,11 +71,9 @@ struct Effect {
             for (std::size_t i = 0; i < sums.size(); ++i)
                 sums[i] += look_up(curve.values, i, curve.column);
         }
-        for (const auto& [first, second, coef] : products) {
-            for (std::size_t i = 0; i < sums.size(); ++i) {
-                sums[i] += coef * look_up(layout.scores[first], i, first) *
-                           look_up(layout.scores[second], i, second);
-            }
+        for (const Product& pair : products) {
+            for (std::size_t i = 0; i < sums.size(); ++i)
+                sums[i] += pair.coef * pair.of(layout, &bins[i * width]);
         }
         std::vector<std::uint32_t> all(sums.size());
         std::iota(all.begin(), all.end(), 0U);
