@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 SOURCES := CMakeLists.txt $(shell find cmake cpp python third_party -type f -not -name '*.pyc' 2>/dev/null)
 CXX_FILES := $(shell find bench cpp examples tests -name '*.[ch]pp' -o -name '*.cu' -o -name '*.cuh')
 
-.PHONY: demo test test-python test-cpp sanitize lint tidy format docs truth bench bench-cpp clean
+.PHONY: demo test test-python test-cpp sanitize lint tidy format docs truth bench accuracy bench-cpp clean
 
 demo: .venv/installed .venv/group-demo
 	$(BIN)/python examples/demo.py
@@ -69,6 +69,9 @@ truth: .venv/installed
 
 bench: .venv/installed .venv/group-bench
 	$(BIN)/python bench/compare.py $(JOBS)
+
+accuracy: .venv/installed .venv/group-bench
+	$(BIN)/python bench/accuracy.py $(COHORTS)
 
 # Builds the programs build/bench/bench/bench_*. It needs Google Benchmark.
 bench-cpp: .venv/group-build

@@ -7,14 +7,15 @@ python bench/compare.py forest     # some of them
 import argparse
 import os
 from importlib import import_module
+from pathlib import Path
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[variable] = "2"
 
 import measure  # noqa: E402
 
-MODULES = ["forest", "scaling", "explanation", "metric", "regression", "nonparametric", "cluster"]
-JOBS = {job.__name__: job for name in MODULES for job in import_module(f"{name}_jobs").JOBS}
+MODULES = sorted(path.stem for path in Path(__file__).parent.glob("*_jobs.py"))
+JOBS = {job.__name__: job for name in MODULES for job in import_module(name).JOBS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

@@ -3,47 +3,29 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 import firstevent as fe
-from truth.checks import Check, bias, false_alarms, heard
+from truth.checks import Check, false_alarms, heard
 from truth.cohorts import DESIGNS as OBSERVED
 from truth.cohorts import ORDINARY, draw, true_risk
+from truth.mean_risks import plain, risk_checks, with_sites
 
 
 def _risk_checks(budget, name, design, make, forest=fe.CompetingRiskForest, runs=20):
-    """`make(rng)` gives the arguments of a fit, new rows, and their true risks."""
-    rng, ratios, warned = budget.rng(), [], []
-    for _ in range(budget.runs(runs, 4)):
-        (X, y, rows), new, truth = make(rng)
-        model = forest(20 if budget.quick else 100, random_state=rng).fit(X, y, **rows)
-        for time, true in zip(design.horizons, truth.mean(axis=0), strict=True):
-            with heard(fe.FollowUpWarning) as said:
-                ratios.append(model.predict_cumulative_incidence(new, time).mean() / true)
-            warned.append(bool(said))
-    ratios, warned = (np.reshape(v, (-1, len(design.horizons))).T for v in (ratios, warned))
-    for time, ratio, said in zip(design.horizons, ratios, warned, strict=True):
-        yield bias(forest.__name__, f"{name}, t={time:g}", ratio, 1, said)
-
-
-def _plain(design, n, p):
-    def make(rng):
-        c, new = draw(design, rng, n, p), rng.normal(size=(1000, p))
-        return (c.X, c.y, c.rows), new, true_risk(design, new, design.horizons)
-
-    return make
+    model = forest(20 if budget.quick else 100)
+    return risk_checks(budget, name, design, make, model, runs)
 
 
 def mean_risks(budget):
     for design in OBSERVED:
         if not design.late:  # the forest takes no delayed entry
-            yield from _risk_checks(budget, design.name, design, _plain(design, 4000, 5))
-    yield from _risk_checks(budget, "more columns than rows", ORDINARY, _plain(ORDINARY, 300, 600))
+            yield from _risk_checks(budget, design.name, design, plain(design, 4000, 5))
+    yield from _risk_checks(budget, "more columns than rows", ORDINARY, plain(ORDINARY, 300, 600))
 
 
 def tuned_risks(budget):
     for design in OBSERVED[3:5] if not budget.quick else OBSERVED[:1]:
-        make = _plain(design, 400 if budget.quick else 1500, 3)
+        make = plain(design, 400 if budget.quick else 1500, 3)
         yield from _risk_checks(budget, design.name, design, make, fe.TunedCompetingRiskForest, 10)
 
 
@@ -63,17 +45,13 @@ def case_cohort(budget):
 def rare_and_alone(budget):
     """2% have an event, and nothing competes: the leaves that hold a case are the smallest."""
     design = replace(ORDINARY, rates=(0.002, 1e-9), censoring=(9.9, 10.1), horizons=(3, 6, 9.5))
-    yield from _risk_checks(budget, "2% events", design, _plain(design, 10_000, 5), runs=30)
-
-
-def _with_sites(X, rng, levels):
-    return pd.DataFrame(X).assign(site=pd.Categorical(rng.integers(0, levels, len(X))))
+    yield from _risk_checks(budget, "2% events", design, plain(design, 10_000, 5), runs=30)
 
 
 def many_levels(budget):
     def make(rng):
-        (X, y, rows), new, truth = _plain(ORDINARY, 3000, 3)(rng)
-        return (_with_sites(X, rng, 100), y, rows), _with_sites(new, rng, 100), truth
+        (X, y, rows), new, truth = plain(ORDINARY, 3000, 3)(rng)
+        return (with_sites(X, rng, 100), y, rows), with_sites(new, rng, 100), truth
 
     yield from _risk_checks(budget, "100 levels", ORDINARY, make)
 
@@ -82,7 +60,7 @@ def gaps(budget):
     """The risks of rows that lack a column without effect, as 3% of the training rows do."""
 
     def make(rng):
-        (X, y, rows), new, truth = _plain(ORDINARY, 3000, 3)(rng)
+        (X, y, rows), new, truth = plain(ORDINARY, 3000, 3)(rng)
         X[rng.random(len(X)) < 0.03, 2] = new[:, 2] = np.nan
         return (X, y, rows), new, truth
 
@@ -97,7 +75,7 @@ def noise_levels_win_their_share(budget):
             for _ in range(budget.runs(400, 40)):
                 c = draw(ORDINARY, rng, 2000, effects=np.zeros(2))
                 stump = fe.CompetingRiskForest(1, 1, max_features=None, splitrule=rule)
-                stump.set_params(random_state=rng).fit(_with_sites(c.X, rng, levels), c.y)
+                stump.set_params(random_state=rng).fit(with_sites(c.X, rng, levels), c.y)
                 won.append(stump.minimal_depth().feature[0] == "site")
             error = np.sqrt(0.25 * 0.75 / len(won))
             design = f"noise of {levels} levels"

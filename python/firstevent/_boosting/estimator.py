@@ -37,7 +37,7 @@ class CompetingRiskBoosting(BoostingPredictions):
     max_rounds : int
         The most rounds for a cause. A `ConvergenceWarning` says if they were too few.
     learning_rate : float
-        The share of a step that is taken. One far above the noise is taken further, up to a half.
+        The share of a step that is taken. One far above the noise is taken further, up to 0.7.
     max_splits : int
         The most splits of a tree, from 0, which grows none, to 31.
     interactions : bool
