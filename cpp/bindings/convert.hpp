@@ -132,6 +132,7 @@ void bind_fitting(py::module_& m);
 void bind_forest(py::module_& m);
 void bind_explanation(py::module_& m);
 void bind_boosting(py::module_& m);
+void bind_boosting_explanation(py::module_& m);
 void bind_regression(py::module_& m);
 
 }  // namespace firstevent::bindings

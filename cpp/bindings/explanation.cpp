@@ -1,4 +1,4 @@
-#include "convert.hpp"
+#include "explanations.hpp"
 #include "firstevent/forest.hpp"
 
 namespace firstevent::bindings {
@@ -19,7 +19,7 @@ void bind_explanation(py::module_& m) {
             return held_out_importance(forest, view(held_out->first), view(held_out->second),
                                        options);
         });
-        return py::make_tuple(r.causes, to_numpy(r.by_cause), to_numpy(r.composite));
+        return importance_tuple(r);
     });
     Scope(m).def("minimal_depth", [](const Forest& forest) {
         const MinimalDepth r = released([&] { return minimal_depth(forest); });
@@ -29,19 +29,7 @@ void bind_explanation(py::module_& m) {
                         "share_of_trees"_a = to_numpy(r.share_of_trees),
                         "forest"_a = r.forest_threshold, "tree"_a = r.tree_threshold);
     });
-    Scope(m).def("shap_values", [](const Forest& forest, const Matrix& x, const Doubles& times,
-                                   TimeAggregate aggregate, std::size_t threads) {
-        ShapValues r =
-            released([&] { return shap_values(forest, view(x), view(times), aggregate, threads); });
-        return py::make_tuple(to_numpy(std::move(r.values)), to_numpy(std::move(r.base)));
-    });
-    Scope(m).def("partial_dependence", [](const Forest& forest, const Matrix& x,
-                                          std::size_t feature, const Doubles& values,
-                                          const Doubles& times, std::size_t threads) {
-        return to_numpy(released([&] {
-            return partial_dependence(forest, view(x), feature, view(values), view(times), threads);
-        }));
-    });
+    bind_tree_explanations<Forest, TimeAggregate>(Scope(m.attr("Forest")));
 }
 
 }  // namespace firstevent::bindings

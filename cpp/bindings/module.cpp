@@ -97,5 +97,6 @@ PYBIND11_MODULE(_core, m) {
     firstevent::bindings::bind_forest(m);
     firstevent::bindings::bind_explanation(m);
     firstevent::bindings::bind_boosting(m);
+    firstevent::bindings::bind_boosting_explanation(m);
     firstevent::bindings::bind_regression(m);
 }

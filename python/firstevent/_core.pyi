@@ -288,6 +288,12 @@ class _TreeModel:
     def predict_incidence_given(
         self, x: Floats, times: Floats, cause: int, given: Floats, threads: int, /
     ) -> Floats: ...
+    def shap_values(
+        self, x: Floats, times: Floats, aggregate: TimeAggregate, threads: int, /
+    ) -> tuple[Floats, Floats]: ...
+    def partial_dependence(
+        self, x: Floats, feature: int, values: Floats, times: Floats, threads: int, /
+    ) -> Floats: ...
 
 class Forest(_TreeModel):
     options: ForestOptions
@@ -335,12 +341,6 @@ def importance(
     /,
 ) -> tuple[list[int], Floats, Floats]: ...
 def minimal_depth(forest: Forest, /) -> _Fields: ...
-def shap_values(
-    forest: Forest, x: Floats, times: Floats, aggregate: TimeAggregate, threads: int, /
-) -> tuple[Floats, Floats]: ...
-def partial_dependence(
-    forest: Forest, x: Floats, feature: int, values: Floats, times: Floats, threads: int, /
-) -> Floats: ...
 
 # Boosting
 class BoostingOptions:
@@ -356,6 +356,17 @@ class Boosting(_TreeModel):
     def history(self, cause: int, /) -> tuple[int, dict[str, tuple[Floats, float]]]: ...
     def predict_log_hazard(self, x: Floats, times: Floats, threads: int, /) -> Floats: ...
     def predict_risk(self, x: Floats, threads: int, /) -> Floats: ...
+    def importance(
+        self,
+        x: Floats,
+        y: Outcome,
+        rows: _Rows,
+        causes: Sequence[int],
+        n_repeats: int,
+        seed: int,
+        threads: int,
+        /,
+    ) -> tuple[list[int], Floats, Floats]: ...
 
 def fit_boosting(
     x: Floats,

@@ -45,25 +45,6 @@ class TreeModel(CovariateModel):
         """The same as `unique_times_`."""
         return self._native.times
 
-    @property
-    def feature_importances_(self) -> pd.DataFrame:
-        """The result of the last call of `compute_importance`."""
-        self._check_fitted()
-        if self._importance is None:
-            raise AttributeError("feature_importances_ is set by compute_importance; call it first")
-        return self._importance
-
-    def _importance_table(
-        self, causes: list[int], by_cause: Floats, composite: Floats
-    ) -> pd.DataFrame:
-        """Makes the table, and keeps it as `feature_importances_`."""
-        table = pd.DataFrame({"feature": self._layout.labels})
-        for cause, column in zip(causes, by_cause.T, strict=True):
-            table[f"cause_{cause}_vimp"] = column
-        table["composite_vimp"] = composite
-        self._importance = table
-        return table
-
     def _rows(self, X: Table) -> Floats:
         self._check_fitted()
         return self._layout.read(X, unseen_is_missing=True, model=type(self).__name__)

@@ -4,7 +4,10 @@
 #include "firstevent/core/prologue.hpp"
 //
 #include "firstevent/boosting/fit.hpp"
+#include "firstevent/boosting/importance.hpp"
+#include "firstevent/boosting/partial_dependence.hpp"
 #include "firstevent/boosting/predict.hpp"
+#include "firstevent/boosting/shap.hpp"
 #include "firstevent/core/findings.hpp"
 //
 #include "firstevent/core/epilogue.hpp"

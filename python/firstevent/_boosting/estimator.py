@@ -3,7 +3,7 @@
 from typing import Any
 
 from firstevent import _core
-from firstevent._boosting.predictions import BoostingPredictions
+from firstevent._boosting.explanations import BoostingExplanations
 from firstevent._inputs.cohort import read_cohort
 from firstevent._inputs.columns import weights_and_entry
 from firstevent._inputs.grouping import read_grouping
@@ -16,7 +16,7 @@ from firstevent._typing import Column, Seed, Table
 
 
 @saved
-class CompetingRiskBoosting(BoostingPredictions):
+class CompetingRiskBoosting(BoostingExplanations):
     """Boosted hazards for competing risks, or for ordinary survival data. It needs no tuning.
 
     Each cause's log hazard is a sum of lines, smooth curves, products of two columns and small

@@ -3,20 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from firstevent import _core
 from firstevent._forest.predictions import ForestPredictions
 from firstevent._inputs import params
-from firstevent._inputs.cohort import outcome_for
 from firstevent._inputs.columns import optional_column
-from firstevent._inputs.libraries import to_series
-from firstevent._inputs.outcome import GivenOutcome
+from firstevent._tree_explanations import TreeExplanations
 from firstevent._typing import Column, Floats, Seed, Table
 
 
-class ForestExplanations(ForestPredictions):
+class ForestExplanations(ForestPredictions, TreeExplanations):
     """Importance, minimal depth, SHAP values and partial dependence."""
 
     def compute_importance(
@@ -59,28 +56,20 @@ class ForestExplanations(ForestPredictions):
             by `cause_weights`.
         """
         self._check_fitted()
-        by_name = X_eval is not None and "time" in dict(self._layout.named)
+        by_name = X_eval is not None and self._outcome_is_named
         if (X_eval is None) != (y_eval is None) and not by_name:
             raise ValueError("give both X_eval and y_eval, or neither for out-of-bag importance")
         held_out = None
         if X_eval is not None:
-            X_eval, outcome, columns = outcome_for(
-                self._layout,
-                X_eval,
-                GivenOutcome(None, None, y_eval),
-                n_causes=self.n_causes_,
-                sample_weight=sample_weight,
-            )
-            held_out, sample_weight = (self._rows(X_eval), outcome), columns["sample_weight"]
+            rows, outcome, columns = self._held_out(X_eval, y_eval, sample_weight=sample_weight)
+            held_out, sample_weight = (rows, outcome), columns["sample_weight"]
         scored, by_cause, composite = _core.importance(
             self._native,
             held_out,
             optional_column(sample_weight, "sample_weight"),
             params.as_causes(causes, "causes"),
             params.as_bool(self.use_uno, "use_uno"),
-            params.as_int(n_repeats, "n_repeats", 1),
-            self._native.options.seed if random_state is None else params.as_seed(random_state),
-            self._threads if n_jobs is None else params.thread_count(n_jobs),
+            *self._permutations(n_repeats, random_state, n_jobs),
         )
         return self._importance_table(scored, by_cause, composite)
 
@@ -161,69 +150,4 @@ class ForestExplanations(ForestPredictions):
         ----------
         Lundberg et al. (2020), Nature Machine Intelligence 2, 56-67.
         """
-        how = params.as_choice(time_aggregate, "time_aggregate", (None, "sum", "trapezoid"))
-        values, base = _core.shap_values(
-            self._native,
-            self._rows(X),
-            self._times(times),
-            _core.TimeAggregate.__members__[how or "none"],
-            params.thread_count(n_jobs),
-        )
-        return (values, base) if how is None else (values[:, :, 0], base[0])
-
-    def partial_dependence(
-        self,
-        X: Table,
-        feature: str | int,
-        times: Any = None,
-        *,
-        values: Column | None = None,
-        n_values: int = 20,
-    ) -> pd.DataFrame:
-        """The mean cumulative incidence of the rows of X, were one feature set to a value in all.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (n, n_features)
-            The rows to average over.
-        feature : str or int
-            A column's name or position. A number is a name if X has a column called so.
-        times : float or array-like, optional
-            By default `unique_times_`.
-        values : array-like, optional
-            By default a categorical feature's levels; or the feature's values in X if there are at
-            most `n_values`; or else that many of its quantiles from 2.5% to 97.5%.
-        n_values : int
-            The most values of a numeric feature, unless `values` are given.
-
-        Returns
-        -------
-        DataFrame
-            `feature`, `value`, `cause`, `time` and `cif`.
-        """
-        rows, j, at = self._rows(X), self._layout.position(feature, X), self._times(times)
-        if values is None:
-            values = self._layout.levels[j] or _typical(
-                rows[:, j], params.as_int(n_values, "n_values", 2)
-            )
-        series = to_series(values)
-        if series.empty:
-            raise ValueError(
-                f"there is no value to give X's {self._layout.describe(j)}; pass some as values="
-            )
-        encoded = self._layout.encode_column(j, series, unseen_is_missing=False)
-        cif = _core.partial_dependence(self._native, rows, j, encoded, at, self._threads)
-        value, cause, time = np.indices(cif.shape).reshape(3, -1)
-        labels = {"feature": self._layout.labels[j], "value": series.to_numpy()[value]}
-        table = pd.DataFrame(
-            labels | {"cause": self.causes_[cause], "time": at[time], "cif": cif.ravel()}
-        )
-        table.attrs["cause"] = self.cause  # the one that a plot draws by default
-        return table
-
-
-def _typical(column: Floats, most: int) -> Floats:
-    present = column[~np.isnan(column)]
-    if len(np.unique(present)) > most:
-        present = np.quantile(present, np.linspace(0.025, 0.975, most))
-    return np.unique(present)
+        return self._shap_values(X, times, time_aggregate, n_jobs)

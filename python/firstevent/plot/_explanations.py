@@ -1,4 +1,4 @@
-"""Plots of what a forest makes of its features."""
+"""Plots of what a forest or a boosted model makes of its features."""
 
 import re
 from typing import Any
@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
+from firstevent._boosting.explanations import BoostingExplanations
 from firstevent._forest.explanations import ForestExplanations
 from firstevent._inputs.columns import holds_text
 from firstevent._inputs.params import as_int
 from firstevent._metrics.common import as_horizon
+from firstevent._tree_explanations import TreeExplanations
 from firstevent._typing import Floats, Table
 from firstevent._warn import FirsteventWarning, muted
 from firstevent.plot import _arguments, _style
@@ -42,7 +44,7 @@ def importance(
     Parameters
     ----------
     table : DataFrame
-        From a forest's `compute_importance`.
+        From a model's `compute_importance`.
     cause : int, optional
         The event code to draw. By default each cause has a bar, in order of `composite_vimp`.
     max_features : int
@@ -109,9 +111,9 @@ def partial_dependence(
     Parameters
     ----------
     table : DataFrame
-        From a forest's `partial_dependence`, at up to 8 times.
+        From a model's `partial_dependence`, at up to 8 times.
     cause : int, optional
-        The event code to draw; by default the forest's, or else the first.
+        The event code to draw; by default the model's, or else the first.
     cause_names : mapping, optional
         What to print for each event code.
     ax : Axes, optional
@@ -122,7 +124,7 @@ def partial_dependence(
     Axes
     """
     columns = ["feature", "value", "cause", "time", "cif"]
-    table = _arguments.as_table(table, "table", columns, "a forest's partial_dependence")
+    table = _arguments.as_table(table, "table", columns, "a model's partial_dependence")
     if table["feature"].nunique() > 1:
         raise ValueError("table holds several features; draw each on its own axes")
     cause = _arguments.pick_cause(cause, table["cause"].unique().tolist(), table.attrs.get("cause"))
@@ -131,7 +133,7 @@ def partial_dependence(
     times = np.unique(table["time"])
     if len(times) > _MOST_TIMES:
         raise ValueError(
-            f"table has {len(times)} times; give the forest's partial_dependence up to "
+            f"table has {len(times)} times; give the model's partial_dependence up to "
             f"{_MOST_TIMES}, as in times=[{times[len(times) // 2]:g}]"
         )
     missing = table["value"].isna().to_numpy()
@@ -204,7 +206,7 @@ def _shade(column: Floats) -> Floats:
 
 
 def shap_summary(
-    forest: ForestExplanations,
+    forest: ForestExplanations | BoostingExplanations,
     X: Table,
     time: float,
     *,
@@ -214,21 +216,21 @@ def shap_summary(
     feature_names: Names = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The forest's `shap_values` as a point for each row and feature, shaded by the row's value.
+    """The model's `shap_values` as a point for each row and feature, shaded by the row's value.
 
     The features go by mean absolute SHAP value. Shades run from a feature's 5th percentile to its
     95th. Missing values are crosses, and categories with more than two levels hollow squares.
 
     Parameters
     ----------
-    forest : CompetingRiskForest
-        Fitted.
+    forest : CompetingRiskForest or CompetingRiskBoosting
+        Fitted. A forest explains its cumulative incidence, and a boosted model its log hazard.
     X : array-like or data frame of shape (n, n_features)
         The rows to explain. A few hundred are enough.
     time : float
-        The time of the cumulative incidence that is explained.
+        The time of the prediction that is explained.
     cause : int, optional
-        Its event code; by default the forest's.
+        Its event code; by default the model's.
     max_features
         As in `importance`.
     cause_names, feature_names
@@ -240,7 +242,7 @@ def shap_summary(
     -------
     Axes
     """
-    _arguments.expect(forest, "forest", ForestExplanations, "a fitted forest")._check_fitted()
+    _arguments.expect(forest, "forest", TreeExplanations, "a fitted forest or boosted model")
     causes, at = forest.causes_.tolist(), as_horizon(time, "time")
     cause = _arguments.pick_cause(cause, causes, forest.cause)
     (name,) = _arguments.cause_labels([cause], cause_names)
@@ -274,7 +276,9 @@ def shap_summary(
                 x[missing], y[missing], 14, "black", marker="x", linewidths=0.7
             )
     ax.axvline(0, **_style.guide(zorder=0))
-    of = _style.wrap(f"for the incidence of {name} by time {at:g}", 48, name)
+    boosted = isinstance(forest, BoostingExplanations)
+    explained = f"log hazard of {name} at" if boosted else f"incidence of {name} by"
+    of = _style.wrap(f"for the {explained} time {at:g}", 48, name)
     _style.literal(ax.set_xlabel(f"SHAP value\n{of}"))
     ax.set_ylabel(_feature_label(len(order), len(names)))
     ax.locator_params(axis="x", nbins=5)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from firstevent._forest.predictions import ForestPredictions
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.subdistribution import SubdistributionModel
+from firstevent._tree_model import TreeModel
 from firstevent._typing import Column, Floats, Table
 from firstevent._warn import FirsteventWarning, FollowUpWarning, muted
 from firstevent.plot import _arguments, _style
@@ -16,28 +16,31 @@ from firstevent.plot._arguments import Names
 
 _MOST_PATIENTS = 12
 
-_Predictor = ForestPredictions | CauseSpecificCox | SubdistributionModel
+_Predictor = TreeModel | CauseSpecificCox | SubdistributionModel
 
 
 def _causes(model: _Predictor) -> list[int]:
     """The causes that the model predicts, its own first."""
     if not isinstance(model, _Predictor):
-        raise TypeError(f"model must be a fitted forest or regression, got {type(model).__name__}")
+        raise TypeError(
+            "model must be a fitted forest or regression, or a boosted model, "
+            f"got {type(model).__name__}"
+        )
     model._check_fitted()
-    own = model.cause if isinstance(model, ForestPredictions) else model._own_cause()
+    own = model.cause if isinstance(model, TreeModel) else model._own_cause()
     if isinstance(model, SubdistributionModel):
         return [own]
     return sorted(model.causes_.tolist(), key=lambda cause: cause != own)
 
 
-def _forest_steps(forest: ForestPredictions, X: Table, end: float) -> Floats:
+def _rises(model: TreeModel, X: Table, end: float) -> Floats:
     """The times up to `end` at which these rows' curves rise.
 
     `unique_times_` holds only some of them. The curves never fall, so halving finds the rest.
     """
-    rows, times = forest._rows(X), np.array([0, end])
+    rows, times = model._rows(X), np.array([0, end])
     while True:
-        risks = forest._native.predict_cif(rows, times, 1)
+        risks = model._native.predict_cif(rows, times, 1)
         rises = (np.diff(risks) > 1e-12).any(axis=(0, 1))
         before, after = times[:-1][rises], times[1:][rises]
         if (after - before <= 1e-13 * end).all():
@@ -51,8 +54,8 @@ def _curves(
     """The times of the steps, each cause's risks at them, and the time at which each row stops."""
     steps = model.unique_times_
     end = min(until, steps[-1])
-    if isinstance(model, ForestPredictions):
-        steps = _forest_steps(model, X, end)
+    if isinstance(model, TreeModel):
+        steps = _rises(model, X, end)
     times = np.union1d([0, end], steps)
     risks = {
         code: model.predict_cumulative_incidence(X, times, code, **extra)
@@ -81,7 +84,7 @@ def predicted_curves(
 
     Parameters
     ----------
-    model : fitted forest or regression
+    model : fitted forest, boosted model or regression
         A Fine-Gray model predicts its own cause only.
     X : array-like or data frame of shape (n, n_features)
         Up to 12 patients. For one, keep both axes, as in ``X.iloc[[0]]``.
@@ -122,7 +125,7 @@ def predicted_curves(
         times, risks, ends = _curves(model, X, causes, limit, extra)
     # One more prediction, at times that are drawn, gives each of the model's warnings once.
     with muted(FollowUpWarning) if until is None else muted():
-        if isinstance(model, ForestPredictions) and len(causes) > 1:
+        if isinstance(model, TreeModel) and len(causes) > 1:
             model.predict_cif(X, ends[0])
         else:
             model.predict_cumulative_incidence(X, times[times <= ends.min()], chosen, **extra)

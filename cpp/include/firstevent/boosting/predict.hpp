@@ -130,8 +130,8 @@ inline void sum_hazards(const Boosting& model, const QueryRows& rows,
     for_each_block(model.parts(), rows, threads, run);
 }
 
-/// `predict_risk` of any rows.
-inline Array<2> boosted_risk(const Boosting& model, const QueryRows& rows, std::size_t threads) {
+/// For each cause, shaped (1, periods): what a period's relative hazard counts in `predict_risk`.
+inline std::vector<Array<2>> risk_weights(const Boosting& model) {
     std::vector<Array<2>> weights;
     for (std::size_t k = 0; k < model.causes().size(); ++k) {
         const Array<2> by_time = hazard_by_period(model, k, model.times());
@@ -141,6 +141,12 @@ inline Array<2> boosted_risk(const Boosting& model, const QueryRows& rows, std::
         }
         weights.push_back(std::move(summed));
     }
+    return weights;
+}
+
+/// `predict_risk` of any rows.
+inline Array<2> boosted_risk(const Boosting& model, const QueryRows& rows, std::size_t threads) {
+    const std::vector<Array<2>> weights = risk_weights(model);
     Array<3> sums({rows.size(), weights.size(), 1});
     sum_hazards(model, rows, weights, threads, sums);
     Array<2> out;

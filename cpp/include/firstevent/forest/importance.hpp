@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cmath>
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <numeric>
@@ -10,34 +10,9 @@
 
 #include "firstevent/forest/leaves/permuted_risk.hpp"
 #include "firstevent/forest/score.hpp"
+#include "firstevent/metrics/importance.hpp"
 
 namespace firstevent {
-
-struct ImportanceOptions {
-    /// The event codes to score; all if empty.
-    std::vector<int> causes{};
-    /// Out of bag: gated Uno's concordance, or else the unweighted one of `oob_error`.
-    bool use_uno = true;
-    /// Held out: the permutations of each feature.
-    std::size_t n_repeats = 5;
-    std::uint64_t seed = 0;
-    std::size_t threads = 0;
-    /// Held out: the rows' weights; may be empty. Out of bag, those of the fit count.
-    std::span<const double> sample_weight{};
-};
-
-/// The fall in concordance when a feature is permuted.
-struct Importance {
-    /// Ascending.
-    std::vector<int> causes;
-    /// Shaped (features, causes); NaN for a cause that has no pair.
-    Array<2> by_cause;
-    /// The mean over the other causes, weighted by the forest's `cause_weights`.
-    std::vector<double> composite;
-    /// Training rows that were never out of bag.
-    std::size_t rows_left_out = 0;
-};
-
 namespace detail {
 
 /// Deals out a tree's rows in random order, as donors, at a cost that follows the number dealt.
@@ -72,67 +47,8 @@ class DonorDeck {
     std::size_t tree_ = max_trees;
 };
 
-/// A donor for each of `n` rows: a permutation, or draws in proportion to the weights.
-inline std::vector<std::uint32_t> draw_donors(std::size_t n, const SampleWeights& weights,
-                                              std::uint64_t key) {
-    std::vector<std::uint32_t> donors(n);
-    RandomStream stream(key);
-    if (weights.uniform()) {
-        std::iota(donors.begin(), donors.end(), 0U);
-        shuffle<std::uint32_t>(stream, donors);
-    } else {
-        for (std::uint32_t& donor : donors)
-            donor = static_cast<std::uint32_t>(weights.pick(stream));
-    }
-    return donors;
-}
-
-/// `permute(feature, key)` gives permuted risks, and `score(risks of one cause, cause)` their
-/// concordance.
-template <class Permute, class Score>
-Importance measure_importance(const Forest& forest, const Array<2>& risks, std::size_t repeats,
-                              const ImportanceOptions& options, Permute permute, Score score) {
-    Importance out;
-    for (const int cause : options.causes) cause_index(forest.causes(), cause);
-    out.causes = options.causes.empty() ? forest.causes() : distinct_causes(options.causes);
-    const auto scores = [&](const Array<2>& of) {
-        std::vector<double> values;
-        values.reserve(out.causes.size());
-        for (const int cause : out.causes) {
-            values.push_back(
-                score({&of(cause_index(forest.causes(), cause), 0), of.shape[1]}, cause));
-        }
-        return values;
-    };
-    const std::vector<double> before = scores(risks);
-    for (std::size_t k = 0; k < before.size(); ++k) {
-        if (!std::isnan(before[k])) continue;
-        report(Concern::undefined, "there is no comparable pair for cause ", out.causes[k],
-               ", so its importance is NaN");
-    }
-    out.by_cause = Array<2>({forest.n_features(), out.causes.size()});
-    out.composite.resize(forest.n_features());
-    parallel_for(forest.n_features(), options.threads, [&](std::size_t feature, std::size_t) {
-        for (std::size_t repeat = 0; repeat < repeats; ++repeat) {
-            const std::uint64_t key = derive_key(derive_key(mix(options.seed), feature), repeat);
-            const std::vector<double> after =
-                scores(permute(static_cast<std::uint32_t>(feature), key));
-            for (std::size_t k = 0; k < after.size(); ++k) {
-                out.by_cause(feature, k) += (before[k] - after[k]) / static_cast<double>(repeats);
-            }
-        }
-        const std::vector<double>& weights = forest.options().cause_weights;
-        double total = 0;
-        for (std::size_t k = 0; k < before.size(); ++k) {
-            if (std::isnan(before[k])) continue;
-            const double w =
-                weights.empty() ? 1 : weights[cause_index(forest.causes(), out.causes[k])];
-            out.composite[feature] += w * out.by_cause(feature, k);
-            total += w;
-        }
-        out.composite[feature] /= total;
-    });
-    return out;
+inline ImportanceSubject importance_subject(const Forest& forest) {
+    return {forest.causes(), forest.n_features(), forest.options().cause_weights};
 }
 
 }  // namespace detail
@@ -156,7 +72,7 @@ inline Importance oob_importance(const Forest& forest, const ImportanceOptions& 
                                     detail::error_rule(options.use_uno),
                                     [&](std::size_t i) { return risk.n_trees()[i] > 0; });
     Importance out = detail::measure_importance(
-        forest, risk.risks(), 1, options,
+        detail::importance_subject(forest), risk.risks(), 1, options,
         [&](std::uint32_t feature, std::uint64_t key) {
             detail::DonorDeck deck(data.size(), key);
             detail::RandomStream stream(key);
@@ -178,7 +94,7 @@ inline Importance oob_importance(const Forest& forest, const ImportanceOptions& 
 inline Importance held_out_importance(const Forest& forest, MatrixView x, Outcome y,
                                       const ImportanceOptions& options = {}) {
     detail::check_scored_data(x, y, options.sample_weight);
-    detail::require(options.n_repeats >= 1, "n_repeats must be at least 1, got 0");
+    detail::check_repeats(options);
     const detail::PermutedRisk risk(forest, {*forest.parts().schema, x}, nullptr,
                                     RiskKind::integrated_chf, options.threads);
     const detail::ScoredRows scored(forest, y, options.sample_weight, detail::PairRule::strict,
@@ -186,7 +102,7 @@ inline Importance held_out_importance(const Forest& forest, MatrixView x, Outcom
     const detail::SampleWeights weights(
         {options.sample_weight.begin(), options.sample_weight.end()});
     return detail::measure_importance(
-        forest, risk.risks(), options.n_repeats, options,
+        detail::importance_subject(forest), risk.risks(), options.n_repeats, options,
         [&](std::uint32_t feature, std::uint64_t key) {
             const std::vector<std::uint32_t> donors = detail::draw_donors(y.size(), weights, key);
             return risk.risks(feature, [&](std::size_t, std::span<const std::uint32_t>,

@@ -8,6 +8,7 @@
 
 #include "firstevent/forest/leaves/scored_rows.hpp"
 #include "firstevent/forest/predict.hpp"
+#include "firstevent/metrics/importance.hpp"
 
 namespace firstevent {
 
@@ -54,12 +55,6 @@ inline ForestScore error_by_cause(const Forest& forest, const Array<2>& risk, Ou
     ForestScore score = score_by_cause(forest, risk, y, weight, error_rule(use_uno), threads);
     for (double& value : score.by_cause) value = 1 - value;
     return score;
-}
-
-inline void check_scored_data(MatrixView x, Outcome y, std::span<const double> sample_weight) {
-    check_outcome(y);
-    check_length(x.rows(), y.size(), "X");
-    check_row_data(y, {.weight = sample_weight});
 }
 
 }  // namespace detail

@@ -9,40 +9,17 @@
 
 #include "firstevent/core/system/cpu.hpp"
 #include "firstevent/forest/leaves/shortfall.hpp"
-#include "firstevent/metrics/horizon.hpp"
+#include "firstevent/metrics/attribution.hpp"
 #include "firstevent/trees/tree_shap.hpp"
 
 namespace firstevent {
-
-enum class TimeAggregate : std::uint8_t {
-    none,
-    sum,        ///< of the cumulative incidence over the times
-    trapezoid,  ///< its integral over them
-};
-
-/// For each row, `base` plus the sum of `values` over the features is its cumulative incidence.
-/// With an aggregate, the axis of times has length 1.
-struct ShapValues {
-    /// Shaped (rows, features, times, causes).
-    Array<4> values;
-    /// Shaped (times, causes): the mean over the trees and their sampled rows.
-    Array<2> base;
-};
-
 namespace detail {
 
 inline CurveReadout shap_readout(const Schema& schema, std::span<const double> times,
                                  TimeAggregate how) {
     CurveReadout readout(schema, Curve::cumulative_incidence, times);
     if (how == TimeAggregate::none) return readout;
-    if (how == TimeAggregate::trapezoid && readout.width == 1) {
-        report(Concern::undefined,
-               "the trapezoidal integral over a single time is 0, and so is every SHAP value; "
-               "give two or more times, or no time_aggregate");
-    }
-    const std::vector<double> weights = how == TimeAggregate::sum
-                                            ? std::vector<double>(times.size(), 1.0)
-                                            : trapezoid_weights(times);
+    const std::vector<double> weights = aggregate_weights(times, how, readout.width == 1);
     std::vector<double> onward(readout.width + 1);  // a rise counts at every later time
     for (std::size_t t = 0; t < times.size(); ++t) onward[readout.column_of_time[t]] += weights[t];
     for (std::size_t c = readout.width; c-- > 0;) onward[c] += onward[c + 1];
@@ -84,12 +61,7 @@ inline ShapValues shap_values(const Forest& forest, MatrixView x, std::span<cons
     detail::require(!times.empty(), "times is empty");
     const detail::CurveReadout readout =
         detail::shap_readout(*forest.parts().schema, times, aggregate);
-    const std::array shape{x.rows(), x.cols(), readout.column_of_time.size(), readout.n_causes};
-    detail::check_fits_in_memory(
-        shape, "the rows x features x times x causes result",
-        "ask for fewer times or a time_aggregate, or work in batches of rows");
-    ShapValues out{Array<4>(shape), Array<2>({shape[2], shape[3]})};
-
+    ShapValues out = detail::allocate_shap(x, readout.column_of_time.size(), readout.n_causes);
     detail::report_short_follow_up(forest, rows, nullptr, times);
 
     std::vector<detail::LeafTable> tables(trees.size());
