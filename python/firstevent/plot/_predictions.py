@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from firstevent._boosting.predictions import BoostingPredictions
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.subdistribution import SubdistributionModel
 from firstevent._tree_model import TreeModel
@@ -15,6 +16,8 @@ from firstevent.plot import _arguments, _style
 from firstevent.plot._arguments import Names
 
 _MOST_PATIENTS = 12
+#: A boosted model steps at every event time. More steps than this are too fine to see.
+_ENOUGH_STEPS = 4000
 
 _Predictor = TreeModel | CauseSpecificCox | SubdistributionModel
 
@@ -39,11 +42,12 @@ def _rises(model: TreeModel, X: Table, end: float) -> Floats:
     `unique_times_` holds only some of them. The curves never fall, so halving finds the rest.
     """
     rows, times = model._rows(X), np.array([0, end])
+    enough = _ENOUGH_STEPS if isinstance(model, BoostingPredictions) else np.inf
     while True:
         risks = model._native.predict_cif(rows, times, 1)
         rises = (np.diff(risks) > 1e-12).any(axis=(0, 1))
         before, after = times[:-1][rises], times[1:][rises]
-        if (after - before <= 1e-13 * end).all():
+        if (after - before <= 1e-13 * end).all() or len(after) > enough:
             return after
         times = np.unique([before, (before + after) / 2, after])
 
