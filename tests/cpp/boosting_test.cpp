@@ -71,9 +71,6 @@ class Boosted : public ::testing::Test {
     }
 
     static constexpr std::array times{0.9, 0.0, 0.02, 0.25, 2.0, 0.5, 1e6};
-
-  private:
-    Findings quiet_;
 };
 
 std::vector<std::uint32_t> boosted_bins(const Boosting& model, MatrixView x) {
@@ -307,11 +304,11 @@ TEST_F(Boosted, ThreadsChangeNothing) {
     const MatrixView x = cohort().head(270);
     const Outcome y{std::span(cohort().time).first(270), std::span(cohort().event).first(270)};
     const auto results = [&](const Boosting& fitted, std::size_t threads) {
-        return std::array{
-            predict_cif(fitted, x, times, threads).values,
-            shap_values(fitted, x, times, TimeAggregate::sum, threads).values.values,
-            partial_dependence(fitted, x, 2, std::array{0.5}, times, threads).values,
-            held_out_importance(fitted, x, y, {.n_repeats = 1, .threads = threads}).by_cause.values};
+        return std::array{predict_cif(fitted, x, times, threads).values,
+                          shap_values(fitted, x, times, TimeAggregate::sum, threads).values.values,
+                          partial_dependence(fitted, x, 2, std::array{0.5}, times, threads).values,
+                          held_out_importance(fitted, x, y, {.n_repeats = 1, .threads = threads})
+                              .by_cause.values};
     };
     EXPECT_EQ(results(model(), 1), results(cohort().fit(3), 3));
 }

@@ -29,6 +29,9 @@ class BoostingExplanations(BoostingPredictions, TreeExplanations):
     ) -> pd.DataFrame:
         """The fall in the concordance of `score` when a feature is permuted among held-out rows.
 
+        The score ranks rows once for all times, so a feature whose effect changes sign with time
+        may get little. `shap_values` at several times shows such an effect.
+
         Parameters
         ----------
         X_eval, y_eval

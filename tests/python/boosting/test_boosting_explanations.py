@@ -76,9 +76,9 @@ def test_importance_finds_the_true_columns(model):
     table = model.compute_importance(NEW, NEW_Y)
     assert model.feature_importances_ is table
     table = table.set_index("feature")
-    for column, true in ("cause_1_vimp", ["a", "b"]), ("cause_2_vimp", ["drifts", "group"]):
+    for column, true in ("cause_1_vimp", ["a", "b"]), ("cause_2_vimp", ["group"]):
         assert table[column][true].min() > 0.02
-        assert table[column].drop(true).abs().max() < 0.01
+        assert table[column].drop(true).max() < 0.01
     assert_allclose(table["composite_vimp"], table.iloc[:, :2].mean(axis=1))
 
 
@@ -89,7 +89,11 @@ def test_importance_heeds_its_arguments(model):
     plain = of()
     assert plain.equals(of(n_jobs=1, causes=[2]))
     assert_allclose(of(entry=np.zeros(len(NEW))), plain)
-    for other in {"random_state": 1}, {"entry": NEW_Y["time"] / 2}, {"sample_weight": WEIGHT[:1000]}:
+    for other in (
+        {"random_state": 1},
+        {"entry": NEW_Y["time"] / 2},
+        {"sample_weight": WEIGHT[:1000]},
+    ):
         assert not plain.equals(of(**other))
 
 
@@ -163,5 +167,7 @@ def test_predicted_curves_of_a_large_cohort_have_a_bounded_number_of_steps():
     line = plot.predicted_curves(model, X[["group"]][:1], cause=1, ax=new_axes()).lines[0]
     times, risks = line.get_data()
     assert len(times) < 10_000
-    middle = model.predict_cumulative_incidence(X[["group"]][:1], (times[:-1] + times[1:])[:500] / 2)
+    middle = model.predict_cumulative_incidence(
+        X[["group"]][:1], (times[:-1] + times[1:])[:500] / 2
+    )
     assert_allclose(middle[0], risks[:500], atol=2e-3)

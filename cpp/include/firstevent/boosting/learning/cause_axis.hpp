@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "firstevent/boosting/learning/cohort.hpp"
@@ -84,7 +85,7 @@ struct CauseAxis {
             entrants.push_back(i);
             ++entrant_start[step + 1];
         }
-        std::ranges::stable_sort(entrants, {}, [&](std::uint32_t i) { return first[i]; });
+        std::ranges::sort(entrants, {}, [&](std::uint32_t i) { return std::pair(first[i], i); });
         std::partial_sum(entrant_start.begin(), entrant_start.end(), entrant_start.begin());
     }
 };
