@@ -1,5 +1,7 @@
 #include "firstevent/boosting.hpp"
 
+#include <string_view>
+
 #include "tree_models.hpp"
 
 namespace firstevent::bindings {
@@ -47,6 +49,18 @@ void bind_boosted_model(Scope& model) {
         });
 }
 
+void bind_boosting_codec(Scope& model) {
+    model
+        .def("encode",
+             [](const Boosting& b) {
+                 return py::bytes(released([&] { return detail::encode_boosting(b.parts()); }));
+             })
+        .def_static("decode", [](const py::bytes& section) {
+            const std::string_view bytes = section;
+            return released([&] { return detail::decode_boosting(bytes); });
+        });
+}
+
 }  // namespace
 
 void bind_boosting(py::module_& m) {
@@ -54,6 +68,7 @@ void bind_boosting(py::module_& m) {
     Scope model(py::class_<Boosting>(m, "Boosting"));
     bind_tree_model<Boosting>(model);
     bind_boosted_model(model);
+    bind_boosting_codec(model);
 }
 
 }  // namespace firstevent::bindings

@@ -7,6 +7,7 @@
 #include "firstevent/boosting/importance.hpp"
 #include "firstevent/boosting/partial_dependence.hpp"
 #include "firstevent/boosting/predict.hpp"
+#include "firstevent/boosting/save.hpp"
 #include "firstevent/boosting/shap.hpp"
 #include "firstevent/core/findings.hpp"
 //

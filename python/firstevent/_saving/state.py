@@ -88,6 +88,9 @@ class _Encoder:
         if isinstance(value, _core.Forest):
             self.sections["forest"] = value.encode(self.training_data)
             return {"forest": "forest"}
+        if isinstance(value, _core.Boosting):
+            self.sections["boosting"] = value.encode()
+            return {"boosting": "boosting"}
         return {"object": [saved_name(type(value)), self.attributes(vars(value))]}
 
     def array(self, array: np.ndarray[Any, Any]) -> Any:
@@ -135,6 +138,8 @@ class _Decoder:
                 return _LABELS[tag][2](content)
             case "forest":
                 return _core.Forest.decode(self.sections.pop(content))
+            case "boosting":
+                return _core.Boosting.decode(self.sections.pop(content))
             case "object":
                 return instantiate(content[0], self.attributes(content[1]))
         raise ValueError(f"unknown kind of value {tag!r}")
@@ -154,7 +159,7 @@ def instantiate(class_name: str, attributes: dict[str, Any]) -> Any:
 
 
 def can_encode(value: Any) -> bool:
-    if isinstance(value, _core.Forest):
+    if isinstance(value, _core.Forest | _core.Boosting):
         return True
     try:
         _Encoder(training_data=False).value(value)
