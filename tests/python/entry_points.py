@@ -22,7 +22,10 @@ REGRESSIONS = {
         lambdas=[0.01], tol=1e-10, **kw
     ),
 }
-MODELS = FORESTS | REGRESSIONS
+TREE_MODELS = FORESTS | {
+    "CompetingRiskBoosting": lambda **kw: fe.CompetingRiskBoosting(random_state=0, **kw)
+}
+MODELS = TREE_MODELS | REGRESSIONS
 #: Marks for tests on `inputs()`, whose few rows deserve these warnings.
 SMALL_COHORT = [
     pytest.mark.filterwarnings(f"ignore::firstevent.{kind}Warning")
@@ -119,6 +122,11 @@ def _proportional_hazards(X, time, event, weight, entry):
 ENTRY_POINTS = {
     **{name: _forest(make) for name, make in FORESTS.items()},
     **{name: _regression(make) for name, make in REGRESSIONS.items()},
+    "CompetingRiskBoosting": _regression(MODELS["CompetingRiskBoosting"]),
+    "CompetingRiskBoosting.score": _score("CompetingRiskBoosting"),
+    "CompetingRiskBoosting.predict_log_hazard": lambda new, times: _fitted(
+        "CompetingRiskBoosting"
+    ).predict_log_hazard(new, times)[:, 0],
     "CompetingRiskForest.score": _score("CompetingRiskForest"),
     "FineGrayRegression.score": _score("FineGrayRegression"),
     "CauseSpecificCox.proportional_hazards_test": _proportional_hazards,

@@ -1,11 +1,13 @@
 """One small fitted model of each kind, and the numbers that it gives.
 
 Run this file to write them under tests/data/models/<format version>. Do so once for each new
-version, and never change the files of a released one.
+version, and never change the files of a released one. For a kind of model that is new within a
+version, give its name: it goes under <format version>_<name>.
 """
 
 import json
 import pickle
+import sys
 
 import numpy as np
 
@@ -29,6 +31,9 @@ def fitted():
             X[["age"]], y
         ),
         "tuned_forest": fe.TunedCompetingRiskForest(25, 2, random_state=0).fit(X, y),
+        "boosting": fe.CompetingRiskBoosting(cause=2, random_state=0).fit(
+            X, y, sample_weight=weight, entry=y["time"] * (weight == 1) / 4
+        ),
         "fine_gray": fe.FineGrayRegression(cause=2, robust_se=True).fit(complete, y),
         "penalized": fe.PenalizedFineGrayRegression(
             cause=2, n_lambda=5, cv=3, cv_random_state=0
@@ -45,6 +50,14 @@ def numbers(model):
             model.predict_cif(X[:15], TIMES),
             model.predict_oob_cif(TIMES)[:15],
             model.oob_error(),
+        ]
+    elif isinstance(model, fe.CompetingRiskBoosting):
+        parts = [
+            model.predict_cif(X[:15], TIMES),
+            model.predict_log_hazard(X[:15], TIMES),
+            model.predict_cumulative_incidence(X[:15], TIMES, given=500),
+            model.n_rounds_,
+            model.cv_results_[["gain", "share"]].sum(),
         ]
     elif isinstance(model, fe.CumulativeIncidence):
         parts = [
@@ -67,12 +80,14 @@ def numbers(model):
 if __name__ == "__main__":
     models = fitted()
     version = int.from_bytes(models["censoring"].__getstate__()["model"][8:12], "little")
-    folder = DATA / "models" / str(version)
+    folder = DATA / "models" / "_".join([str(version), *sys.argv[1:]])
+    models = {name: models[name] for name in sys.argv[1:] or models}
     folder.mkdir(parents=True)
     for name, model in models.items():
         model.save(folder / f"{name}.model")
     (folder / "all.pickle").write_bytes(pickle.dumps(models, protocol=4))
     expected = {name: numbers(model).tolist() for name, model in models.items()}
     (folder / "numbers.json").write_text(json.dumps(expected) + "\n")
-    row = models["forest"].predict_cif([[60, "m", None]], TIMES)
-    np.savetxt(folder / "forest_row.txt", row.ravel(), fmt="%.17g")
+    for name in models.keys() & {"forest", "boosting"}:
+        row = models[name].predict_cif([[60, "m", None]], TIMES)
+        np.savetxt(folder / f"{name}_row.txt", row.ravel(), fmt="%.17g")

@@ -25,6 +25,8 @@ big = inputs(6000)
 def work(n_jobs=-1):
     forest = MODELS["CompetingRiskForest"](n_jobs=n_jobs).fit(big["X"], big["time"], big["event"])
     others = [run(name, big) for name in ("FineGrayRegression", "concordance", "score_cr")]
+    boosted = MODELS["CompetingRiskBoosting"](n_jobs=n_jobs, learning_rate=1)
+    others.append(boosted.fit(big["X"], big["time"], big["event"]).predict(big["X"]))
     return np.concatenate([forest.predict(big["X"]), *others], axis=None).tolist()
 def threads():
     return len(os.listdir("/proc/self/task"))

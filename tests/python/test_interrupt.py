@@ -37,6 +37,7 @@ CALLS = {
     "forest": "forest.set_params(n_estimators=50_000).fit(X[:50_000], y[:50_000])",
     "one tree": "fe.CompetingRiskForest(1, mode='reference').fit(X, y)",
     "tuning": "fe.TunedCompetingRiskForest(5000).fit(X[:20_000], y[:20_000])",
+    "boosting": "fe.CompetingRiskBoosting(learning_rate=1e-6, max_rounds=10**6).fit(X, y)",
     "shap": "forest.shap_values(X, times=100)",
     "importance": "forest.compute_importance(X[:20_000], y[:20_000], n_repeats=10_000)",
     "partial dependence": "forest.partial_dependence(X, 0, 100, n_values=10_000)",

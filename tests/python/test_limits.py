@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import firstevent as fe
-from entry_points import FORESTS, MODELS, REGRESSIONS, each, inputs, run, taking
+from entry_points import MODELS, REGRESSIONS, TREE_MODELS, each, inputs, run, taking
 
 D = inputs()
 Y = fe.Surv.from_arrays(D["event"], D["time"])
@@ -47,7 +47,7 @@ def test_rows(make):
 
 @pytest.mark.parametrize(
     ("name", "levels", "limit"),
-    [(name, 65_536, "65535") for name in FORESTS]
+    [(name, 65_536, "65535") for name in TREE_MODELS]
     + [(name, 10_002, "10,000") for name in REGRESSIONS],
 )
 def test_levels(name, levels, limit):

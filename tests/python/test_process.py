@@ -21,6 +21,7 @@ def repeat(call):
 for call in [
     lambda: fe.CompetingRiskForest(50_000).fit(c.X, c.y),
     lambda: fe.CompetingRiskForest(50_000, verbose=True).fit(c.X, c.y),
+    lambda: fe.CompetingRiskBoosting(verbose=True).fit(c.X, c.y),
     lambda: fe.CauseSpecificCox().fit(c.X, c.y),
 ]:
     threading.Thread(target=repeat, args=[call], daemon=True).start()

@@ -16,12 +16,14 @@ X, Y = fe.datasets.load_mgus2()
 TIME, EVENT = Y["time"], Y["event"]
 #: Entry points that the input layer does not reach yet.
 SCORES = [
+    "CompetingRiskBoosting.score",
     "CompetingRiskForest.score",
     "FineGrayRegression.score",
     "CompetingRiskForest.prediction_error",
 ]
 FITS = [
     lambda: fe.CompetingRiskForest(3),
+    lambda: fe.CompetingRiskBoosting(random_state=0, learning_rate=1),
     fe.CauseSpecificCox,
     lambda: fe.PenalizedFineGrayRegression(lambdas=[0.1]),
 ]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import firstevent as fe
-from entry_points import FORESTS, REGRESSIONS, SMALL_COHORT, assert_same, each, inputs, run, taking
+from entry_points import REGRESSIONS, SMALL_COHORT, TREE_MODELS, assert_same, each, inputs, run, taking
 
 pytestmark = SMALL_COHORT
 
@@ -19,7 +19,7 @@ def rows(data, chosen):
     return data | {key: data[key][chosen] for key in ROWS if data[key] is not None}
 
 
-@taking("time", but=FORESTS)
+@taking("time", but=TREE_MODELS)
 def test_row_order(name):
     for data in D, D | {"weight": COUNTS + 0.5, "entry": ENTRY}:
         assert_same(run(name, rows(data, ORDER)), run(name, data), 1e-7)
@@ -33,7 +33,7 @@ def test_time_unit(name, unit):
         assert_same(run(name, data, **{key: data[key] * unit for key in keys}), run(name, data))
 
 
-@taking("weight", but=FORESTS)
+@taking("weight", but=TREE_MODELS)
 def test_integer_weights_are_repeated_rows(name):
     for data in D, D | {"entry": ENTRY}:
         repeated = rows(data, np.repeat(np.arange(120), COUNTS))

@@ -44,6 +44,11 @@ class TunedForest(Adapter, fe.TunedCompetingRiskForest):
 
 
 @saved
+class Boosting(Adapter, fe.CompetingRiskBoosting):
+    pass
+
+
+@saved
 class Cox(Adapter, Unrounded, fe.CauseSpecificCox):
     pass
 
@@ -64,6 +69,8 @@ def cannot_apply(estimator):
         return dict.fromkeys(
             equivalence, "it sets cv to a list of splits, but cv is a number of folds"
         )
+    if isinstance(estimator, Boosting):
+        return dict.fromkeys(equivalence, "the weights' scale does not matter, so none is a count")
     if not isinstance(estimator, fe.CompetingRiskForest):
         return dict.fromkeys(
             equivalence, "its data have more columns than rows, which needs a penalty"
@@ -86,7 +93,7 @@ def cannot_apply(estimator):
     "ignore::firstevent.SettingsWarning",
 )
 @parametrize_with_checks(
-    [Forest(10), TunedForest(10), Cox(), FineGray(), Penalized(n_lambda=5)],
+    [Forest(10), TunedForest(10), Boosting(), Cox(), FineGray(), Penalized(n_lambda=5)],
     expected_failed_checks=cannot_apply,
 )
 def test_estimator_check(estimator, check):

@@ -28,12 +28,14 @@ ROWS = {
 }
 MODELS = {
     "forest": fe.CompetingRiskForest(5, min_samples_leaf=40, random_state=0, n_jobs=1),
+    "boosting": fe.CompetingRiskBoosting(random_state=0, n_jobs=1, learning_rate=1, max_splits=0),
     "cox": CauseSpecificCox(),
     "fine_gray": fe.FineGrayRegression(robust_se=True),
     "penalized": fe.PenalizedFineGrayRegression(lambdas=[0.001]),
 }
 CASES = [(name, "sample_weight") for name in MODELS]
 CASES += [("cox", "entry"), ("fine_gray", "entry"), ("penalized", "entry"), ("cox", "strata")]
+CASES += [("boosting", "entry")]
 SCORERS = {
     "own": None,
     "c": make_scorer(),

@@ -25,6 +25,7 @@ TREES = {"min_samples_leaf": 30, "random_state": 0, "n_jobs": 1}
 MODELS = [
     fe.CompetingRiskForest(10, **TREES),
     fe.TunedCompetingRiskForest(10, **TREES),
+    fe.CompetingRiskBoosting(random_state=0, n_jobs=1, learning_rate=0.7),
     fe.CauseSpecificCox(),
     fe.FineGrayRegression(),
     fe.PenalizedFineGrayRegression(lambdas=[0.001]),

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -74,10 +75,11 @@ inline void write_effect(ByteWriter& out, const Effect& effect) {
         out.array(values);
     }
     out.number(products.size());
-    for (const auto& [first, second, coef] : products) {
+    for (const auto& [first, second, coef, mean] : products) {
         out.number(first);
         out.number(second);
         out.fixed(coef);
+        out.fixed(mean);
     }
     out.number(trees.size());
     for (const ValueTree& tree : trees) {
@@ -117,7 +119,8 @@ inline Effect read_effect(ByteReader& in, const ScoredColumns& layout) {
         product.first = in.at_most(last);
         product.second = in.at_most(last);
         product.coef = in.fixed<double>();
-        require_moderate({&product.coef, 1}, "a product of columns");
+        product.mean = in.fixed<double>();
+        require_moderate(std::array{product.coef, product.mean}, "a product of columns");
         require_intact(product.first != product.second && !layout.scores[product.first].empty() &&
                            !layout.scores[product.second].empty(),
                        "a product of columns");
