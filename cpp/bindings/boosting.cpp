@@ -39,6 +39,8 @@ void bind_boosted_model(Scope& model) {
                                        py::dict("flexible"_a = pair(history.flexible),
                                                 "dense"_a = pair(history.dense)));
              })
+        .def("column_sizes",
+             [](const Boosting& b, int cause) { return to_numpy(b.column_sizes(cause)); })
         .def("predict_log_hazard",
              [](const Boosting& b, const Matrix& x, const Doubles& times, std::size_t threads) {
                  return to_numpy(released(

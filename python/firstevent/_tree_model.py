@@ -1,6 +1,6 @@
 """What the forest and the boosted model share."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from firstevent import _core
 from firstevent._inputs.cohort import columns_for
 from firstevent._inputs.columns import as_times
 from firstevent._inputs.params import as_cause, thread_count
+from firstevent._metadata import read_by_selector
 from firstevent._model import CovariateModel
 from firstevent._typing import Column, Floats, Ints, Table
 
@@ -23,6 +24,21 @@ class TreeModel(CovariateModel):
     @property
     def _native(self) -> _core.Forest | _core.Boosting:
         """The fitted model of the core."""
+        raise NotImplementedError
+
+    if not TYPE_CHECKING:  # where it would hide misspelt attributes
+
+        def __getattr__(self, name: str) -> Any:
+            """scikit-learn's selectors read a vector under these names, and try `coef_` first.
+
+            To everyone else the model has no `coef_`, and `feature_importances_` is a table.
+            """
+            if name in ("coef_", "feature_importances_") and read_by_selector():
+                return self._importance_for_selectors()
+            return object.__getattribute__(self, name)
+
+    def _importance_for_selectors(self) -> Floats:
+        """For each column and the model's `cause`, a number that is 0 or more."""
         raise NotImplementedError
 
     @property

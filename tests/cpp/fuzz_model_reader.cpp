@@ -1,5 +1,6 @@
 // A fuzz target for the model reader. Each input is tried as a whole file and, to get past the
-// checksum, as a forest's and a boosted model's section. A model that is accepted must be safe to use.
+// checksum, as a forest's and a boosted model's section. A model that is accepted must be safe to
+// use.
 #include <cmath>
 #include <cstddef>
 #include <cstdint>

@@ -60,6 +60,7 @@ Boosting small_boosted_model() {
     for (detail::CauseModel& cause : parts.hazards) {
         cause.periods = {{0, 0}, {0}};
         cause.history = {{{0, 2}, 0.75}, {{0}, 0.25}, 1};
+        cause.column_sizes = {1, 2, 0};
     }
     for (std::size_t k = 0; k < 2; ++k) {
         detail::CauseModel& cause = parts.hazards[k];

@@ -35,6 +35,10 @@ class BoostingPredictions(TreeModel):
         self._check_fitted()
         return self._boosting
 
+    def _importance_for_selectors(self) -> Floats:
+        """How far each column moves the log hazard of `cause`, as no rows are out of bag."""
+        return self._native.column_sizes(self._cause(None))
+
     @property
     def n_rounds_(self) -> Ints:
         """For each of `causes_`, the best round of the style that has the larger share."""

@@ -1,6 +1,6 @@
 """What a fitted forest predicts, and how well."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import Tags
@@ -9,7 +9,6 @@ from firstevent import _core
 from firstevent._inputs.columns import optional_column
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool, as_member
-from firstevent._metadata import read_by_selector
 from firstevent._metrics.concordance_index import or_half
 from firstevent._nonparametric.censoring import CensoringModel
 from firstevent._tree_model import TreeModel
@@ -36,17 +35,6 @@ class ForestPredictions(TreeModel):
         as_rfsrc = self.equivalence == "rfsrc" or self.rng_mode == "rfsrc_aligned"
         inputs.allow_nan = inputs.categorical = inputs.string = not as_rfsrc
         return tags
-
-    if not TYPE_CHECKING:  # where it would hide misspelt attributes
-
-        def __getattr__(self, name: str) -> Any:
-            """scikit-learn's selectors read a vector under these names, and try `coef_` first.
-
-            To everyone else a forest has no `coef_`, and `feature_importances_` is a table.
-            """
-            if name in ("coef_", "feature_importances_") and read_by_selector():
-                return self._importance_for_selectors()
-            return object.__getattribute__(self, name)
 
     def _importance_for_selectors(self) -> Floats:
         """Out-of-bag importance for `cause`, raised to be 0 or more, since selectors drop signs."""

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
+from sklearn.feature_selection import SelectFromModel
 
 import firstevent as fe
 from cohorts import constant_hazards
@@ -45,6 +46,15 @@ def model():
 def test_trees_products_and_levels_come_back(model):
     for back in reloaded(model), pickle.loads(pickle.dumps(model)), copy.deepcopy(model):
         assert_same_model(back, model)
+
+
+def test_a_selector_finds_the_columns_of_products_trees_and_curves(model):
+    back = reloaded(model)
+    for cause, columns in (1, [0, 1, 2, 4]), (2, [3]):
+        selector = SelectFromModel(back.set_params(cause=cause), prefit=True, threshold=0.2)
+        assert selector.get_support(indices=True).tolist() == columns
+    assert back._boosting.column_sizes(2)[3] == pytest.approx(1, abs=0.2)  # its slope times its SD
+    assert not hasattr(back, "coef_")
 
 
 def test_a_file_as_from_cpp_has_the_settings_and_seed_to_fit_it_again(model):

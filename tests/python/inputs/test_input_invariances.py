@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 
 import firstevent as fe
-from entry_points import REGRESSIONS, SMALL_COHORT, TREE_MODELS, assert_same, each, inputs, run, taking
+from entry_points import (
+    REGRESSIONS,
+    SMALL_COHORT,
+    TREE_MODELS,
+    assert_same,
+    each,
+    inputs,
+    run,
+    taking,
+)
 
 pytestmark = SMALL_COHORT
 

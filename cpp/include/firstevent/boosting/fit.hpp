@@ -7,6 +7,7 @@
 
 #include "firstevent/boosting/learning/background.hpp"
 #include "firstevent/boosting/learning/blend.hpp"
+#include "firstevent/boosting/learning/column_sizes.hpp"
 #include "firstevent/boosting/model/row_effects.hpp"
 
 namespace firstevent {
@@ -86,6 +87,7 @@ inline Boosting fit_boosting(const BoostingData& data, const BoostingOptions& op
         detail::blend(cohort, rounds.runs[k], model.hazards[k]);
         detail::record_background(cohort, model.hazards[k].steady);
         detail::record_background(cohort, model.hazards[k].drift);
+        detail::record_column_sizes(cohort, model.hazards[k]);
     });
     detail::fit_baselines(cohort, axes, model, threads);
     detail::record_follow_up(cohort, model);

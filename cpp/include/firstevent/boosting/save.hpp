@@ -37,8 +37,9 @@ inline BoostingParts read_boosting_parts(ByteReader& in) {
     parts.options = read_boosting_options(in);
     parts.layout = read_scored_columns(in);
     parts.causes = in.array<int>();
-    require_intact(parts.causes.size() <= max_causes && distinct_causes(parts.causes) == parts.causes,
-                   "the list of causes");
+    require_intact(
+        parts.causes.size() <= max_causes && distinct_causes(parts.causes) == parts.causes,
+        "the list of causes");
     std::size_t n_times = 0;
     for (std::size_t k = 0; k < parts.causes.size(); ++k) {
         parts.hazards.push_back(read_cause_model(in, parts.layout));

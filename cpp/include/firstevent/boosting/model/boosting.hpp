@@ -46,6 +46,12 @@ class Boosting {
         return parts_->hazards[detail::cause_index(causes(), cause)].history;
     }
 
+    /// By column, about how far it moves an event code's log hazard among the training rows: the
+    /// summed standard deviations of the terms that use it. It is 0 for a column that none uses.
+    [[nodiscard]] const std::vector<double>& column_sizes(int cause) const {
+        return parts_->hazards[detail::cause_index(causes(), cause)].column_sizes;
+    }
+
     /// Not part of the public interface.
     [[nodiscard]] const detail::BoostingParts& parts() const { return *parts_; }
     [[nodiscard]] const detail::JumpTable& table() const { return *table_; }

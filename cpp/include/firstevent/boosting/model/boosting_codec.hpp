@@ -206,7 +206,7 @@ inline CauseHistory read_history(ByteReader& in) {
 }
 
 inline void write_cause_model(ByteWriter& out, const CauseModel& cause) {
-    const auto& [steady, drift, times, jumps, periods, follow_up, history] = cause;
+    const auto& [steady, drift, times, jumps, periods, follow_up, history, column_sizes] = cause;
     const auto& [start, trend] = periods;
     write_effect(out, steady);
     write_effect(out, drift);
@@ -216,6 +216,7 @@ inline void write_cause_model(ByteWriter& out, const CauseModel& cause) {
     out.array(trend);
     write_follow_up(out, follow_up);
     write_history(out, history);
+    out.array(column_sizes);
 }
 
 inline CauseModel read_cause_model(ByteReader& in, const ScoredColumns& layout) {
@@ -231,6 +232,8 @@ inline CauseModel read_cause_model(ByteReader& in, const ScoredColumns& layout) 
     cause.periods = read_periods(in, cause.times.size());
     cause.follow_up = read_follow_up(in);
     cause.history = read_history(in);
+    cause.column_sizes = read_moderate(in, "the columns' sizes");
+    require_intact(cause.column_sizes.size() == layout.columns.size(), "the columns' sizes");
     return cause;
 }
 

@@ -57,6 +57,8 @@ struct CauseModel {
     Periods periods;
     StratumFollowUp follow_up;
     CauseHistory history;
+    /// By column: about how far it moves the log hazard, as a standard deviation.
+    std::vector<double> column_sizes{};
 
     /// The trend at any time: that of the next event time, or after them all, that of the last.
     [[nodiscard]] double trend_at(double t, const SameTime& same) const {
