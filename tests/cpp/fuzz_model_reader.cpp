@@ -10,8 +10,8 @@
 #include <string_view>
 #include <vector>
 
-#include "firstevent/boosting/predict.hpp"
 #include "firstevent/boosting/save.hpp"
+#include "firstevent/boosting/shap.hpp"
 #include "firstevent/forest/importance.hpp"
 #include "firstevent/forest/minimal_depth.hpp"
 #include "firstevent/forest/save.hpp"
@@ -44,6 +44,7 @@ void use(const Boosting& model) {
     for (const double score : scores.values) expect(std::isfinite(score));
     const Array<3> logs = predict_log_hazard(model, x.view(), times, 1);
     for (const double value : logs.values) expect(std::isfinite(value));
+    shap_values(model, x.view(), times, TimeAggregate::none, 1);
     const std::string saved = serialize_boosting(model);
     expect(serialize_boosting(deserialize_boosting(saved)) == saved);
 }

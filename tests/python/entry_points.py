@@ -127,6 +127,12 @@ ENTRY_POINTS = {
     "CompetingRiskBoosting.predict_log_hazard": lambda new, times: _fitted(
         "CompetingRiskBoosting"
     ).predict_log_hazard(new, times)[:, 0],
+    "CompetingRiskBoosting.shap_values": lambda new, times: _fitted(
+        "CompetingRiskBoosting"
+    ).shap_values(new, times=times)[0][..., 0],
+    "CompetingRiskBoosting.partial_dependence": lambda new, horizon: _fitted(
+        "CompetingRiskBoosting"
+    ).partial_dependence(new, 1, horizon)["cif"],
     "CompetingRiskForest.score": _score("CompetingRiskForest"),
     "FineGrayRegression.score": _score("FineGrayRegression"),
     "CauseSpecificCox.proportional_hazards_test": _proportional_hazards,

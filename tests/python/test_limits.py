@@ -19,7 +19,9 @@ def test_causes(name):
         run(name, event=np.arange(120) % 66)
 
 
-@pytest.mark.parametrize("name", [*MODELS, "CompetingRiskForest.shap_values"])
+@pytest.mark.parametrize(
+    "name", [*MODELS, "CompetingRiskForest.shap_values", "CompetingRiskBoosting.shap_values"]
+)
 def test_a_prediction_beyond_memory(name):
     with pytest.raises(ValueError, match=r"GB.*(fewer|batches)"):
         run(name, new=ROWS, times=MANY)

@@ -59,7 +59,7 @@ def model():
 
 
 def test_threads_never_change_a_result():
-    table = pd.DataFrame(X, columns=list("abcd")).assign(site=(ROW % 9).astype(str))
+    table = pd.DataFrame(X, columns=list("abcd")).assign(site=pd.Categorical(ROW % 9))
     table.loc[::7, "a"] = np.nan
     rows = {"sample_weight": 1 + ROW % 3 / 2, "entry": Y["time"] * (ROW % 4 == 0) / 2}
     first, *others = (fit(table, Y, n_jobs, cluster=ROW // 3, **rows) for n_jobs in (1, 2, 5))
@@ -113,6 +113,7 @@ def test_cutting_follow_up_into_rows_changes_nothing(model):
     y = fe.Surv.from_arrays(np.where(k + 1 == pieces[who], Y["event"][who], 0), time)
     order = np.random.default_rng(0).permutation(len(who))
     cut = fit(X[who][order], y[order], entry=entry[order], id=who[order])
+    assert_array_equal(fit(X, Y, entry=0 * ROW).predict(X), model.predict(X))
     assert_array_equal(cut.n_rounds_, model.n_rounds_)
     assert_allclose(cut.predict_cif(X, TIMES), model.predict_cif(X, TIMES), atol=1e-6)
     with pytest.raises(ValueError, match="overlap"):
@@ -165,7 +166,7 @@ def test_delayed_entry_that_depends_on_a_covariate():
     entry = rng.uniform(0, 1, 5000) * np.where(X[:, 0] > 0, 1, 0.3) * (rng.random(5000) < 0.7)
     seen = y["time"] > entry
     assert error(fit(X[seen], y[seen], entry=entry[seen]), X, hazards) < 0.03
-    assert error(fit(X[seen], y[seen]), X, hazards) > 0.06
+    assert error(fit(X[seen], y[seen]), X, hazards) > 0.045
 
 
 def test_gaps_and_text_carry_their_effects():

@@ -35,6 +35,9 @@ def assert_same_model(back, model):
     assert back.cv_results_.equals(model.cv_results_)
     for method in "predict_cif", "predict_chf", "predict_log_hazard":
         assert_array_equal(getattr(back, method)(X, TIMES), getattr(model, method)(X, TIMES))
+    ours, theirs = (m.shap_values(X[:50], times=TIMES) for m in (back, model))
+    for got, expected in zip(ours, theirs, strict=True):
+        assert_array_equal(got, expected)
 
 
 @pytest.fixture(scope="module")

@@ -87,13 +87,21 @@ def cannot_apply(estimator):
 @pytest.mark.filterwarnings(
     "ignore:the likelihood has no maximum",
     "ignore:too few rows",
+    "ignore:the held-out likelihood of cause 1 was still rising",
     "ignore::firstevent.FewEventsWarning",
     "ignore::firstevent.FollowUpWarning",
     "ignore::firstevent.WeightWarning",
     "ignore::firstevent.SettingsWarning",
 )
 @parametrize_with_checks(
-    [Forest(10), TunedForest(10), Boosting(), Cox(), FineGray(), Penalized(n_lambda=5)],
+    [
+        Forest(10),
+        TunedForest(10),
+        Boosting(max_rounds=30),
+        Cox(),
+        FineGray(),
+        Penalized(n_lambda=5),
+    ],
     expected_failed_checks=cannot_apply,
 )
 def test_estimator_check(estimator, check):

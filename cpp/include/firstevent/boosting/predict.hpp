@@ -38,8 +38,11 @@ inline Array<3> boosted_incidence(const Boosting& model, const QueryRows& rows,
             const std::size_t from = given == nullptr ? 0 : steps_through(model, (*given)[i]);
             limit.run(effects.steady(i), effects.drift(i), from, reads,
                       [&](std::size_t t, std::span<const double> incidence) {
-                          for (std::size_t k = 0; k < incidence.size(); ++k)
-                              out(i, k, order[t]) = std::min(incidence[k], 1.0);
+                          // Two readings within a stride may err in opposite directions.
+                          for (std::size_t k = 0; k < incidence.size(); ++k) {
+                              const double before = t == 0 ? 0 : out(i, k, order[t - 1]);
+                              out(i, k, order[t]) = std::max(std::min(incidence[k], 1.0), before);
+                          }
                       });
         }
     };

@@ -77,6 +77,8 @@ struct CauseAxis {
   private:
     void find_entrants(std::span<const double> entry) {
         entrant_start.resize(times.size() + 1);
+        // Entries that keep no row out of a risk set must not change the rounding either.
+        if (entry.empty() || times.empty() || std::ranges::max(entry) < times.front()) return;
         first.resize(entry.size());
         for (std::uint32_t i = 0; i < entry.size(); ++i) {
             const auto step = static_cast<std::uint32_t>(count_at_most(times, entry[i]));
