@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <numbers>
 #include <span>
 #include <vector>
 
@@ -42,7 +43,7 @@ inline std::vector<double> term_sizes(const BoostingCohort& cohort, const Effect
     }
     for (const Product& pair : effect.products) {
         for (const std::uint32_t column : {pair.first, pair.second})
-            sizes[column] += std::abs(pair.coef) / std::sqrt(2.0);
+            sizes[column] += std::abs(pair.coef) / std::numbers::sqrt2;
     }
     for (const ValueTree& tree : effect.trees) add_split_sizes(tree, sizes);
     return sizes;
