@@ -19,7 +19,11 @@ TOPICS = {
     "boosting": {"core", "trees", "nonparametric", "metrics"},
 }
 #: A topic's folders may include only those before them. Its public calls, at its top, come last.
-PARTS = {"forest": ["model", "split", "growth", "leaves"], "boosting": ["model", "learning"]}
+PARTS = {
+    "forest": ["model", "split", "growth", "leaves"],
+    "boosting": ["model", "learning"],
+    "regression": ["sums", "fitting", "path"],
+}
 
 
 def included(path):

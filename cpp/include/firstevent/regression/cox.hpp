@@ -11,9 +11,9 @@
 
 #include "firstevent/nonparametric/follow_up_given.hpp"
 #include "firstevent/nonparametric/given_times.hpp"
-#include "firstevent/regression/baseline.hpp"
-#include "firstevent/regression/cautions.hpp"
-#include "firstevent/regression/newton.hpp"
+#include "firstevent/regression/fitting/baseline.hpp"
+#include "firstevent/regression/fitting/cautions.hpp"
+#include "firstevent/regression/fitting/newton.hpp"
 
 namespace firstevent {
 

@@ -5,9 +5,9 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/regression/baseline.hpp"
-#include "firstevent/regression/cautions.hpp"
-#include "firstevent/regression/newton.hpp"
+#include "firstevent/regression/fitting/baseline.hpp"
+#include "firstevent/regression/fitting/cautions.hpp"
+#include "firstevent/regression/fitting/newton.hpp"
 
 namespace firstevent {
 

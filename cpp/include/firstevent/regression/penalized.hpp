@@ -5,9 +5,9 @@
 #include <cstddef>
 #include <functional>
 
-#include "firstevent/regression/cautions.hpp"
-#include "firstevent/regression/path_choice.hpp"
-#include "firstevent/regression/path_fit.hpp"
+#include "firstevent/regression/fitting/cautions.hpp"
+#include "firstevent/regression/path/path_choice.hpp"
+#include "firstevent/regression/path/path_fit.hpp"
 
 namespace firstevent {
 namespace detail {

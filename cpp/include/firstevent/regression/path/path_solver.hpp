@@ -6,8 +6,8 @@
 #include <cstddef>
 #include <vector>
 
-#include "firstevent/regression/likelihood.hpp"
-#include "firstevent/regression/penalty.hpp"
+#include "firstevent/regression/path/penalty.hpp"
+#include "firstevent/regression/sums/likelihood.hpp"
 
 namespace firstevent::detail {
 

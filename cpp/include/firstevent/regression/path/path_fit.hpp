@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "firstevent/core/unpack.hpp"
-#include "firstevent/regression/baseline.hpp"
-#include "firstevent/regression/path_solver.hpp"
+#include "firstevent/regression/fitting/baseline.hpp"
+#include "firstevent/regression/path/path_solver.hpp"
 
 namespace firstevent {
 

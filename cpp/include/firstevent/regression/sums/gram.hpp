@@ -8,7 +8,7 @@
 
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/system/cpu.hpp"
-#include "firstevent/regression/quad.hpp"
+#include "firstevent/regression/sums/quad.hpp"
 
 // Eigen's rank update is tied to the instructions that the build allows, and spends much of its
 // time packing a tall, narrow matrix. This kernel is three to five times faster on such a matrix.

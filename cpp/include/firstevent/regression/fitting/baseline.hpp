@@ -9,7 +9,7 @@
 #include "firstevent/core/array.hpp"
 #include "firstevent/core/unpack.hpp"
 #include "firstevent/nonparametric/follow_up.hpp"
-#include "firstevent/regression/likelihood.hpp"
+#include "firstevent/regression/sums/likelihood.hpp"
 
 namespace firstevent {
 

@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/regression/risk_sets.hpp"
+#include "firstevent/regression/sums/risk_sets.hpp"
 
 namespace firstevent::detail {
 

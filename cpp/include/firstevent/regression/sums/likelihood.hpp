@@ -8,8 +8,8 @@
 
 #include "firstevent/core/estimate.hpp"
 #include "firstevent/core/parallel.hpp"
-#include "firstevent/regression/gram.hpp"
-#include "firstevent/regression/risk_sets.hpp"
+#include "firstevent/regression/sums/gram.hpp"
+#include "firstevent/regression/sums/risk_sets.hpp"
 
 namespace firstevent {
 

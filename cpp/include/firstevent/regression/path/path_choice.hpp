@@ -7,8 +7,8 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/regression/folds.hpp"
-#include "firstevent/regression/path_fit.hpp"
+#include "firstevent/regression/path/folds.hpp"
+#include "firstevent/regression/path/path_fit.hpp"
 
 // Which lambda of a path is selected, and why that choice may be doubtful.
 namespace firstevent::detail {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "firstevent/core/four.hpp"
-#include "firstevent/regression/data.hpp"
+#include "firstevent/regression/sums/data.hpp"
 
 // A running sum waits on its previous term, so four columns cost hardly more than one.
 namespace firstevent::detail {

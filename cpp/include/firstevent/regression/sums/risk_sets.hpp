@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "firstevent/regression/competing_tail.hpp"
-#include "firstevent/regression/data.hpp"
+#include "firstevent/regression/sums/competing_tail.hpp"
+#include "firstevent/regression/sums/data.hpp"
 
 namespace firstevent::detail {
 

@@ -8,8 +8,8 @@
 
 #include "firstevent/core/timeline.hpp"
 #include "firstevent/nonparametric/incidence_sums.hpp"
-#include "firstevent/regression/quad.hpp"
-#include "firstevent/regression/span_tree.hpp"
+#include "firstevent/regression/sums/quad.hpp"
+#include "firstevent/regression/sums/span_tree.hpp"
 
 namespace firstevent::detail {
 

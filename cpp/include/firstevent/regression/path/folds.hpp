@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "firstevent/core/random.hpp"
-#include "firstevent/regression/data.hpp"
+#include "firstevent/regression/sums/data.hpp"
 
 namespace firstevent::detail {
 

@@ -10,8 +10,8 @@
 
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/unpack.hpp"
-#include "firstevent/regression/likelihood.hpp"
-#include "firstevent/regression/separation.hpp"
+#include "firstevent/regression/fitting/separation.hpp"
+#include "firstevent/regression/sums/likelihood.hpp"
 
 namespace firstevent {
 

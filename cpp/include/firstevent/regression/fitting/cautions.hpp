@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "firstevent/core/findings.hpp"
-#include "firstevent/regression/newton.hpp"
+#include "firstevent/regression/fitting/newton.hpp"
 
 // What makes a fit's estimates or intervals doubtful even though it has converged.
 namespace firstevent::detail {
