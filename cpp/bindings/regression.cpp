@@ -15,6 +15,13 @@ std::vector<Feature> named(const std::vector<std::string>& names) {
     return features;
 }
 
+/// From each column's start and end, in turn.
+std::vector<Period> to_periods(std::span<const double> ends) {
+    std::vector<Period> periods;
+    for (std::size_t k = 0; k + 2 <= ends.size(); k += 2) periods.push_back({ends[k], ends[k + 1]});
+    return periods;
+}
+
 /// Holds the arrays that a RegressionData views.
 struct RegressionArrays {
     Matrix x;
@@ -22,9 +29,13 @@ struct RegressionArrays {
     RowArrays rows;
     MaybeInts group;
     std::vector<Feature> features;
+    GroupingArrays grouping;
+    MaybeInts strata;
+    std::vector<Period> periods;
 
     [[nodiscard]] RegressionData data() const {
-        return {view(x), view(y), view(rows), view(group), features};
+        return {view(x),  view(y),        view(rows),   view(group),
+                features, view(grouping), view(strata), periods};
     }
 };
 
@@ -47,6 +58,11 @@ py::dict to_python(const HazardModel& model) {
                     "stratum_start"_a = to_numpy(model.stratum_start),
                     "follow_up"_a = to_numpy(follow_up), "problem"_a = model.problem);
     if (!reach.empty()) fields["reach"] = to_numpy(reach);
+    std::vector<double> periods;
+    for (const Period& period : model.periods)
+        periods.insert(periods.end(), {period.from, period.to});
+    if (!periods.empty()) fields["periods"] = to_numpy(periods);
+    if (!model.caveat.empty()) fields["caveat"] = model.caveat;
     return fields;
 }
 
@@ -79,7 +95,17 @@ HazardModel to_hazard(const py::dict& model) {
     }
     hazard.problem = model["problem"].cast<std::string>();
     if (model.contains("reach")) hazard.reach = to_reach(doubles("reach"));
+    if (model.contains("periods")) hazard.periods = to_periods(doubles("periods"));
+    if (model.contains("caveat")) hazard.caveat = model["caveat"].cast<std::string>();
     return hazard;
+}
+
+py::tuple to_python(const SchoenfeldResiduals& r) {
+    return py::make_tuple(to_numpy(r.rows), to_numpy(r.times), to_numpy(r.values));
+}
+
+py::tuple to_python(const ProportionalHazardsTest& test) {
+    return py::make_tuple(to_numpy(test.chi_square), to_numpy(test.pvalue));
 }
 
 py::dict to_python(const RegressionFit& fit) {
@@ -90,22 +116,41 @@ py::dict to_python(const RegressionFit& fit) {
 }
 
 void bind_fine_gray(py::module_& m) {
+    py::class_<FineGrayOptions>(m, "FineGrayOptions")
+        .def(py::init(
+            [](int cause, std::size_t max_iter, double gtol, bool robust, std::size_t threads) {
+                return FineGrayOptions{cause, {max_iter, gtol}, robust, threads};
+            }));
+    Scope(m).def("fit_fine_gray", [](const RegressionArrays& arrays,
+                                     const FineGrayOptions& options) {
+        const FineGrayModel model = released([&] { return fit_fine_gray(arrays.data(), options); });
+        return py::make_tuple(to_python(model.fit), to_python(model.hazard));
+    });
     Scope(m).def(
-        "fit_fine_gray", [](const RegressionArrays& arrays, int cause, std::size_t max_iter,
-                            double gtol, bool robust, std::size_t threads) {
-            const FineGrayModel model = released([&] {
-                return fit_fine_gray(arrays.data(), {cause, {max_iter, gtol}, robust, threads});
-            });
-            return py::make_tuple(to_python(model.fit), to_python(model.hazard));
-        });
-    Scope(m).def(
-        "predict_fine_gray", [](const py::dict& hazard, const Matrix& x, const Doubles& times,
-                                const std::vector<std::string>& names, std::size_t threads) {
+        "predict_fine_gray",
+        [](const py::dict& hazard, const Matrix& x, const Doubles& times, const MaybeInts& strata,
+           const std::vector<std::string>& names, std::size_t threads) {
             const HazardModel model = to_hazard(hazard);
             return to_numpy(released([&] {
-                return predict_fine_gray(model, view(x), view(times), named(names), threads);
+                return predict_fine_gray(model, view(x), view(times), named(names), threads,
+                                         view(strata));
             }));
         });
+    Scope(m).def(
+        "fine_gray_schoenfeld_residuals",
+        [](const RegressionArrays& arrays, const Doubles& coef, const FineGrayOptions& options) {
+            return to_python(released([&] {
+                return fine_gray_schoenfeld_residuals(arrays.data(), view(coef), options);
+            }));
+        });
+    Scope(m).def("fine_gray_proportional_hazards_test",
+                 [](const RegressionArrays& arrays, const Doubles& coef, TimeTransform transform,
+                    const FineGrayOptions& options, const MaybeInts& terms) {
+                     return to_python(released([&] {
+                         return fine_gray_proportional_hazards_test(
+                             arrays.data(), view(coef), transform, options, view(terms));
+                     }));
+                 });
 }
 
 void bind_cox(py::module_& m) {
@@ -143,18 +188,22 @@ void bind_cox(py::module_& m) {
         });
     Scope(m).def("schoenfeld_residuals", [](const RegressionArrays& arrays, const Doubles& coef,
                                             const CoxOptions& options) {
-        const SchoenfeldResiduals r =
-            released([&] { return schoenfeld_residuals(arrays.data(), view(coef), options); });
-        return py::make_tuple(to_numpy(r.rows), to_numpy(r.times), to_numpy(r.values));
+        return to_python(
+            released([&] { return schoenfeld_residuals(arrays.data(), view(coef), options); }));
     });
-    Scope(m).def(
-        "proportional_hazards_test", [](const RegressionArrays& arrays, const Doubles& coef,
-                                        TimeTransform transform, const CoxOptions& options) {
-            const ProportionalHazardsTest test = released([&] {
-                return proportional_hazards_test(arrays.data(), view(coef), transform, options);
-            });
-            return py::make_tuple(to_numpy(test.chi_square), to_numpy(test.pvalue));
-        });
+    Scope(m).def("martingale_residuals", [](const RegressionArrays& arrays, const Doubles& coef,
+                                            const CoxOptions& options) {
+        return to_numpy(
+            released([&] { return martingale_residuals(arrays.data(), view(coef), options); }));
+    });
+    Scope(m).def("proportional_hazards_test",
+                 [](const RegressionArrays& arrays, const Doubles& coef, TimeTransform transform,
+                    const CoxOptions& options, const MaybeInts& terms) {
+                     return to_python(released([&] {
+                         return proportional_hazards_test(arrays.data(), view(coef), transform,
+                                                          options, view(terms));
+                     }));
+                 });
 }
 
 void bind_penalized(py::module_& m) {
@@ -167,7 +216,7 @@ void bind_penalized(py::module_& m) {
     py::class_<PenalizedOptions>(m, "PenalizedOptions")
         .def(py::init<int, Penalty, double, std::optional<double>, std::size_t, double,
                       std::vector<double>, bool, std::size_t, std::uint64_t, std::size_t, double,
-                      std::size_t, bool>());
+                      std::size_t, bool, std::vector<double>>());
     Scope(m).def("fit_penalized_fine_gray", [](const RegressionArrays& arrays,
                                                const PenalizedOptions& options) {
         const PenalizedPath p =
@@ -188,8 +237,11 @@ void bind_penalized(py::module_& m) {
 void bind_regression(py::module_& m) {
     py::class_<RegressionArrays>(m, "RegressionData")
         .def(py::init([](const Matrix& x, const OutcomeArrays& y, const RowArrays& rows,
-                         const MaybeInts& group, const std::vector<std::string>& names) {
-            return RegressionArrays{x, y, rows, group, named(names)};
+                         const MaybeInts& group, const std::vector<std::string>& names,
+                         const GroupingArrays& grouping, const MaybeInts& strata,
+                         const MaybeDoubles& periods) {
+            return RegressionArrays{
+                x, y, rows, group, named(names), grouping, strata, to_periods(view(periods))};
         }));
     Scope(m).def("linear_predictor",
                  [](const Matrix& x, const Doubles& coef, const std::vector<std::string>& names) {
@@ -197,6 +249,15 @@ void bind_regression(py::module_& m) {
                          return detail::linear_predictor(view(x), view(coef), {}, named(names));
                      }));
                  });
+    Scope(m).def("predict_linear", [](const py::dict& hazard, const Matrix& x,
+                                      const std::vector<std::string>& names) {
+        const HazardModel model = to_hazard(hazard);
+        return to_numpy(released([&] { return predict_linear(model, view(x), named(names)); }));
+    });
+    Scope(m).def("baseline_cumulative_hazard", [](const py::dict& hazard, const Doubles& times) {
+        const HazardModel model = to_hazard(hazard);
+        return to_numpy(released([&] { return baseline_cumulative_hazard(model, view(times)); }));
+    });
     Scope(m).def("wald_table", [](const Doubles& values, const Doubles& se, double level) {
         detail::check_length(view(se).size(), view(values).size(), "se");
         const double z = detail::normal_critical_value(level);

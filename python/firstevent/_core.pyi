@@ -394,7 +394,21 @@ _Fields: TypeAlias = dict[str, Any]
 
 class RegressionData:
     def __init__(
-        self, x: Floats, y: Outcome, rows: _Rows, group: Codes | None, names: Sequence[str], /
+        self,
+        x: Floats,
+        y: Outcome,
+        rows: _Rows,
+        group: Codes | None,
+        names: Sequence[str],
+        grouping: tuple[Codes | None, Codes | None],
+        strata: Codes | None,
+        periods: Floats | None,  # each column's start and end, in turn
+        /,
+    ) -> None: ...
+
+class FineGrayOptions:
+    def __init__(
+        self, cause: int, max_iter: int, gtol: float, robust_se: bool, threads: int, /
     ) -> None: ...
 
 class CoxOptions:
@@ -419,17 +433,24 @@ class PenalizedOptions:
         tol: float,
         threads: int,
         robust_se: bool,
+        penalty_factor: Sequence[float],
         /,
     ) -> None: ...
 
+def predict_linear(hazard: _Fields, x: Floats, names: Sequence[str], /) -> Floats: ...
+def baseline_cumulative_hazard(hazard: _Fields, times: Floats, /) -> Floats: ...
 def linear_predictor(x: Floats, coef: Floats, names: Sequence[str], /) -> Floats: ...
 def wald_table(values: Floats, se: Floats, level: float, /) -> _Estimates: ...
-def fit_fine_gray(
-    data: RegressionData, cause: int, max_iter: int, gtol: float, robust_se: bool, threads: int, /
-) -> tuple[_Fields, _Fields]: ...
+def fit_fine_gray(data: RegressionData, options: FineGrayOptions, /) -> tuple[_Fields, _Fields]: ...
 def fit_penalized_fine_gray(data: RegressionData, options: PenalizedOptions, /) -> _Fields: ...
 def predict_fine_gray(
-    hazard: _Fields, x: Floats, times: Floats, names: Sequence[str], threads: int, /
+    hazard: _Fields,
+    x: Floats,
+    times: Floats,
+    strata: Codes | None,
+    names: Sequence[str],
+    threads: int,
+    /,
 ) -> Floats: ...
 def fit_cox(data: RegressionData, options: CoxOptions, /) -> tuple[_Fields, list[_Fields], str]: ...
 def predict_cox(
@@ -447,5 +468,22 @@ def schoenfeld_residuals(
     data: RegressionData, coef: Floats, options: CoxOptions, /
 ) -> tuple[Ints, Floats, Floats]: ...
 def proportional_hazards_test(
-    data: RegressionData, coef: Floats, transform: TimeTransform, options: CoxOptions, /
+    data: RegressionData,
+    coef: Floats,
+    transform: TimeTransform,
+    options: CoxOptions,
+    terms: Codes | None,
+    /,
+) -> tuple[Floats, Floats]: ...
+def martingale_residuals(data: RegressionData, coef: Floats, options: CoxOptions, /) -> Floats: ...
+def fine_gray_schoenfeld_residuals(
+    data: RegressionData, coef: Floats, options: FineGrayOptions, /
+) -> tuple[Ints, Floats, Floats]: ...
+def fine_gray_proportional_hazards_test(
+    data: RegressionData,
+    coef: Floats,
+    transform: TimeTransform,
+    options: FineGrayOptions,
+    terms: Codes | None,
+    /,
 ) -> tuple[Floats, Floats]: ...

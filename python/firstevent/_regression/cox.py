@@ -344,7 +344,7 @@ class CauseSpecificCox(Regression):
         """
         data, options = self._revisit(X, GivenOutcome(time, event, y), sample_weight, entry, strata)
         how = params.as_member(transform, "transform", _core.TimeTransform)
-        chisq, pvalue = _core.proportional_hazards_test(data, self.coef_, how, options)
+        chisq, pvalue = _core.proportional_hazards_test(data, self.coef_, how, options, None)
         df = [1] * len(self.coef_) + [len(self.coef_)]
         index = pd.Index([*self.coef_names_, "GLOBAL"], name="feature")
         return pd.DataFrame({"chisq": chisq, "df": df, "pvalue": pvalue}, index=index)

@@ -62,4 +62,13 @@ def regression_data(
     if len(matrix) == 1:
         raise ValueError("X has only 1 sample (row); a regression compares rows, so it needs more")
     rows = weights_and_entry(sample_weight, entry)
-    return _core.RegressionData(expand(layout, matrix), outcome, rows, group, message_names(layout))
+    return _core.RegressionData(
+        expand(layout, matrix),
+        outcome,
+        rows,
+        group,
+        message_names(layout),
+        (None, None),
+        None,
+        None,
+    )

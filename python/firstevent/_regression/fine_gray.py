@@ -115,14 +115,14 @@ class FineGrayRegression(SubdistributionModel):
             The fitted model.
         """
         job = self._prepare(X, GivenOutcome(time, event, y), cengroup, sample_weight, entry)
-        fit, hazard = _core.fit_fine_gray(
-            job.data,
+        options = _core.FineGrayOptions(
             job.cause,
             as_int(self.max_iter, "max_iter", 0),
             as_float(self.gtol, "gtol"),
             as_bool(self.robust_se, "robust_se"),
             thread_count(),
         )
+        fit, hazard = _core.fit_fine_gray(job.data, options)
         self._adopt_newton_fit(fit)
         self._adopt(job, hazard)
         return self

@@ -146,6 +146,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
             params.as_float(self.tol, "tol"),
             params.thread_count(-1 if self.n_jobs is None else self.n_jobs),
             params.as_bool(self.robust_se, "robust_se"),
+            [],
         )
 
     def fit(

@@ -118,4 +118,4 @@ class SubdistributionModel(Regression):
                 f"cause={cause} was asked for, but this model was fitted for cause={own}"
             )
         at = self.unique_times_ if times is None else as_times(times)
-        return _core.predict_fine_gray(self._hazard, matrix, at, names, thread_count())
+        return _core.predict_fine_gray(self._hazard, matrix, at, None, names, thread_count())

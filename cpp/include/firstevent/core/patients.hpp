@@ -28,6 +28,34 @@ namespace detail {
 
 inline constexpr std::uint32_t no_row = ~0U;
 
+/// Codes renumbered from 0, in order of first appearance.
+struct Numbering {
+    std::vector<std::uint32_t> of;
+    std::size_t count = 0;
+
+    Numbering() = default;
+
+    explicit Numbering(std::span<const int> codes) : of(codes.begin(), codes.end()) {
+        std::size_t range = of.empty() ? 0 : std::size_t{std::ranges::max(of)} + 1;
+        if (range > 4 * of.size()) {
+            std::vector<std::uint32_t> sorted = of;
+            std::ranges::sort(sorted);
+            for (std::uint32_t& code : of) {
+                code = static_cast<std::uint32_t>(std::ranges::lower_bound(sorted, code) -
+                                                  sorted.begin());
+            }
+            range = of.size();
+        }
+        std::vector<std::uint32_t> number(range, no_row);
+        for (std::uint32_t& code : of) {
+            if (number[code] == no_row) number[code] = static_cast<std::uint32_t>(count++);
+            code = number[code];
+        }
+    }
+
+    [[nodiscard]] bool empty() const { return of.empty(); }
+};
+
 /// For each row, the row of the same patient that comes before it, or `no_row`. Without `id` it is
 /// empty. Refuses a patient's rows that overlap, or that lie in different clusters.
 inline std::vector<std::uint32_t> earlier_rows(Outcome y, RowData rows, Grouping groups) {

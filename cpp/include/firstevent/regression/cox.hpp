@@ -13,7 +13,7 @@
 #include "firstevent/nonparametric/given_times.hpp"
 #include "firstevent/regression/fitting/baseline.hpp"
 #include "firstevent/regression/fitting/cautions.hpp"
-#include "firstevent/regression/fitting/newton.hpp"
+#include "firstevent/regression/fitting/dependent_rows.hpp"
 
 namespace firstevent {
 
@@ -38,7 +38,7 @@ struct CoxModel {
     std::string other_problems;
 };
 
-/// Fits cause-specific proportional-hazards models. The groups of `data` are strata. Check
+/// Fits cause-specific proportional-hazards models. The groups of `data` are strata too. Check
 /// `fit.findings`.
 inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = {}) {
     const detail::SortedData sorted(data, true, options.threads, options.robust_se);
@@ -50,18 +50,24 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
     detail::parallel_for(sorted.causes.size(), threads, [&](std::size_t k, std::size_t) {
         const int cause = sorted.causes[k];
         const detail::RiskSets sets(sorted, cause, detail::Hazard::cause_specific);
-        detail::Likelihood likelihood(sets, options.ties, threads);
+        detail::ModelLikelihood likelihood(sets, options.ties, threads);
         detail::NewtonSolver solver(likelihood, data.features);
-        problems[k] = solver.collinearity();
-        detail::require(k != asked || problems[k].empty(), problems[k]);
+        if (k == asked) {
+            solver.require_estimable();
+        } else {
+            problems[k] = solver.collinearity();
+        }
         const RegressionFit fit = solver.solve(options.newton, sorted.sampled && k == asked);
-        model.hazards[k] = detail::hazard_model(likelihood, cause, fit.coef);
+        model.hazards[k] = detail::hazard_model(likelihood, fit.coef, data.periods);
+        model.hazards[k].caveat = detail::prediction_caveat(sorted, sets.hazard());
         if (problems[k].empty()) problems[k] = fit.problem;
         if (k != asked) return;
         model.fit = fit;
         detail::FindingScope scope;
         if (!detail::report_few_events(sets, cause, data.features) && fit.converged())
             detail::report_inflation(likelihood, fit, cause);
+        if (fit.converged()) detail::report_few_clusters(likelihood, data.features);
+        if (sorted.sampled) detail::report_unlinked_intervals(sorted);
         if (!fit.converged()) {
             detail::report(Concern::convergence, fit.problem);
         } else if (options.ties == Ties::breslow) {
@@ -98,13 +104,12 @@ struct JointBaseline {
     /// Shaped (times, causes), in units of `exp(levels)`.
     Array<2> jumps;
     Array<2> levels;
+    std::vector<std::size_t> phase;
     SameTime same;
 
     JointBaseline(std::span<const HazardModel> hazards, std::size_t stratum) {
         const auto own = [&](const HazardModel& model, const std::vector<double>& values) {
-            return std::span(values)
-                .first(model.stratum_start[stratum + 1])
-                .subspan(model.stratum_start[stratum]);
+            return of_stratum(model, values, stratum);
         };
         for (const HazardModel& model : hazards) {
             check_query_times(own(model, model.times));
@@ -112,6 +117,8 @@ struct JointBaseline {
         }
         times = distinct_values(times);
         same = same_time(times, hazards[0], stratum);
+        const Phases phases = phases_of(hazards[0]);
+        for (const double t : times) phase.push_back(phases.at(t));
         jumps = Array<2>({times.size(), hazards.size()});
         levels = jumps;
         for (std::size_t k = 0; k < hazards.size(); ++k) {
@@ -145,21 +152,26 @@ struct JointBaseline {
     }
 };
 
+/// By cause, phase and row.
+using CausePredictors = std::vector<std::vector<std::vector<double>>>;
+
 /// The product limit for some rows of one stratum. Where a row's jumps add up to more than 1, they
 /// are scaled down to 1, so that the causes' incidences never add up to more.
 /// With `given`, by which the rows must be sorted, each row's product starts after its own time.
-inline void product_limit(const JointBaseline& baseline, std::span<const std::vector<double>> eta,
+inline void product_limit(const JointBaseline& baseline, const CausePredictors& eta,
                           std::span<const std::uint32_t> rows, std::size_t cause,
                           std::span<const Ranked> times, const std::optional<GivenTimes>& given,
                           Array<2>& out) {
     const Index n = to_index(rows.size());
     Eigen::ArrayXXd risk(n, to_index(eta.size()));
     std::vector<double> level(eta.size(), not_a_number);
+    std::vector<std::size_t> phase(eta.size());
     const auto risk_at = [&](std::size_t e, std::size_t k) {
-        if (level[k] != baseline.levels(e, k)) {
+        if (level[k] != baseline.levels(e, k) || phase[k] != baseline.phase[e]) {
+            phase[k] = baseline.phase[e];
             level[k] = baseline.levels(e, k);
             for (Index i = 0; i < n; ++i)
-                risk(i, to_index(k)) = relative_risk(eta[k][rows[i]], level[k]);
+                risk(i, to_index(k)) = relative_risk(eta[k][phase[k]][rows[i]], level[k]);
         }
         return risk.col(to_index(k));
     };
@@ -232,7 +244,7 @@ inline Array<2> cox_risks(std::span<const HazardModel> hazards, int cause, Matri
                           std::span<const int> strata, std::span<const Feature> features,
                           std::size_t threads) {
     std::vector<int> causes;
-    std::vector<std::vector<double>> eta;
+    CausePredictors eta;
     std::string problems;
     for (const HazardModel& model : hazards) {
         check_model(model);
@@ -240,20 +252,12 @@ inline Array<2> cox_risks(std::span<const HazardModel> hazards, int cause, Matri
                 "the model is damaged: its causes have different strata");
         causes.push_back(model.cause);
         problems += model.problem;
-        eta.push_back(linear_predictor(x, model.coef, model.center, features));
+        eta.push_back(phase_predictors(model, x, features));
+        require(eta.back().size() == eta[0].size(),
+                "the model is damaged: its causes have different periods");
     }
     const std::size_t axis = cause_index(causes, cause);
-    std::vector<std::vector<std::uint32_t>> members(hazards[0].stratum_start.size() - 1);
-    require(!strata.empty() || members.size() == 1,
-            "the model was fitted with strata, so prediction needs each row's: pass strata=");
-    require(strata.empty() || strata.size() == x.rows(), "strata has ", strata.size(),
-            " rows but X has ", x.rows());
-    reject_rows(
-        strata.size(),
-        [&](std::size_t i) { return static_cast<std::size_t>(strata[i]) >= members.size(); },
-        "strata is none of the training data's", "such rows have no baseline hazard");
-    for (std::uint32_t i = 0; i < x.rows(); ++i)
-        members[strata.empty() ? 0 : strata[i]].push_back(i);
+    auto members = rows_by_stratum(hazards[0], strata, x.rows());
     Array<2> out = allocate_curves(x.rows(), times);
     const std::vector<Ranked> ascending = sort_values(times);
     std::vector<std::size_t> counts(members.size());
@@ -281,6 +285,7 @@ inline Array<2> cox_risks(std::span<const HazardModel> hazards, int cause, Matri
     } else {
         report_follow_up(hazards[axis].follow_up, counts, times, same);
     }
+    if (!hazards[axis].caveat.empty()) report(Concern::data, hazards[axis].caveat);
     if (!problems.empty())
         report(Concern::convergence, "these risks rest on a doubtful fit. ", problems);
     return out;

@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <functional>
 
-#include "firstevent/regression/fitting/cautions.hpp"
+#include "firstevent/regression/fine_gray.hpp"
 #include "firstevent/regression/path/path_choice.hpp"
 #include "firstevent/regression/path/path_fit.hpp"
 
@@ -22,6 +22,14 @@ inline void check_options(const PenalizedOptions& options, std::size_t columns) 
     require(
         std::ranges::all_of(options.lambdas, [](double v) { return std::isfinite(v) && v >= 0; }),
         "lambdas must be finite and 0 or more");
+    if (const std::vector<double>& factors = options.penalty_factor; !factors.empty()) {
+        require(factors.size() == columns, "penalty_factor has ", factors.size(), " values for ",
+                columns, " coefficients");
+        require(std::ranges::all_of(factors, [](double v) { return v >= 0 && v < 1e100; }),
+                "penalty_factor must be finite and 0 or more");
+        require(std::ranges::max(factors) > 0,
+                "penalty_factor is 0 for every column; use the unpenalized model");
+    }
     require(options.cv != 1, "cv must be at least 2 folds, got 1");
     require(options.max_iter >= 1, "max_iter must be at least 1, got 0");
     require(options.tol > 0, "tol must be positive, got ", options.tol);
@@ -37,6 +45,7 @@ inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data,
     std::ranges::sort(options.lambdas, std::greater<>());
     const bool own_lambdas = !options.lambdas.empty();
     const detail::PathFit fit(data, options, true);
+    detail::reject_rows_after_events(fit.data);
     PenalizedPath path;
     path.lambdas = options.lambdas;
     path.df = fit.df;
@@ -58,12 +67,13 @@ inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data,
     const detail::Vector unscale = fit.data.scale.cwiseInverse();
     path.coef = detail::to_array(unscale.asDiagonal() * fit.beta);
     path.se = detail::to_array(unscale.asDiagonal() * fit.se);
-    detail::Likelihood likelihood(fit.sets, Ties::breslow, 1);
-    likelihood.move_to(fit.data.x * fit.beta.col(detail::to_index(path.selected)));
+    detail::ModelLikelihood likelihood(fit.sets, Ties::breslow, 1);
+    likelihood.move_to(fit.beta.col(detail::to_index(path.selected)));
     path.hazard =
-        detail::hazard_model(likelihood, options.cause, path.coef.view().column(path.selected));
-    path.hazard.follow_up = {detail::StratumCounts(fit.data.followed(0))
-                                 .follow_up(options.cause, detail::Hazard::subdistribution)};
+        detail::hazard_model(likelihood, path.coef.view().column(path.selected), data.periods);
+    detail::record_follow_up(path.hazard, fit.data,
+                             detail::prediction_caveat(fit.data, fit.sets.hazard()));
+    detail::report_unlinked_intervals(fit.data);
     detail::report_failures(path,
                             own_lambdas ? path.lambdas.size() : std::max(sound, path.selected + 1),
                             data.features, fit.beta);

@@ -97,11 +97,13 @@ inline double largest_z(const RegressionFit& fit) {
 /// Fitting many coefficients inflates them all. In simulations the share is about 0.65 times the
 /// coefficients for each event, times the expected events of a typical case's row. An interval
 /// loses its level once that passes half a standard error.
-inline void report_inflation(const Likelihood& likelihood, const RegressionFit& fit, int cause) {
+inline void report_inflation(const ModelLikelihood& likelihood, const RegressionFit& fit,
+                             int cause) {
     const RiskSets& sets = likelihood.sets();
-    const Vector& expected = likelihood.expected();
-    const double typical =
-        expected.dot(expected.cwiseQuotient(sets.data().weight)) / expected.sum();
+    const SortedData& data = sets.data();
+    const Vector expected = sum_by(data.links.patient, likelihood.expected(), 1);
+    const Vector weight = sum_by(data.links.patient, data.patient_weight(), 1);
+    const double typical = expected.dot(expected.cwiseQuotient(weight)) / expected.sum();
     const CaseCount cases(sets);
     const double share = 0.65 * typical * static_cast<double>(fit.coef.size()) / cases.effective;
     if (!(share * largest_z(fit) > 0.55)) return;

@@ -11,7 +11,7 @@
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/unpack.hpp"
 #include "firstevent/regression/fitting/separation.hpp"
-#include "firstevent/regression/sums/likelihood.hpp"
+#include "firstevent/regression/sums/model_likelihood.hpp"
 
 namespace firstevent {
 
@@ -83,20 +83,31 @@ inline std::string column_labels(std::span<const Feature> features,
 /// Newton's method with a line search, on standardized columns.
 class NewtonSolver {
   public:
-    NewtonSolver(Likelihood& likelihood, std::span<const Feature> features)
+    NewtonSolver(ModelLikelihood& likelihood, std::span<const Feature> features)
         : likelihood_(&likelihood),
-          x_(&likelihood.sets().data().x),
           features_(features),
-          unit_(likelihood.sets().data().unit),
-          beta_(Vector::Zero(x_->cols())) {
+          unit_(likelihood.data().unit),
+          beta_(Vector::Zero(likelihood.data().x.cols())) {
         const auto p = static_cast<std::size_t>(beta_.size());
         check_fits_in_memory(std::array{std::size_t{6}, p, p}, "the columns x columns matrices",
                              "use fewer columns or levels");
-        fit_.log_likelihood_null = likelihood.move_to(Vector::Zero(x_->rows()));
+        fit_.log_likelihood_null = likelihood.move_to(beta_);
         fit_.log_likelihood = fit_.log_likelihood_null;
-        information_ = likelihood.information(*x_);
         for (const auto& c : likelihood.sets().cases())
-            events_ += likelihood.sets().data().weight[c.position];
+            events_ += likelihood.data().weight[c.position];
+        find_information();
+    }
+
+    /// Refuses coefficients that cannot be estimated.
+    void require_estimable() const {
+        std::vector<std::size_t> idle;
+        for (Index j = 0; j < beta_.size(); ++j) {
+            if (likelihood_->idle(j)) idle.push_back(j);
+        }
+        require(idle.empty(), "no event of cause ", likelihood_->sets().cause(),
+                " falls in the period of ", column_labels(features_, idle), "; move or drop a cut");
+        const std::string problem = collinearity();
+        require(problem.empty(), problem);
     }
 
     /// Why the coefficients cannot be estimated; empty if they can.
@@ -121,20 +132,19 @@ class NewtonSolver {
             ++fit_.n_iter;
             // So short a step leaves the information as it is, to the digits that matter.
             if (gain_ <= std::max(options.gtol * options.gtol, 1e-14)) break;
-            information_ = likelihood_->information(*x_);
+            find_information();
             step = newton_step();
         }
         Matrix covariance = inverse();
         fit_.problem = diagnose(step, covariance.diagonal().cwiseQuotient(null_variance),
                                 gain_ <= std::max(options.gtol, 1e-14));
         if (robust) {
-            Matrix columns = spent != nullptr ? std::move(*spent) : Matrix(*x_);
-            covariance =
-                covariance *
-                gram(likelihood_->score_influence(std::move(columns)), likelihood_->threads()) *
-                covariance;
+            const std::size_t threads = likelihood_->threads();
+            const Matrix influence =
+                sum_by(likelihood_->data().links.units(), likelihood_->influence(spent), threads);
+            covariance = covariance * gram(influence, threads) * covariance;
         }
-        const Vector unscale = likelihood_->sets().data().scale.cwiseInverse();
+        const Vector unscale = likelihood_->data().scale.cwiseInverse();
         fit_.coef = to_vector(beta_.cwiseProduct(unscale));
         fit_.covariance =
             to_array(unscale.asDiagonal() * ((covariance + covariance.transpose()) / 2) *
@@ -143,21 +153,29 @@ class NewtonSolver {
     }
 
     /// After `solve`, for frequencies: each sandwich error over the inverse information's. It works
-    /// in `columns`, which are the data's.
-    [[nodiscard]] Vector sandwich_ratios(Matrix columns) const {
+    /// in the data's columns, which are given up as `spent`.
+    [[nodiscard]] Vector sandwich_ratios(Matrix* spent) const {
         const Matrix bread = inverse();
         const Matrix filling =
-            weighted_gram(likelihood_->score_influence(std::move(columns)),
-                          likelihood_->sets().data().weight.cwiseInverse(), likelihood_->threads());
+            weighted_gram(likelihood_->influence(spent), likelihood_->data().weight.cwiseInverse(),
+                          likelihood_->threads());
         return (bread * filling * bread).diagonal().cwiseQuotient(bread.diagonal()).cwiseSqrt();
     }
 
   private:
+    /// A column whose period has no event of a competing cause keeps its 0.
+    void find_information() {
+        information_ = likelihood_->information();
+        for (Index j = 0; j < beta_.size(); ++j) {
+            if (likelihood_->idle(j)) information_(j, j) = events_;
+        }
+    }
+
     /// The ridge, at the level of rounding error, keeps a flat direction from giving NaN.
     Vector newton_step() {
         information_.diagonal().array() += 1e-15 * events_;
         factor_.compute(information_);
-        const Vector score = x_->transpose() * likelihood_->residual();
+        const Vector score = likelihood_->score();
         Vector step = factor_.solve(score);
         gain_ = std::abs(score.dot(step)) / 2 / unit_;
         return step;
@@ -177,7 +195,7 @@ class NewtonSolver {
     /// Returns whether `step` is the best so far.
     bool attempt(const Vector& step, Search& best) {
         InterruptScope::poll();
-        const double value = likelihood_->move_to(*x_ * (beta_ + step));
+        const double value = likelihood_->move_to(beta_ + step);
         best.current = std::isfinite(value) && value > best.value;
         if (best.current) best = {step, value, true};
         return best.current;
@@ -186,7 +204,7 @@ class NewtonSolver {
     /// For a rare indicator with O events against E expected, Newton steps by O / E - 1 where
     /// log(O / E) is right. This takes the logarithm of each column's reach past `free`.
     [[nodiscard]] Vector damped(Vector step, double free) const {
-        const Vector& range = likelihood_->sets().data().range;
+        const Vector& range = likelihood_->data().range;
         for (Index j = 0; j < step.size(); ++j) {
             const double reach = std::abs(step[j]) * range[j];
             if (reach > free) step[j] *= (free + std::log1p(reach - free)) / reach;
@@ -198,8 +216,7 @@ class NewtonSolver {
     /// back by. So the search goes on while shorter steps do better.
     void shorten(Vector step, double acceptable, Search& best) {
         for (const double free : {3.0, 0.0}) attempt(damped(step, free), best);
-        const double reach =
-            step.cwiseAbs().cwiseProduct(likelihood_->sets().data().range).maxCoeff();
+        const double reach = step.cwiseAbs().cwiseProduct(likelihood_->data().range).maxCoeff();
         if (reach > 1e6) step *= 1e6 / reach;
         Search line;
         for (int halvings = 0; halvings < 60; ++halvings) {
@@ -230,13 +247,13 @@ class NewtonSolver {
             beta_ += best.step;
             fit_.log_likelihood = best.value;
         }
-        if (!found || !best.current) likelihood_->move_to(*x_ * beta_);
+        if (!found || !best.current) likelihood_->move_to(beta_);
         return found;
     }
 
     /// The columns that separate alone, and those of the `suspects` that do so together.
     [[nodiscard]] std::vector<std::size_t> separating(const Vector& step, Vector suspects) const {
-        const Separation separation(likelihood_->sets());
+        const Separation separation(*likelihood_);
         std::vector<std::size_t> columns;
         for (Index j = 0; j < step.size(); ++j) {
             if (!separation.by_column(j)) continue;
@@ -257,7 +274,7 @@ class NewtonSolver {
     /// can look the same, so the data have the last word.
     [[nodiscard]] std::string diagnose(const Vector& step, const Vector& inflation,
                                        bool flat) const {
-        const Vector reach = step.cwiseAbs().cwiseProduct(likelihood_->sets().data().range);
+        const Vector reach = step.cwiseAbs().cwiseProduct(likelihood_->data().range);
         Vector suspects = Vector::Zero(step.size());
         std::vector<std::size_t> loose;
         std::vector<std::size_t> moving;
@@ -287,8 +304,7 @@ class NewtonSolver {
                        column_labels(features_, moving), " still moving; raise max_iter");
     }
 
-    Likelihood* likelihood_;
-    const Matrix* x_;
+    ModelLikelihood* likelihood_;
     std::span<const Feature> features_;
     double unit_;  ///< of the weights, and so of the log-likelihood
     Vector beta_;

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
-#include <numeric>
 #include <span>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "firstevent/core/random.hpp"
@@ -13,12 +13,24 @@
 
 namespace firstevent::detail {
 
-/// Each of the caller's `n` rows' fold. Every event code is dealt out evenly, and rows are first
-/// ordered by their content, so that the folds do not depend on the order in which they came.
+/// The position that stands for each independent unit: its last case of `cause`, or else its last.
+inline std::vector<Index> unit_leaders(const SortedData& data, int cause) {
+    const Numbering& units = data.links.units();
+    std::vector<Index> leaders(units.empty() ? data.order.size() : units.count, -1);
+    const auto rank = [&](Index i) { return std::pair(data.event[i] == cause, data.time[i]); };
+    for (Index i = 0; i < data.size(); ++i) {
+        Index& leader = leaders[units.empty() ? i : units.of[i]];
+        if (leader < 0 || rank(i) > rank(leader)) leader = i;
+    }
+    return leaders;
+}
+
+/// Each of the caller's `n` rows' fold, which is that of its unit's leader among `rows`. Every
+/// event code is dealt out evenly, and rows are first ordered by their content, so that the folds
+/// do not depend on the order in which they came.
 inline std::vector<std::size_t> stratified_folds(const SortedData& data, std::size_t n,
-                                                 std::size_t n_folds, std::uint64_t seed) {
-    std::vector<Index> rows(data.order.size());
-    std::iota(rows.begin(), rows.end(), 0);
+                                                 std::vector<Index> rows, std::size_t n_folds,
+                                                 std::uint64_t seed) {
     std::ranges::sort(rows, [&](Index a, Index b) {
         const auto key = [&](Index i) { return std::tuple(data.event[i], data.time[i]); };
         if (key(a) != key(b)) return key(a) < key(b);
@@ -34,7 +46,11 @@ inline std::vector<std::size_t> stratified_folds(const SortedData& data, std::si
         shuffle(stream, std::span<Index>(begin, end));
     }
     std::vector<std::size_t> fold(n);
-    for (std::size_t k = 0; k < rows.size(); ++k) fold[data.order[rows[k]]] = k % n_folds;
+    const Numbering& units = data.links.units();
+    const auto unit_of = [&](Index i) -> std::size_t { return units.empty() ? i : units.of[i]; };
+    std::vector<std::size_t> by_unit(rows.size());
+    for (std::size_t k = 0; k < rows.size(); ++k) by_unit[unit_of(rows[k])] = k % n_folds;
+    for (Index i = 0; i < data.size(); ++i) fold[data.order[i]] = by_unit[unit_of(i)];
     return fold;
 }
 

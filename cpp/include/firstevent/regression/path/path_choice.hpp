@@ -20,12 +20,15 @@ inline std::size_t least(const std::vector<double>& values) {
 /// A fold's deviance is that of all rows less that of its training rows, at their coefficients.
 inline void cross_validate(const RegressionData& given, const PathFit& whole,
                            const PenalizedOptions& options, PenalizedPath& path) {
-    const std::size_t n_cases = whole.sets.cases().size();
+    const std::vector<Index> leaders = unit_leaders(whole.data, options.cause);
+    const auto n_cases = static_cast<std::size_t>(std::ranges::count_if(
+        leaders, [&](Index i) { return whole.data.event[i] == options.cause; }));
     require(options.cv <= n_cases, "cv is ", options.cv, " but cause ", options.cause, " has only ",
-            n_cases, " events; every fold needs one");
+            n_cases, whole.data.links.cluster.empty() ? " events" : " clusters with events",
+            "; every fold needs one");
     const std::size_t n = given.y.size();
     const std::vector<std::size_t> fold =
-        stratified_folds(whole.data, n, options.cv, options.cv_seed);
+        stratified_folds(whole.data, n, leaders, options.cv, options.cv_seed);
     Vector events = Vector::Zero(to_index(options.cv));
     for (const auto& c : whole.sets.cases()) {
         events[to_index(fold[whole.data.order[c.position]])] += whole.data.weight[c.position];
@@ -39,10 +42,10 @@ inline void cross_validate(const RegressionData& given, const PathFit& whole,
         training.rows.weight = weight;
         PenalizedOptions same = options;
         const PathFit part(training, same, false);
-        Likelihood all(whole.sets, Ties::breslow, 1);
+        ModelLikelihood all(whole.sets, Ties::breslow, 1);
         const Vector rescale = whole.data.scale.cwiseQuotient(part.data.scale);
         for (Index l = 0; l < deviance.cols(); ++l) {
-            const double value = all.move_to(whole.data.x * part.beta.col(l).cwiseProduct(rescale));
+            const double value = all.move_to(part.beta.col(l).cwiseProduct(rescale));
             deviance(to_index(k), l) =
                 std::isfinite(value)
                     ? whole.deviance(value - part.log_likelihood[l], events[to_index(k)])
@@ -110,7 +113,7 @@ inline std::size_t select_by_bic(const PathFit& fit, const PenalizedOptions& opt
 
 /// The smallest lambda is a poor choice only if the penalty still holds the fit back: by more than
 /// a standard error, and by more than 5% of the linear predictor.
-inline bool still_shrunk(const PathFit& fit, const Likelihood& likelihood,
+inline bool still_shrunk(const PathFit& fit, const ModelLikelihood& likelihood,
                          const PenalizedPath& path) {
     const bool few = static_cast<double>(fit.beta.rows()) < fit.effective_events() / 3;
     std::vector<Index> columns;
@@ -121,15 +124,15 @@ inline bool still_shrunk(const PathFit& fit, const Likelihood& likelihood,
         if (!kept && few) noise += 2;
     }
     if (columns.empty() || columns.size() > fit.sets.cases().size()) return true;
-    const Matrix x = select_columns(fit.data.x, columns);
-    Matrix information = likelihood.information(x);
+    Matrix information = likelihood.information_of(columns);
     information.diagonal().array() += 1e-10 * fit.events;
-    const Vector score = x.transpose() * likelihood.residual();
+    const Vector all = likelihood.score();
+    const Vector score = all(columns);
     const double left = score.dot(information.ldlt().solve(score)) / fit.design_effect;
     return left - noise > std::max(1.0, 0.0025 * (path.null_deviance - path.deviance.back()));
 }
 
-inline void report_path_ends(const PathFit& fit, const Likelihood& likelihood,
+inline void report_path_ends(const PathFit& fit, const ModelLikelihood& likelihood,
                              const PenalizedPath& path) {
     const std::size_t size = path.lambdas.size();
     if (path.lambdas.front() == path.lambdas.back()) return;
@@ -138,7 +141,7 @@ inline void report_path_ends(const PathFit& fit, const Likelihood& likelihood,
                ", is the smallest of the ", size,
                " on the path and still shrinks the fit, so a better one may lie past the path's "
                "end. Lower lambda_min_ratio, or give smaller lambdas");
-    } else if (path.selected == 0 && path.df[0] >= 1) {
+    } else if (path.selected == 0 && path.df[0] >= 0.999 + fit.unpenalized()) {
         report(Concern::settings, "the selected lambda, ", path.lambdas[0],
                ", is the largest of the ", size,
                " on the path, so a better one may lie past that end of it. Give larger lambdas");

@@ -40,6 +40,8 @@ struct PenalizedOptions {
     std::size_t threads = 0;
     /// Takes whole weights as sampling weights, as fractional ones always are.
     bool robust_se = false;
+    /// By column: what its lambda is multiplied by. 0 leaves it unpenalized. Empty means all 1.
+    std::vector<double> penalty_factor{};
 };
 
 /// Everything goes by lambda, which falls.
@@ -91,13 +93,15 @@ class PathFit {
         : data(given, false, options.threads, options.robust_se),
           sets(data, data.causes[cause_index(data.causes, options.cause)], Hazard::subdistribution),
           penalty_(options.penalty, options.l1_ratio, options.gamma),
-          unit_(options.standardize ? Vector(Vector::Ones(data.x.cols())) : data.scale) {
-        PathSolver solver(sets, penalty_, unit_, options.threads);
+          unit_(options.standardize ? Vector(Vector::Ones(data.x.cols())) : data.scale),
+          factor_(Vector::Ones(data.x.cols())) {
+        if (!options.penalty_factor.empty()) factor_ = as_vector(options.penalty_factor);
+        PathSolver solver(sets, penalty_, unit_, factor_, options.threads);
         null_log_likelihood = solver.log_likelihood();
         for (const auto& c : sets.cases()) events += data.weight[c.position];
         if (data.sampled) design_effect = find_design_effect(solver.likelihood());
         if (options.lambdas.empty())
-            options.lambdas = make_lambdas(solver.largest_gradient(), options);
+            options.lambdas = make_lambdas(solver.largest_gradient(options.max_iter), options);
         beta = Matrix::Zero(data.x.cols(), to_index(options.lambdas.size()));
         se = beta;
         df.resize(options.lambdas.size());
@@ -106,7 +110,7 @@ class PathFit {
         const std::size_t threads =
             std::min(threads_for(with_se ? options.threads : 1, 5 * data.x.rows() * beta.size()),
                      options.lambdas.size());
-        std::vector<Likelihood> followers(with_se ? threads : 0, solver.likelihood());
+        std::vector<ModelLikelihood> followers(with_se ? threads : 0, solver.likelihood());
         parallel_for(options.lambdas.size(), threads, [&](std::size_t, std::size_t worker) {
             std::unique_lock lock(turn);
             const Index l = to_index(results.size());
@@ -128,18 +132,21 @@ class PathFit {
 
     /// How many coefficients' worth of a lambda's model has escaped the sparse penalty.
     [[nodiscard]] double unshrunk(Index l, double lambda) const {
-        const double full = penalty_.slope(0, lambda);
         double count = 0;
         for (Index j = 0; j < beta.rows(); ++j) {
             if (beta(j, l) == 0) continue;
-            count +=
-                full > 0 ? 1 - penalty_.slope(std::abs(beta(j, l)) / unit_[j], lambda) / full : 1;
+            const double own = lambda * factor_[j];
+            const double full = penalty_.slope(0, own);
+            count += full > 0 ? 1 - penalty_.slope(std::abs(beta(j, l)) / unit_[j], own) / full : 1;
         }
         return count;
     }
 
     [[nodiscard]] double alpha() const { return penalty_.alpha(); }
-    [[nodiscard]] double patients() const { return data.weight.sum() / data.unit; }
+    [[nodiscard]] double patients() const { return data.patient_weight().sum() / data.unit; }
+    [[nodiscard]] double unpenalized() const {
+        return static_cast<double>((factor_.array() == 0).count());
+    }
     [[nodiscard]] double effective_events() const { return events / design_effect; }
 
     SortedData data;
@@ -156,23 +163,37 @@ class PathFit {
     double design_effect = 1;
 
   private:
-    [[nodiscard]] double find_design_effect(const Likelihood& null) const {
-        const Vector residual = null.residual();
-        const Vector each = residual.cwiseQuotient(data.weight);
-        const double information = residual.dot(each);
-        return information > 0 ? residual.squaredNorm() / information : data.unit;
+    [[nodiscard]] double find_design_effect(const ModelLikelihood& null) const {
+        const Vector residual = sum_by(data.links.patient, null.residual(), 1);
+        const Vector weight = sum_by(data.links.patient, data.patient_weight(), 1);
+        const double information = residual.dot(residual.cwiseQuotient(weight));
+        const double of_weights =
+            information > 0 ? residual.squaredNorm() / information : data.unit;
+        return data.links.cluster.empty() ? of_weights : of_weights * cluster_effect(null);
     }
 
-    /// A row of frequency w is w rows, each with 1 / w of its influence.
+    /// By how much the clusters raise the variance of these columns' scores.
+    [[nodiscard]] double cluster_effect(const ModelLikelihood& null) const {
+        Matrix influence = null.influence();
+        const Vector share = data.patient_weight() / data.patient_weight().sum();
+        for (Index j = 0; j < influence.cols(); ++j)
+            influence.col(j) -= influence.col(j).sum() * share;
+        const double apart = sum_by(data.links.patient, influence, 1).squaredNorm();
+        const double together = sum_by(data.links.cluster, std::move(influence), 1).squaredNorm();
+        return together > apart ? together / apart : 1;
+    }
+
+    /// By independent unit. A row of frequency w is w rows, each with 1 / w of its influence.
     [[nodiscard]] Vector influence_weight() const {
-        return data.sampled ? Vector(Vector::Ones(data.size()))
-                            : Vector(data.weight.cwiseInverse());
+        if (!data.sampled) return data.weight.cwiseInverse();
+        const Numbering& units = data.links.units();
+        return Vector::Ones(units.empty() ? data.size() : to_index(units.count));
     }
 
     /// With D the penalty's local quadratic curvature, the standard errors are the norms of the
     /// rows' influences on the score, times (information + D)^-1. With R the ridge part of D, the
     /// degrees of freedom are the trace of information times (information + R)^-1.
-    void find_errors_and_df(const Likelihood& likelihood, Index l, double lambda) {
+    void find_errors_and_df(const ModelLikelihood& likelihood, Index l, double lambda) {
         const Vector b = beta.col(l);
         std::vector<Index> kept;
         for (Index j = 0; j < b.size(); ++j) {
@@ -180,25 +201,29 @@ class PathFit {
         }
         df[l] = static_cast<double>(kept.size());
         if (kept.empty()) return;
-        const double n = data.weight.sum();
+        const double n = data.patient_weight().sum();
         Vector d(kept.size());
         Vector r(kept.size());
         for (Index k = 0; k < d.size(); ++k) {
             const double unit = unit_[kept[k]];
             const double size = std::abs(b[kept[k]]) / unit;
-            r[k] = n * (penalty_.ridge(lambda) / (unit * unit) + 1e-13);
-            d[k] = r[k] + n * penalty_.slope(size, lambda) / size / (unit * unit);
+            const double own = lambda * factor_[kept[k]];
+            r[k] = n * (penalty_.ridge(own) / (unit * unit) + 1e-13);
+            d[k] = r[k] + n * penalty_.slope(size, own) / size / (unit * unit);
         }
         const bool ridged = penalty_.ridge(lambda) > 0;
-        if (d.size() <= data.size()) {
-            const auto both = likelihood.information_and_influence({data.x, kept});
+        const Numbering& units = data.links.units();
+        // Solving in the rows divides by D, which is next to 0 for a column without a penalty.
+        if (d.size() <= data.size() || likelihood.phased() || unpenalized() > 0) {
+            auto both = likelihood.information_and_influence(kept);
             const auto inverse = [&](const Vector& diagonal) -> Matrix {
                 return (both.first + Matrix(diagonal.asDiagonal()))
                     .ldlt()
                     .solve(Matrix::Identity(d.size(), d.size()));
             };
             const Matrix bread = inverse(d);
-            const Matrix filling = weighted_gram(both.second, influence_weight(), 1);
+            const Matrix filling =
+                weighted_gram(sum_by(units, std::move(both.second), 1), influence_weight(), 1);
             se(kept, l) =
                 (bread * filling).cwiseProduct(bread).rowwise().sum().cwiseMax(0.0).cwiseSqrt();
             if (ridged) df[l] = both.first.cwiseProduct(alpha() > 0 ? inverse(r) : bread).sum();
@@ -210,11 +235,13 @@ class PathFit {
             const Matrix kernel = x * diagonal.cwiseInverse().asDiagonal() * x.transpose();
             return Eigen::PartialPivLU<Matrix>(
                 Matrix(Matrix::Identity(x.rows(), x.rows()) +
-                       likelihood.curvature_times(kernel).transpose()));
+                       likelihood.plain().curvature_times(kernel).transpose()));
         };
         const auto system = factor(d);
-        const Matrix influence =
-            likelihood.score_influence(system.solve(Matrix(x * d.cwiseInverse().asDiagonal())));
+        const Matrix influence = sum_by(units,
+                                        likelihood.plain().score_influence(system.solve(
+                                            Matrix(x * d.cwiseInverse().asDiagonal()))),
+                                        1);
         se(kept, l) = (influence.cwiseAbs2().transpose() * influence_weight()).cwiseSqrt();
         if (!ridged) return;
         const Matrix inverse = (alpha() > 0 ? factor(r) : system).inverse();
@@ -227,17 +254,20 @@ class PathFit {
     /// of variance 1.
     [[nodiscard]] std::vector<double> make_lambdas(double gradient,
                                                    const PenalizedOptions& options) const {
-        require(gradient > 1e-300, "no column of X varies among the rows at risk");
+        require(gradient > 1e-300, unpenalized() > 0 ? "no penalized column" : "no column",
+                " of X varies among the rows at risk");
         double top = gradient * (1 + 1e-12) / (alpha() > 0 ? alpha() : 1e-3);
         double ratio = options.lambda_min_ratio;
         if (alpha() < 0.1) {
             const double least_unit = unit_.minCoeff();
-            const double suited =
-                static_cast<double>(unit_.size()) * least_unit * least_unit / patients();
+            const double penalized = static_cast<double>(unit_.size()) - unpenalized();
+            const double factor = factor_.sum() / penalized;
+            const double suited = penalized * least_unit * least_unit / patients() / factor;
             const double lasso = gradient * least_unit * least_unit / unit_.maxCoeff();
             const double end = ratio * std::min(top, std::max(lasso, 10 * suited));
             if (alpha() == 0)
-                top = std::max(top, 2 * unit_.squaredNorm() * events / data.weight.sum());
+                top = std::max(
+                    top, 2 * unit_.squaredNorm() * events / data.patient_weight().sum() / factor);
             ratio = end / top;
         }
         const auto steps = static_cast<double>(std::max<std::size_t>(options.n_lambda - 1, 1));
@@ -250,6 +280,7 @@ class PathFit {
 
     PenaltyShape penalty_;
     Vector unit_;
+    Vector factor_;
 };
 
 }  // namespace detail

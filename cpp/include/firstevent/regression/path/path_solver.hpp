@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "firstevent/regression/path/penalty.hpp"
-#include "firstevent/regression/sums/likelihood.hpp"
+#include "firstevent/regression/sums/model_likelihood.hpp"
 
 namespace firstevent::detail {
 
@@ -25,26 +25,34 @@ class PathSolver {
         bool converged = false;
     };
 
-    /// The penalty acts on `beta[j] / unit[j]`.
-    PathSolver(const RiskSets& sets, const PenaltyShape& penalty, Vector unit, std::size_t threads)
+    /// The penalty acts on `beta[j] / unit[j]`, with lambda times `factor[j]`.
+    PathSolver(const RiskSets& sets, const PenaltyShape& penalty, Vector unit, Vector factor,
+               std::size_t threads)
         : likelihood_(sets, Ties::breslow, threads),
           x_(&sets.data().x),
           penalty_(penalty),
           unit_(std::move(unit)),
-          n_(sets.data().weight.sum()),
+          factor_(std::move(factor)),
+          n_(sets.data().patient_weight().sum()),
           beta_(Vector::Zero(x_->cols())),
-          eta_(Vector::Zero(x_->rows())),
           is_active_(x_->cols()),
-          log_likelihood_(likelihood_.move_to(eta_)),
-          gradient_(x_->transpose() * likelihood_.residual() / n_) {}
+          log_likelihood_(likelihood_.move_to(beta_)),
+          gradient_(likelihood_.score() / n_) {}
 
     [[nodiscard]] const Vector& beta() const { return beta_; }
-    [[nodiscard]] const Likelihood& likelihood() const { return likelihood_; }
+    [[nodiscard]] const ModelLikelihood& likelihood() const { return likelihood_; }
     [[nodiscard]] double log_likelihood() const { return log_likelihood_; }
 
-    /// Before the first solve: the least lambda at which a lasso keeps no column.
-    [[nodiscard]] double largest_gradient() const {
-        return gradient_.cwiseProduct(unit_).cwiseAbs().maxCoeff();
+    /// Before the first solve: fits the columns that have no penalty, and returns the least lambda
+    /// at which a lasso keeps no other.
+    double largest_gradient(std::size_t max_iter) {
+        if (factor_.minCoeff() == 0) solve(1e100, max_iter, 1e-9);
+        double most = 0;
+        for (Index j = 0; j < beta_.size(); ++j) {
+            if (factor_[j] > 0)
+                most = std::max(most, std::abs(gradient_[j]) * unit_[j] / factor_[j]);
+        }
+        return most;
     }
 
     Result solve(double lambda, std::size_t max_iter, double tol) {
@@ -84,17 +92,17 @@ class PathSolver {
     }
 
     [[nodiscard]] double slope(Index j, double b) const {
-        return penalty_.slope(std::abs(b) / unit_[j], lambda_) / unit_[j];
+        return penalty_.slope(std::abs(b) / unit_[j], lambda_ * factor_[j]) / unit_[j];
     }
 
     [[nodiscard]] double ridge(Index j) const {
-        return penalty_.ridge(lambda_) / (unit_[j] * unit_[j]);
+        return penalty_.ridge(lambda_ * factor_[j]) / (unit_[j] * unit_[j]);
     }
 
     /// How far one step may move a coefficient from `b`. The quadratic model overshoots on a rare
     /// column, and would leave it where no curvature brings it back.
     [[nodiscard]] double radius(Index j, double b) const {
-        return std::max(4 / likelihood_.sets().data().range[j], std::abs(b) / 2);
+        return std::max(4 / likelihood_.data().range[j], std::abs(b) / 2);
     }
 
     [[nodiscard]] bool violates(Index j, double margin) const {
@@ -123,12 +131,14 @@ class PathSolver {
     [[nodiscard]] Columns columns() const { return {*x_, active_}; }
 
     /// With many more columns than rows, W X takes the place of the Hessian X' W X.
-    [[nodiscard]] bool wide() const { return columns().cols() > 2 * x_->rows(); }
+    [[nodiscard]] bool wide() const {
+        return !likelihood_.phased() && columns().cols() > 2 * x_->rows();
+    }
 
     void refresh() {
-        curvature_ =
-            (wide() ? likelihood_.curvature_times(columns()) : likelihood_.information(columns())) /
-            n_;
+        curvature_ = (wide() ? likelihood_.plain().curvature_times(columns())
+                             : likelihood_.information_of(active_)) /
+                     n_;
         diagonal_.resize(curvature_.cols());
         for (Index k = 0; k < diagonal_.size(); ++k)
             diagonal_[k] = wide() ? columns().col(k).dot(curvature_.col(k)) : curvature_(k, k);
@@ -205,7 +215,8 @@ class PathSolver {
     [[nodiscard]] double objective(double log_likelihood, const Vector& b) const {
         double value = -log_likelihood / n_;
         for (Index k = 0; k < b.size(); ++k) {
-            value += penalty_.value(std::abs(b[k]) / unit_[active_[k]], lambda_);
+            value +=
+                penalty_.value(std::abs(b[k]) / unit_[active_[k]], lambda_ * factor_[active_[k]]);
         }
         return value;
     }
@@ -214,37 +225,34 @@ class PathSolver {
     bool advance(const Vector& step) {
         const Vector start = beta_(active_);
         const double before = objective(log_likelihood_, start);
-        Vector direction = Vector::Zero(eta_.size());
-        for (Index k = 0; k < step.size(); ++k) {
-            if (step[k] != 0) direction += step[k] * columns().col(k);
-        }
+        Vector next = beta_;
         double length = 1;
         for (int halvings = 0; halvings < 20; ++halvings, length /= 2) {
-            const double value = likelihood_.move_to(eta_ + length * direction);
             const Vector b = start + length * step;
+            next(active_) = b;
+            const double value = likelihood_.move_to(next);
             const bool improved = std::isfinite(value) &&
                                   objective(value, b) <= before + 1e-14 * (1 + std::abs(before));
             if (!improved) continue;
-            beta_(active_) = b;
-            eta_ += length * direction;
+            beta_ = next;
             log_likelihood_ = value;
-            gradient_ = x_->transpose() * likelihood_.residual() / n_;
+            gradient_ = likelihood_.score() / n_;
             fresh_ = false;
             stale_ = halvings > 0;
             return true;
         }
-        likelihood_.move_to(eta_);
+        likelihood_.move_to(beta_);
         return false;
     }
 
-    Likelihood likelihood_;
+    ModelLikelihood likelihood_;
     const Matrix* x_;
     PenaltyShape penalty_;
     Vector unit_;
+    Vector factor_;
     double n_;
     double lambda_ = 0;
     Vector beta_;
-    Vector eta_;
     std::vector<bool> is_active_;
     double log_likelihood_;
     Vector gradient_;  ///< of the log-likelihood / n

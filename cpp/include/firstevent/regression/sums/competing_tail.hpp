@@ -24,10 +24,12 @@ namespace firstevent::detail {
 /// the censoring and entry curves, with events preceding censorings as in survival::finegray.
 class CompetingTail {
   public:
-    /// `members` are the group's positions, ascending.
+    /// `members` are the positions of the group's rows that end a spell, ascending; each stands for
+    /// its spell. `event_times` are its stratum's, and `first_time` numbers the first of them.
     CompetingTail(const SortedData& data, std::vector<std::uint32_t> members, int cause,
-                  std::span<const double> event_times, bool delayed)
-        : members_(std::move(members)),
+                  std::span<const double> event_times, std::uint32_t first_time, bool delayed)
+        : first_time_(first_time),
+          members_(std::move(members)),
           weight_(gather<double>({data.weight.data(), data.order.size()}, members_)),
           line_({gather<double>(data.time, members_), gather<int>(data.event, members_)}),
           entry_step_(delayed ? entry_steps(data) : std::vector<std::uint32_t>{}),
@@ -69,6 +71,7 @@ class CompetingTail {
             ++next;
             *next = sum;
         }
+        sums += first_time_;
         for (const EventTime& time : times_) {
             *sums += time.observed * running[time.rows_before];
             ++sums;
@@ -84,7 +87,7 @@ class CompetingTail {
         T sum = T{};
         running[times_.size()] = sum;
         for (std::size_t e = times_.size(); e-- > 0;) {
-            sum += times[e].observed * value(e);
+            sum += times[e].observed * value(first_time_ + e);
             running[e] = sum;
         }
         for (const Row& row : rows_)
@@ -95,8 +98,11 @@ class CompetingTail {
     void lengthen(std::span<Span> spans) const {
         auto end = static_cast<std::uint32_t>(times_.size());
         while (end > 0 && times_[end - 1].observed == 0) --end;
-        for (const Row& row : rows_) spans[row.position].end = std::max(row.next_time, end);
+        for (const Row& row : rows_)
+            spans[row.position].end = first_time_ + std::max(row.next_time, end);
     }
+
+    [[nodiscard]] bool delayed() const { return !entry_step_.empty(); }
 
     /// What a score depends on: each row's risk, and each event time's cases, risk sum and mean.
     struct Fit {
@@ -104,6 +110,8 @@ class CompetingTail {
         const double* cases;
         const double* risk_sum;
         const Quad* mean;
+        /// By event time: what its share of the score is multiplied by; null for 1.
+        const double* factor = nullptr;
     };
 
     /// The running sums from which a score's derivatives by log A follow.
@@ -167,8 +175,8 @@ class CompetingTail {
     [[nodiscard]] std::vector<std::uint32_t> entry_steps(const SortedData& data) const {
         std::vector<std::uint32_t> first(members_.size());
         for (std::size_t i = 0; i < first.size(); ++i) {
-            first[i] = static_cast<std::uint32_t>(
-                std::min(count_at_most(line_.times, data.entry[members_[i]]), line_.steps() - 1));
+            first[i] = static_cast<std::uint32_t>(std::min(
+                count_at_most(line_.times, data.entry_of_spell(members_[i])), line_.steps() - 1));
         }
         return first;
     }
@@ -204,7 +212,7 @@ class CompetingTail {
     void count_at_risk(const SortedData& data, std::span<const double> event_times) {
         std::vector<double> change(times_.size() + 1);
         for (std::size_t i = 0; i < members_.size(); ++i) {
-            spans_.emplace_back(count_at_most(event_times, data.entry[members_[i]]),
+            spans_.emplace_back(count_at_most(event_times, data.entry_of_spell(members_[i])),
                                 count_at_most(event_times, data.time[members_[i]]));
             change[spans_[i].first] += weight_[i];
             change[spans_[i].second] -= weight_[i];
@@ -256,7 +264,7 @@ class CompetingTail {
         for (std::size_t e = times_.size(); e-- > 0;) {
             const double h = weighted_hazard(fit, e);
             total += h;
-            moment += h * fit.mean[e];
+            moment += h * fit.mean[first_time_ + e];
             hazard[e] = total;
             hazard_mean[e] = moment;
         }
@@ -265,8 +273,10 @@ class CompetingTail {
     /// A times the hazard. Without delayed entry it counts the group's own cases, as cmprsk::crr
     /// does.
     [[nodiscard]] double weighted_hazard(const Fit& fit, std::size_t e) const {
-        const double cases = entry_step_.empty() ? times_[e].own_cases : fit.cases[e];
-        return times_[e].observed * cases / fit.risk_sum[e];
+        const std::size_t time = first_time_ + e;
+        const double cases = delayed() ? fit.cases[time] : times_[e].own_cases;
+        const double hazard = times_[e].observed * cases / fit.risk_sum[time];
+        return fit.factor != nullptr ? fit.factor[time] * hazard : hazard;
     }
 
     /// Fine and Gray's psi: the integral of q / (number at risk) over a row's censoring martingale,
@@ -294,7 +304,7 @@ class CompetingTail {
             const double each = times_[e].at_risk > 0 ? 1 / times_[e].at_risk : 0;
             const std::size_t k = times_[e].rows_before;
             by_time[e + 1] = by_time[e] + each * weighted_hazard(fit, e) *
-                                              (s.risk[k] * fit.mean[e] - s.risk_x[k]);
+                                              (s.risk[k] * fit.mean[first_time_ + e] - s.risk_x[k]);
         }
         Quads by_step(line_.steps() + 1, Quad{});
         for (std::size_t step = 0; step < line_.steps(); ++step) {
@@ -314,6 +324,7 @@ class CompetingTail {
         }
     }
 
+    std::uint32_t first_time_;
     std::vector<std::uint32_t> members_;
     std::vector<double> weight_;
     Timeline line_;  ///< of the members, which are sorted already

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -11,13 +10,14 @@
 #include <vector>
 
 #include "firstevent/core/array.hpp"
-#include "firstevent/core/config.hpp"
 #include "firstevent/core/features.hpp"
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/same_time.hpp"
 #include "firstevent/core/sort.hpp"
 #include "firstevent/nonparametric/follow_up.hpp"
+#include "firstevent/regression/sums/periods.hpp"
+#include "firstevent/regression/sums/row_links.hpp"
 
 namespace firstevent {
 
@@ -31,59 +31,17 @@ struct RegressionData {
     std::span<const int> group{};
     /// The columns' names, for messages; may be empty.
     std::span<const Feature> features{};
+    /// Patients and clusters. With either, errors and tests are robust and sum their rows'
+    /// influence.
+    Grouping grouping{};
+    /// Each row's stratum, counted from 0; may be empty. In Fine-Gray each has its own censoring
+    /// curve too. Cox takes its strata here or in `group`.
+    std::span<const int> strata{};
+    /// When each column acts; empty if all always do.
+    std::span<const Period> periods{};
 };
 
 namespace detail {
-
-using Vector = Eigen::VectorXd;
-using Matrix = Eigen::MatrixXd;
-using Eigen::Index;
-
-inline Index to_index(std::size_t n) { return static_cast<Index>(n); }
-
-inline std::vector<double> to_vector(const Vector& v) { return {v.begin(), v.end()}; }
-
-inline Eigen::Map<const Vector> as_vector(std::span<const double> v) {
-    return {v.data(), to_index(v.size())};
-}
-
-/// Uninitialized.
-inline Matrix large_matrix(Index rows, Index columns) {
-    Matrix matrix(rows, columns);
-    advise_huge_pages(matrix.data(), sizeof(double) * static_cast<std::size_t>(matrix.size()));
-    return matrix;
-}
-
-inline Matrix select_columns(const Matrix& x, std::span<const Index> columns) {
-    Matrix out = large_matrix(x.rows(), to_index(columns.size()));
-    for (Index k = 0; k < out.cols(); ++k) out.col(k) = x.col(columns[k]);
-    return out;
-}
-
-/// All the columns of a matrix, or those chosen, without a copy.
-class Columns {
-  public:
-    Columns(const Matrix& x) : x_(&x), size_(x.cols()) {}  // NOLINT(*-explicit-*)
-    Columns(const Matrix& x, std::span<const Index> chosen)
-        : x_(&x), chosen_(chosen.data()), size_(to_index(chosen.size())) {}
-
-    [[nodiscard]] Index rows() const { return x_->rows(); }
-    [[nodiscard]] Index cols() const { return size_; }
-    [[nodiscard]] Matrix::ConstColXpr col(Index j) const {
-        return x_->col(chosen_ != nullptr ? chosen_[j] : j);
-    }
-
-  private:
-    const Matrix* x_;
-    const Index* chosen_ = nullptr;
-    Index size_;
-};
-
-inline Array<2> to_array(const Matrix& m) {
-    Array<2> out({static_cast<std::size_t>(m.rows()), static_cast<std::size_t>(m.cols())});
-    Eigen::Map<Matrix>(out.values.data(), m.cols(), m.rows()) = m.transpose();
-    return out;
-}
 
 /// Names every column of `x` that has a missing or infinite value, if any has.
 inline void check_complete(MatrixView x, std::span<const Feature> features) {
@@ -112,7 +70,7 @@ struct SortedData {
     std::vector<std::uint32_t> order;  ///< the caller's row at each position
     std::vector<double> time;
     std::vector<int> event;
-    std::vector<int> group;     ///< empty if there are none
+    std::vector<int> group;     ///< of censoring; empty if there are none
     std::vector<double> entry;  ///< likewise
     Vector weight;
     /// Whether the weights are sampling weights, and not frequencies.
@@ -131,16 +89,28 @@ struct SortedData {
     /// Of the standardized columns.
     Vector range;
     std::vector<bool> constant;
+    Phases phases;
+    RowLinks links;
+    /// With an id: whether the patient goes on in another row, under the same weight, stratum and
+    /// censoring group; and when the unbroken *spell* that a row belongs to began.
+    std::vector<bool> goes_on;
+    std::vector<double> spell_entry;
+    /// With an id: the weight, times the row's share of its patient's follow-up.
+    Vector shared_weight;
 
     /// `stratified` says whether groups are strata, and `robust` takes whole weights for sampling
     /// weights.
     SortedData(const RegressionData& data, bool stratified, std::size_t threads,
-               bool robust = false) {
+               bool robust = false)
+        : phases(data.periods, data.x.cols()) {
         const std::size_t n = data.y.size();
         check_outcome(data.y);
         check_shape(data.x, n, data.features);
         check_row_data(data.y, data.rows);
         check_groups(data.group, n, stratified ? "strata" : "cengroup");
+        check_groups(data.strata, n, "strata");
+        require(!stratified || data.group.empty() || data.strata.empty(),
+                "Cox takes its strata in group or in strata, not in both");
         check_fits_in_memory(std::array{std::size_t{2}, n, data.x.cols()},
                              "the working copies of X", "use fewer columns or levels");
         threads = threads_for(threads, 5 * n * data.x.cols());
@@ -149,17 +119,35 @@ struct SortedData {
         parallel_pair(
             threads, [&] { arrange_outcome(data, stratified); }, [&] { reserve_columns(data); });
         require(!causes.empty(), "every event has a sample_weight of 0; at least one is needed");
-        sampled = robust || any_fractional(data.rows.weight);
-        if (sampled) unit = weight.mean();
+        sampled = robust || any_fractional(data.rows.weight) || !links.units().empty();
+        if (sampled) unit = patient_weight().sum() / n_patients();
         tied = tied || (!sampled && weight.maxCoeff() > 1);
         standardize(data, threads);
     }
 
     [[nodiscard]] Index size() const { return to_index(order.size()); }
     [[nodiscard]] std::size_t n_strata() const { return stratum_start.size() - 1; }
-    /// Without strata: whether some row enters after the first time.
-    [[nodiscard]] bool delayed() const {
-        return !entry.empty() && std::ranges::max(entry) >= time[0];
+    [[nodiscard]] double n_patients() const {
+        return static_cast<double>(links.patient.empty() ? order.size() : links.patient.count);
+    }
+    /// Weights that count a patient once, however the follow-up is cut into rows.
+    [[nodiscard]] const Vector& patient_weight() const {
+        return shared_weight.size() > 0 ? shared_weight : weight;
+    }
+    [[nodiscard]] bool ends_spell(std::size_t i) const { return goes_on.empty() || !goes_on[i]; }
+    [[nodiscard]] double entry_of_spell(std::size_t i) const {
+        return spell_entry.empty() ? entry[i] : spell_entry[i];
+    }
+    /// Whether a spell of the stratum begins once another has ended.
+    [[nodiscard]] bool delayed(std::size_t stratum) const {
+        if (entry.empty()) return false;
+        double first_end = HUGE_VAL;
+        for (std::size_t i = stratum_start[stratum]; i < stratum_start[stratum + 1]; ++i) {
+            if (!ends_spell(i)) continue;
+            first_end = std::min(first_end, time[i]);
+            if (entry_of_spell(i) >= first_end) return true;
+        }
+        return false;
     }
     /// How many observed patients a position stands for.
     [[nodiscard]] double heads(Index i) const { return sampled ? 1 : weight[i]; }
@@ -181,12 +169,39 @@ struct SortedData {
         entry = gather(data.rows.entry, order);
         merge_times();
         stratum_start = {0, static_cast<std::uint32_t>(order.size())};
-        if (stratified && !data.group.empty()) sort_by_stratum(data.group);
+        const auto strata = stratified && data.strata.empty() ? data.group : data.strata;
+        if (!strata.empty()) sort_by_stratum(strata);
         event = gather(data.y.event, order);
-        group = gather(data.group, order);
+        if (!stratified) group = gather(data.group, order);
         weight.resize(size());
         for (Index i = 0; i < size(); ++i) weight[i] = data.rows.weight_of(order[i]);
         causes = distinct_causes(event);
+        links = RowLinks(data.y, data.rows, data.grouping, order);
+        if (links.patient.empty() || entry.empty()) return;
+        find_spells(strata);
+        share_weights();
+    }
+
+    void find_spells(std::span<const int> strata) {
+        goes_on.resize(order.size());
+        spell_entry = entry;
+        for (std::uint32_t i = 0; i < order.size(); ++i) {
+            const std::uint32_t before = links.earlier[i];
+            if (before == no_row || event[before] != 0 || entry[i] > time[before]) continue;
+            if (weight[i] != weight[before]) continue;
+            if (!group.empty() && group[i] != group[before]) continue;
+            if (!strata.empty() && strata[order[i]] != strata[order[before]]) continue;
+            goes_on[before] = true;
+            spell_entry[i] = spell_entry[before];
+        }
+    }
+
+    void share_weights() {
+        const Vector length = as_vector(time) - as_vector(entry);
+        const Matrix total = sum_by(links.patient, length, 1);
+        shared_weight.resize(size());
+        for (Index i = 0; i < size(); ++i)
+            shared_weight[i] = weight[i] * (length[i] / total(links.patient.of[i], 0));
     }
 
     void reserve_columns(const RegressionData& data) {
@@ -241,7 +256,7 @@ struct SortedData {
         center.resize(p);
         scale.resize(p);
         range.resize(p);
-        const Vector share = weight / weight.sum();
+        const Vector share = patient_weight() / patient_weight().sum();
         parallel_for(data.x.cols(), threads, [&](std::size_t job, std::size_t) {
             const Index j = to_index(job);
             auto column = x.col(j).array();

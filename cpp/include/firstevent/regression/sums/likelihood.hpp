@@ -131,8 +131,7 @@ class Likelihood {
         return x;
     }
 
-    /// The same for the score of x * g(t), with `g` by event time. It leaves out the censoring
-    /// curve's part, so it is for Cox's model.
+    /// The same for the score of x * g(t), with `g` by event time.
     [[nodiscard]] Matrix drift_influence(const Columns& x, const Vector& g) const {
         Vector own = -expected_events(hazard_.cwiseProduct(g),
                                       efron_ ? Vector(own_hazard_.cwiseProduct(g)) : Vector());
@@ -149,6 +148,8 @@ class Likelihood {
             moments_from_means(work);
             for (const auto [i, e] : sets_->cases())
                 work.moment[i] -= case_weight_[i] * seen_mean(work, e);
+            if (!sets_->tails().empty()) find_means(in, work);
+            add_tail_influence(in, g.data(), work);
             for (Index i = 0; i < x.rows(); ++i) out.set(i, work.moment[i] + own[i] * in(i));
         });
         return result;
@@ -237,13 +238,17 @@ class Likelihood {
             Quad* influence = work.moment.data();  // without the term in the row's own x
             for (const auto [i, e] : sets_->cases())
                 influence[i] -= case_weight_[i] * seen_mean(work, e);
-            for (const CompetingTail& tail : sets_->tails()) {
-                tail.add_influence(
-                    {risk_.data(), events_.data(), risk_sum_.data(), work.mean.data()}, in,
-                    influence, work.sensitivity);
-            }
+            add_tail_influence(in, nullptr, work);
             for (Index i = 0; i < x.rows(); ++i) out.set(i, influence[i] + own[i] * in(i));
         });
+    }
+
+    /// Adds to `work.moment` what each row does through Fine and Gray's weights.
+    void add_tail_influence(const ReadColumns& x, const double* time_factor, Work& work) const {
+        const CompetingTail::Fit fit{risk_.data(), events_.data(), risk_sum_.data(),
+                                     work.mean.data(), time_factor};
+        for (const CompetingTail& tail : sets_->tails())
+            tail.add_influence(fit, x, work.moment.data(), work.sensitivity);
     }
 
     /// Risk times the hazard over a row's risk sets, less `own` at a case's own time.

@@ -26,13 +26,16 @@ class RiskSets {
         std::uint32_t time;
     };
 
-    RiskSets(const SortedData& data, int cause, Hazard hazard)
-        : data_(&data), exit_(data.order.size()), time_start_{0} {
-        for (std::size_t s = 0; s < data.n_strata(); ++s) find_event_times(s, cause);
+    /// It has only the event times `within` a period.
+    RiskSets(const SortedData& data, int cause, Hazard hazard, Period within = {})
+        : data_(&data), cause_(cause), hazard_(hazard), exit_(data.order.size()), time_start_{0} {
+        for (std::size_t s = 0; s < data.n_strata(); ++s) find_event_times(s, within);
         if (!data.entry.empty()) find_entries();
-        if (hazard == Hazard::subdistribution) find_tails(cause);
+        if (hazard == Hazard::subdistribution) find_tails();
     }
 
+    [[nodiscard]] int cause() const { return cause_; }
+    [[nodiscard]] Hazard hazard() const { return hazard_; }
     [[nodiscard]] const SortedData& data() const { return *data_; }
     /// By stratum, then ascending.
     [[nodiscard]] const std::vector<double>& times() const { return times_; }
@@ -42,6 +45,14 @@ class RiskSets {
     /// In order of event time.
     [[nodiscard]] const std::vector<Case>& cases() const { return cases_; }
     [[nodiscard]] const std::vector<CompetingTail>& tails() const { return tails_; }
+
+    /// Whether some tails have Geskus's weights, which may exceed 1.
+    [[nodiscard]] bool delayed_tails() const {
+        return std::ranges::any_of(tails_, &CompetingTail::delayed);
+    }
+    [[nodiscard]] std::span<const double> times_of(std::size_t stratum) const {
+        return std::span(times_).first(time_start_[stratum + 1]).subspan(time_start_[stratum]);
+    }
 
     /// By position, with the tails.
     [[nodiscard]] std::vector<Span> spans() const {
@@ -182,13 +193,13 @@ class RiskSets {
         }
     }
 
-    void find_event_times(std::size_t stratum, int cause) {
+    void find_event_times(std::size_t stratum, Period within) {
         const std::uint32_t end = data_->stratum_start[stratum + 1];
         for (std::uint32_t begin = data_->stratum_start[stratum], i = begin; begin < end;
              begin = i) {
             const std::size_t cases_before = cases_.size();
             for (; i < end && data_->time[i] == data_->time[begin]; ++i) {
-                if (data_->event[i] == cause)
+                if (data_->event[i] == cause_ && within.holds(data_->time[i]))
                     cases_.push_back({i, static_cast<std::uint32_t>(times_.size())});
             }
             if (cases_.size() > cases_before) {
@@ -204,7 +215,7 @@ class RiskSets {
         entry_.resize(exit_.size());
         entrant_start_.assign(times_.size() + 2, 0);
         for (std::size_t s = 0; s < data_->n_strata(); ++s) {
-            const auto own = std::span(times_).first(time_start_[s + 1]).subspan(time_start_[s]);
+            const auto own = times_of(s);
             for (std::size_t i = data_->stratum_start[s]; i < data_->stratum_start[s + 1]; ++i) {
                 entry_[i] = time_start_[s] +
                             static_cast<std::uint32_t>(count_at_most(own, data_->entry[i]));
@@ -253,7 +264,7 @@ class RiskSets {
             auto end = rows.end();
             for (auto row = rows.end(); row != rows.begin();) {
                 --row;
-                first_entry = std::min(first_entry, data_->entry[*row]);
+                first_entry = std::min(first_entry, data_->entry_of_spell(*row));
                 if (row != rows.begin() && first_entry < data_->time[row[-1]]) continue;
                 parts.emplace_back(row, std::exchange(end, row));
             }
@@ -261,27 +272,46 @@ class RiskSets {
         return parts;
     }
 
-    void find_tails(int cause) {
-        const SortedData& data = *data_;
-        Groups members(data.group.empty() ? 1 : std::ranges::max(data.group) + 1);
-        for (std::uint32_t i = 0; i < exit_.size(); ++i) {
-            members[data.group.empty() ? 0 : data.group[i]].push_back(i);
+    /// A stratum's rows that end a spell, by censoring group.
+    [[nodiscard]] Groups censoring_groups(std::size_t stratum) const {
+        const std::uint32_t begin = data_->stratum_start[stratum];
+        const std::uint32_t end = data_->stratum_start[stratum + 1];
+        const std::span<const int> codes = data_->group;
+        const Numbering number(codes.empty() ? codes : codes.subspan(begin, end - begin));
+        Groups members(std::max<std::size_t>(number.count, 1));
+        for (std::uint32_t i = begin; i < end; ++i) {
+            if (data_->ends_spell(i))
+                members[number.empty() ? 0 : number.of[i - begin]].push_back(i);
         }
-        const bool delayed = data.delayed();
-        if (delayed) members = split_at_gaps(members);
+        return members;
+    }
+
+    void find_tails() {
         const auto competes = [&](std::uint32_t i) {
-            return data.event[i] != 0 && data.event[i] != cause;
+            return data_->event[i] != 0 && data_->event[i] != cause_;
         };
-        std::erase_if(members,
-                      [&](const auto& group) { return std::ranges::none_of(group, competes); });
-        check_fits_in_memory(std::array{std::size_t{4}, members.size(), times_.size()},
-                             "the censoring groups x event times", "use fewer values in cengroup");
-        for (std::vector<std::uint32_t>& group : members) {
-            tails_.emplace_back(data, std::move(group), cause, times_, delayed);
+        for (std::size_t s = 0; s < data_->n_strata(); ++s) {
+            const auto times = times_of(s);
+            if (times.empty()) continue;
+            const bool delayed = data_->delayed(s);
+            Groups members = censoring_groups(s);
+            if (delayed) members = split_at_gaps(members);
+            std::erase_if(members,
+                          [&](const auto& group) { return std::ranges::none_of(group, competes); });
+            if (members.size() > 1) {
+                check_fits_in_memory(std::array{std::size_t{4}, members.size(), times_.size()},
+                                     "the censoring groups x event times",
+                                     "use fewer values in cengroup");
+            }
+            for (std::vector<std::uint32_t>& group : members)
+                tails_.emplace_back(*data_, std::move(group), cause_, times, time_start_[s],
+                                    delayed);
         }
     }
 
     const SortedData* data_;
+    int cause_;
+    Hazard hazard_;
     /// By position: the row is at risk at event times [entry, exit). No `entry_` without delay.
     std::vector<std::uint32_t> exit_;
     std::vector<std::uint32_t> entry_;
