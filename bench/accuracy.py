@@ -81,7 +81,7 @@ def skill(make, path, seed):
     for held in (fold == k for k in range(3)):
         risk[held] = make().fit(X[~held], y[~held]).predict_cif(X[held], times)
         overall = fe.CumulativeIncidence().fit(time[~held], event[~held]).summary(times)
-        null[held] = overall["estimate"].to_numpy().reshape(len(causes), -1)
+        null[held] = overall["cif"].to_numpy().reshape(len(causes), -1)
     ours, reference = sum(
         fe.score_cr(
             {"model": risk[:, k], "null": null[:, k]}, time, event, times, cause=cause

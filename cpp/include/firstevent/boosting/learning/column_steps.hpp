@@ -199,7 +199,9 @@ inline std::vector<FittedTerm> try_columns(const LearningPlan& plan, const Histo
         const ColumnBins& column = layout.columns[j];
         const auto offer = [&](StepKind kind, double gain, double price, auto make_term) {
             const double worth = Prices::worth(gain, price + prices.of_column(j, kind, part), part);
-            if (worth > best.worth) best = {kind, part, worth, {make_term()}};
+            if (!(worth > best.worth)) return;
+            best = {kind, part, worth};
+            best.terms.push_back(make_term());
         };
         const auto offer_line = [&](FittedTerm fit) {
             offer(StepKind::line, fit.gain, 2 + 1.5 * std::max(fit.freedom - 1, 0.0),
