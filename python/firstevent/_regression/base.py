@@ -1,5 +1,6 @@
 """What the regressions share."""
 
+from dataclasses import dataclass
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -7,12 +8,32 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firstevent import _core, _metadata
+from firstevent._inputs.cohort import columns_for, read_cohort
+from firstevent._inputs.columns import as_times
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_level
+from firstevent._inputs.table import Layout
 from firstevent._metrics.concordance_index import harrell_score
 from firstevent._model import CovariateModel
 from firstevent._regression import design
-from firstevent._typing import Column, Floats, Ints, Outcome, Table
+from firstevent._regression.rows import past_the_cuts, read_rows, recode
+from firstevent._regression.strata import Strata, learn_strata
+from firstevent._typing import Codes, Column, Floats, Ints, Outcome, Table
+from firstevent._warn import naming_groups
+
+
+@dataclass(frozen=True)
+class Job:
+    """The converted inputs of a fit."""
+
+    layout: Layout
+    data: _core.RegressionData
+    #: With the caller's codes.
+    outcome: Outcome
+    #: The cause's code in `data`.
+    cause: int
+    strata: Strata
+    in_effect: tuple[str, ...]
 
 
 class Regression(CovariateModel):
@@ -21,8 +42,30 @@ class Regression(CovariateModel):
     cause: int
     causes_: Ints
     se_: Floats
+    # Older files hold neither of these.
+    strata_: list[Any] | None = None
+    _strata_columns: tuple[str, ...] = ()
     # What is routed to the fit reaches the score unasked.
-    __metadata_request__score: ClassVar = dict.fromkeys(_metadata.SHARED, True)
+    __metadata_request__score: ClassVar = dict.fromkeys([*_metadata.SHARED, "id"], True)
+
+    def _prepare(
+        self, X: Table, given: GivenOutcome, cause: int, cencode: int, columns: dict[str, Column]
+    ) -> Job:
+        cohort = read_cohort(X, given, takes_gaps=False, codes_stated=cencode != 0, **columns)
+        layout = cohort.layout
+        strata, codes = learn_strata(cohort.columns["strata"])
+        rows = read_rows(*recode(cohort.outcome, cause, cencode), cohort.columns, codes)
+        matrix = design.expand(layout, cohort.matrix)
+        data = rows.with_covariates(matrix, design.message_names(layout), None)
+        return Job(layout, data, cohort.outcome, rows.cause, strata, cohort.in_effect)
+
+    def _adopt_job(self, job: Job) -> None:
+        self._layout, self._fitted_with = job.layout, job.in_effect
+        self.strata_, self._strata_columns = job.strata.labels, job.strata.columns
+
+    @property
+    def _strata(self) -> Strata:
+        return Strata(self.strata_, self._strata_columns)
 
     @property
     def coef_(self) -> Floats:
@@ -43,9 +86,8 @@ class Regression(CovariateModel):
 
     def _largest_by_column(self, values: Floats) -> Floats:
         """For each column of X, the largest of 0 and the values of its coefficients."""
-        layout, largest = self._layout, np.zeros(self.n_features_in_)
-        columns = [j for j, own in enumerate(layout.levels) for _ in range(max(len(own) - 1, 1))]
-        np.maximum.at(largest, columns + [j for j, _ in layout.value_labels], values)
+        largest = np.zeros(self.n_features_in_)
+        np.maximum.at(largest, design.coefficient_columns(self._layout), values)
         return largest
 
     @property
@@ -84,9 +126,34 @@ class Regression(CovariateModel):
         matrix = self._rows(X)
         return design.expand(self._layout, matrix), design.message_names(self._layout)
 
+    def _stratified_columns(
+        self, X: Table, strata: Column | None, **others: Column | None
+    ) -> tuple[Floats, list[str], Codes | None, dict[str, Column | None]]:
+        """`_columns`, the rows' strata, and the `others` with columns in place of names."""
+        self._check_fitted()
+        one_label = self._strata.is_label(strata)
+        X, columns = columns_for(self._layout, X, strata=None if one_label else strata, **others)
+        matrix, names = self._columns(X)
+        codes = self._strata.codes([strata] * len(matrix) if one_label else columns["strata"])
+        return matrix, names, codes, columns
+
+    def _hazard_of(self, cause: int | None) -> dict[str, Any]:
+        """The core's model of a cause; by default of the fitted one."""
+        raise NotImplementedError
+
+    @property
+    def unique_times_(self) -> Floats:
+        """The times at which the predicted curves step."""
+        raise NotImplementedError
+
     def _own_cause(self) -> int:
         """The cause that was fitted, whatever `cause` has been set to since."""
         raise NotImplementedError
+
+    @property
+    def _n_codes(self) -> int:
+        """A `cencode` other than 0 says what the codes mean, as a second cause does."""
+        return len(self.causes_) + (getattr(self, "cencode", 0) != 0)
 
     def _recode(self, outcome: Outcome) -> tuple[Outcome, int]:
         """The outcome with 0 for censored, and the fitted cause's code in it."""
@@ -117,6 +184,7 @@ class Regression(CovariateModel):
         sample_weight: Column | None = None,
         entry: Column | None = None,
         strata: Column | None = None,
+        id: Column | None = None,
     ) -> float:
         """`concordance_index_cr` of the linear predictor, for the fitted cause.
 
@@ -136,6 +204,8 @@ class Regression(CovariateModel):
             Delayed entry: a case is compared only with rows that entered before its time.
         strata : array-like of shape (n,), optional
             A case is compared only with rows of its own stratum.
+        id : array-like of shape (n,), optional
+            Marks one patient's ``(entry, time]`` rows, so that cuts in follow-up lose no pair.
 
         Returns
         -------
@@ -144,11 +214,11 @@ class Regression(CovariateModel):
         """
         self._check_fitted()
         given = GivenOutcome.positional(y, time, event)
-        columns = {"sample_weight": sample_weight, "entry": entry, "strata": strata}
-        # A `cencode` other than 0 says what the codes mean, as a second cause does.
-        n_causes = len(self.causes_) + (getattr(self, "cencode", 0) != 0)
-        X, outcome, rows = self._scored_with(X, given, n_causes, **columns)
+        columns = {"sample_weight": sample_weight, "entry": entry, "strata": strata, "id": id}
+        X, outcome, rows = self._scored_with(X, given, self._n_codes, **columns)
         outcome, cause = self._recode(outcome)
+        if "id" in rows:
+            outcome = past_the_cuts(outcome, rows.get("entry"), rows.pop("id"))
         return harrell_score(outcome, self.predict(X), cause, **rows)
 
     def summary(self, confidence_level: float = 0.95) -> pd.DataFrame:
@@ -174,9 +244,25 @@ class Regression(CovariateModel):
         index = pd.Index(self.coef_names_.tolist(), name="feature")
         return pd.DataFrame(columns | {"pvalue": pvalue}, index=index)
 
-    def _adopt_newton_fit(self, fit: dict[str, Any]) -> None:
-        self.coef_, self.var_ = fit["coef"], fit["covariance"]
-        self.se_ = np.sqrt(np.abs(np.diag(self.var_)))
-        self.n_iter_, self.converged_ = fit["n_iter"], not fit["problem"]
-        self.log_likelihood_ = fit["log_likelihood"]
-        self.log_likelihood_null_ = fit["log_likelihood_null"]
+    def baseline_cumulative_hazard(self, times: Any = None, cause: int | None = None) -> Floats:
+        """The cumulative hazard at covariates 0 and reference levels, as R's uncentred `basehaz`.
+
+        A row's own is this times ``exp(predict(X))``. In Fine-Gray it is the subdistribution's.
+
+        Parameters
+        ----------
+        times : float or array-like, optional
+            In any order; by default `unique_times_`.
+        cause : int, optional
+            By default the fitted one. A Cox model has one for each of `causes_`.
+
+        Returns
+        -------
+        ndarray of shape (n_times,), or with strata (n_strata, n_times)
+            The strata are in the order of `strata_`.
+        """
+        self._check_fitted()
+        at = self.unique_times_ if times is None else as_times(times)
+        with naming_groups("stratum", self.strata_):
+            hazard = _core.baseline_cumulative_hazard(self._hazard_of(cause), at)
+        return hazard[0] if self.strata_ is None else hazard

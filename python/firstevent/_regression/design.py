@@ -3,9 +3,9 @@
 import numpy as np
 
 from firstevent import _core
-from firstevent._inputs.columns import some, weights_and_entry
+from firstevent._inputs.columns import some
 from firstevent._inputs.table import Layout
-from firstevent._typing import Codes, Column, Floats, Outcome
+from firstevent._typing import Floats
 
 _MOST_INDICATORS = 10_000
 
@@ -20,6 +20,12 @@ def coefficient_names(layout: Layout) -> list[str]:
     for label, levels in zip(labels, layout.levels, strict=True):
         names += [f"{label}[{levels[k]}]" for k in _indicated(levels)] if levels else [label]
     return names + [f"{labels[j]}[{label}]" for j, label in layout.value_labels]
+
+
+def coefficient_columns(layout: Layout) -> list[int]:
+    """The position in X of each coefficient's column."""
+    columns = [j for j, own in enumerate(layout.levels) for _ in range(max(len(own) - 1, 1))]
+    return columns + [j for j, _ in layout.value_labels]
 
 
 def message_names(layout: Layout) -> list[str]:
@@ -49,26 +55,3 @@ def expand(layout: Layout, matrix: Floats) -> Floats:
         block[np.isnan(column[:, 0])] = np.nan
         start += block.shape[1]
     return expanded
-
-
-def regression_data(
-    layout: Layout,
-    matrix: Floats,
-    outcome: Outcome,
-    sample_weight: Column | None,
-    entry: Column | None,
-    group: Codes | None,
-) -> _core.RegressionData:
-    if len(matrix) == 1:
-        raise ValueError("X has only 1 sample (row); a regression compares rows, so it needs more")
-    rows = weights_and_entry(sample_weight, entry)
-    return _core.RegressionData(
-        expand(layout, matrix),
-        outcome,
-        rows,
-        group,
-        message_names(layout),
-        (None, None),
-        None,
-        None,
-    )

@@ -2,16 +2,20 @@
 
 from typing import Any
 
+import pandas as pd
+
 from firstevent import _core
 from firstevent._inputs.outcome import GivenOutcome
-from firstevent._inputs.params import as_bool, as_float, as_int, thread_count
+from firstevent._inputs.params import as_bool, as_float, as_int, as_member, thread_count
+from firstevent._regression.rows import row_arguments
 from firstevent._regression.subdistribution import SubdistributionModel
+from firstevent._regression.unpenalized import UnpenalizedRegression
 from firstevent._saving.state import saved
 from firstevent._typing import Column, Table
 
 
 @saved
-class FineGrayRegression(SubdistributionModel):
+class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
     """Fine and Gray's model of the subdistribution hazard, as R's ``cmprsk::crr`` fits it.
 
     A positive coefficient raises the cumulative incidence of `cause`. A row with a competing event
@@ -48,6 +52,8 @@ class FineGrayRegression(SubdistributionModel):
         scale, as in R, and is no basis for a likelihood-ratio test.
     causes_ : ndarray
         The event codes in the training data.
+    strata_ : list or None
+        The labels of the strata.
 
     References
     ----------
@@ -76,6 +82,15 @@ class FineGrayRegression(SubdistributionModel):
         self.gtol = gtol
         self.robust_se = robust_se
 
+    def _options(self, cause: int, max_iter: int, robust: bool) -> _core.FineGrayOptions:
+        return _core.FineGrayOptions(
+            cause,
+            as_int(max_iter, "max_iter", 0),
+            as_float(self.gtol, "gtol"),
+            as_bool(robust, "robust_se"),
+            thread_count(),
+        )
+
     def fit(
         self,
         X: Table,
@@ -86,6 +101,9 @@ class FineGrayRegression(SubdistributionModel):
         cengroup: Column | None = None,
         sample_weight: Column | None = None,
         entry: Column | None = None,
+        strata: Column | None = None,
+        cluster: Column | None = None,
+        id: Column | None = None,
     ) -> "FineGrayRegression":
         """Fit the model, as ``fit(X, y)`` or ``fit(X, time=, event=)``.
 
@@ -108,21 +126,111 @@ class FineGrayRegression(SubdistributionModel):
         entry : array-like of shape (n,) or str, optional
             Delayed entry: a row is at risk on ``(entry, time]``. The weights are then Geskus's, as
             in ``survival::finegray``.
+        strata : array-like, data frame, str or list of str, optional
+            Groups that each have their own baseline hazard and censoring curve.
+        cluster : array-like, data frame, str or list of str, optional
+            Labels that mark dependent rows. Errors and tests are then robust, and sum the
+            influence of a cluster's rows.
+        id : array-like, data frame, str or list of str, optional
+            Labels that mark one patient's ``(entry, time]`` rows, which may not overlap. Without
+            `cluster`, each patient is one. After a competing event the last row's covariates stay.
 
         Returns
         -------
         self
             The fitted model.
         """
-        job = self._prepare(X, GivenOutcome(time, event, y), cengroup, sample_weight, entry)
-        options = _core.FineGrayOptions(
-            job.cause,
-            as_int(self.max_iter, "max_iter", 0),
-            as_float(self.gtol, "gtol"),
-            as_bool(self.robust_se, "robust_se"),
-            thread_count(),
-        )
+        columns = {"cengroup": cengroup} | row_arguments(sample_weight, entry, strata, cluster, id)
+        job = self._prepare(X, GivenOutcome(time, event, y), *self._given_codes(), columns)
+        options = self._options(job.cause, self.max_iter, self.robust_se)
         fit, hazard = _core.fit_fine_gray(job.data, options)
         self._adopt_newton_fit(fit)
         self._adopt(job, hazard)
         return self
+
+    def _fit_again(self, data: _core.RegressionData, cause: int) -> dict[str, Any]:
+        return _core.fit_fine_gray(data, self._options(cause, *self._settings_again))[0]
+
+    def schoenfeld_residuals(
+        self,
+        X: Table,
+        y: Any = None,
+        time: Column | None = None,
+        event: Column | None = None,
+        *,
+        cengroup: Column | None = None,
+        sample_weight: Column | None = None,
+        entry: Column | None = None,
+        strata: Column | None = None,
+        cluster: Column | None = None,
+        id: Column | None = None,
+    ) -> pd.DataFrame:
+        """Each case's covariates less the weighted mean of its risk set.
+
+        The model keeps no rows, so it needs the training data again, and refuses any other.
+
+        Parameters
+        ----------
+        X
+            As given to `fit`.
+        y
+            As given to `fit`.
+        time, event, cengroup, sample_weight, entry, strata, cluster, id
+            As given to `fit`. Those that it took from X by name may be left out.
+
+        Returns
+        -------
+        DataFrame
+            A column for each coefficient, indexed by the case's `row` and `time`, in order of
+            stratum and time.
+        """
+        columns = {"cengroup": cengroup} | row_arguments(sample_weight, entry, strata, cluster, id)
+        data, cause = self._revisit(X, GivenOutcome(time, event, y), columns)
+        options = self._options(cause, *self._settings_again)
+        residuals = _core.fine_gray_schoenfeld_residuals(data, self.coef_, options)
+        return self._residual_table(*residuals)
+
+    def proportional_hazards_test(
+        self,
+        X: Table,
+        y: Any = None,
+        time: Column | None = None,
+        event: Column | None = None,
+        *,
+        transform: str = "km",
+        cengroup: Column | None = None,
+        sample_weight: Column | None = None,
+        entry: Column | None = None,
+        strata: Column | None = None,
+        cluster: Column | None = None,
+        id: Column | None = None,
+    ) -> pd.DataFrame:
+        """The score test that no coefficient drifts with time, as ``cox.zph`` after ``finegray``.
+
+        With clusters or uneven sampling weights, the score's variance is the robust one.
+
+        The model keeps no rows, so it needs the training data again, and refuses any other.
+
+        Parameters
+        ----------
+        X
+            As given to `fit`.
+        y
+            As given to `fit`.
+        time, event, cengroup, sample_weight, entry, strata, cluster, id
+            As given to `fit`. Those that it took from X by name may be left out.
+        transform : {"km", "rank", "identity", "log"}
+            The function of time along which a coefficient may drift. ``"km"`` and ``"rank"``
+            count rows and not their weights.
+
+        Returns
+        -------
+        DataFrame
+            `chisq`, `df` and `pvalue` for each coefficient, and for all of them as ``GLOBAL``.
+        """
+        columns = {"cengroup": cengroup} | row_arguments(sample_weight, entry, strata, cluster, id)
+        data, cause = self._revisit(X, GivenOutcome(time, event, y), columns, errors=True)
+        how = as_member(transform, "transform", _core.TimeTransform)
+        options = self._options(cause, *self._settings_again)
+        test = _core.fine_gray_proportional_hazards_test(data, self.coef_, how, options, None)
+        return self._drift_table(*test)

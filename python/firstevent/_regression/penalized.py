@@ -9,6 +9,9 @@ from firstevent import _core
 from firstevent._inputs import params
 from firstevent._inputs.columns import as_times
 from firstevent._inputs.outcome import GivenOutcome
+from firstevent._regression.base import Job
+from firstevent._regression.penalty_factor import by_name, penalty_factors
+from firstevent._regression.rows import row_arguments
 from firstevent._regression.subdistribution import SubdistributionModel
 from firstevent._saving.state import saved
 from firstevent._typing import Column, Floats, Seed, Table
@@ -60,6 +63,10 @@ class PenalizedFineGrayRegression(SubdistributionModel):
     robust_se : bool
         Take whole weights as sampling weights, as fractional ones always are. The errors and the
         choice of lambda then do not depend on their scale.
+    penalty_factor : array-like or mapping, optional
+        What lambda is multiplied by; 0 keeps a column in, unpenalized. Give one for each
+        coefficient or for each column of X, or map the names of some columns, terms or
+        coefficients to theirs, and the rest get 1. They are not rescaled.
 
     Attributes
     ----------
@@ -81,6 +88,8 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         The deviance with every coefficient at 0.
     causes_ : ndarray
         The event codes in the training data.
+    strata_ : list or None
+        The labels of the strata.
     cv_deviance_, cv_deviance_se_ : ndarray of shape (n_lambda,) or None
         Verweij and van Houwelingen's deviance, summed over the folds, and its standard error.
     lambda_min_, lambda_1se_ : float or None
@@ -110,6 +119,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         max_iter: int = 1000,
         tol: float = 1e-4,
         robust_se: bool = False,
+        penalty_factor: Any = None,
     ) -> None:
         self.penalty = penalty
         self.l1_ratio = l1_ratio
@@ -126,13 +136,22 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         self.max_iter = max_iter
         self.tol = tol
         self.robust_se = robust_se
+        self.penalty_factor = penalty_factor
 
-    def _options(self, cause: int) -> _core.PenalizedOptions:
+    def _split_attributes(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A file holds a series without its labels, so such factors go as a mapping."""
+        own, foreign = super()._split_attributes()
+        if (factors := by_name(self.penalty_factor)) is not None:
+            foreign.pop("penalty_factor", None)
+            own["penalty_factor"] = factors
+        return own, foreign
+
+    def _options(self, job: Job) -> _core.PenalizedOptions:
         lambdas = [] if self.lambdas is None else as_times(self.lambdas, "lambdas").tolist()
         if self.lambdas is not None and not lambdas:
             raise ValueError("lambdas is empty; give at least one, or None")
         return _core.PenalizedOptions(
-            cause,
+            job.cause,
             params.as_member(self.penalty, "penalty", _core.Penalty),
             params.as_float(self.l1_ratio, "l1_ratio"),
             None if self.gamma is None else params.as_float(self.gamma, "gamma"),
@@ -146,7 +165,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
             params.as_float(self.tol, "tol"),
             params.thread_count(-1 if self.n_jobs is None else self.n_jobs),
             params.as_bool(self.robust_se, "robust_se"),
-            [],
+            penalty_factors(self.penalty_factor, job.layout),
         )
 
     def fit(
@@ -159,6 +178,9 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         cengroup: Column | None = None,
         sample_weight: Column | None = None,
         entry: Column | None = None,
+        strata: Column | None = None,
+        cluster: Column | None = None,
+        id: Column | None = None,
     ) -> "PenalizedFineGrayRegression":
         """Fit the path and select a lambda.
 
@@ -168,16 +190,19 @@ class PenalizedFineGrayRegression(SubdistributionModel):
             As in `FineGrayRegression.fit`.
         y
             As in `FineGrayRegression.fit`.
-        time, event, cengroup, sample_weight, entry
+        time, event, cengroup, sample_weight, entry, strata
             As in `FineGrayRegression.fit`.
+        cluster, id
+            As in `FineGrayRegression.fit`. The folds keep their rows together.
 
         Returns
         -------
         self
             The fitted model.
         """
-        job = self._prepare(X, GivenOutcome(time, event, y), cengroup, sample_weight, entry)
-        path = _core.fit_penalized_fine_gray(job.data, self._options(job.cause))
+        columns = {"cengroup": cengroup} | row_arguments(sample_weight, entry, strata, cluster, id)
+        job = self._prepare(X, GivenOutcome(time, event, y), *self._given_codes(), columns)
+        path = _core.fit_penalized_fine_gray(job.data, self._options(job))
         self._adopt(job, path["hazard"])
         self.lambdas_: Floats = path["lambdas"]
         self.coef_path_: Floats = path["coef"]

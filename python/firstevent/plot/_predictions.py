@@ -102,7 +102,7 @@ def predicted_curves(
     cause_names : mapping, optional
         What to print for each event code.
     strata : array-like of shape (n,), optional
-        The patients' strata, for a Cox model that has them.
+        The patients' strata, for a regression that has them.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -111,8 +111,8 @@ def predicted_curves(
     Axes
     """
     known = _causes(model)
-    if strata is not None and not isinstance(model, CauseSpecificCox):
-        raise ValueError(f"strata is for a stratified Cox model, not a {type(model).__name__}")
+    if strata is not None and isinstance(model, TreeModel):
+        raise ValueError(f"strata is for a stratified regression, not a {type(model).__name__}")
     extra: dict[str, Any] = {} if strata is None else {"strata": strata}
     chosen, limit = _arguments.pick_cause(cause, known), _arguments.as_until(until)
     with muted(FirsteventWarning):
