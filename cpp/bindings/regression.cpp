@@ -3,6 +3,7 @@
 #include <string>
 #include <tuple>
 
+#include "contrasts.hpp"
 #include "convert.hpp"
 
 namespace firstevent::bindings {
@@ -100,6 +101,12 @@ HazardModel to_hazard(const py::dict& model) {
     return hazard;
 }
 
+std::vector<HazardModel> to_hazards(const std::vector<py::dict>& hazards) {
+    std::vector<HazardModel> models(hazards.size());
+    std::ranges::transform(hazards, models.begin(), to_hazard);
+    return models;
+}
+
 py::tuple to_python(const SchoenfeldResiduals& r) {
     return py::make_tuple(to_numpy(r.rows), to_numpy(r.times), to_numpy(r.values));
 }
@@ -175,8 +182,7 @@ void bind_cox(py::module_& m) {
         "predict_cox", [](const std::vector<py::dict>& hazards, int cause, const Matrix& x,
                           const Doubles& times, const MaybeDoubles& given, const MaybeInts& strata,
                           const std::vector<std::string>& names, std::size_t threads) {
-            std::vector<HazardModel> models(hazards.size());
-            std::ranges::transform(hazards, models.begin(), to_hazard);
+            const std::vector<HazardModel> models = to_hazards(hazards);
             return to_numpy(released([&] {
                 if (given) {
                     return predict_cox_given(models, cause, view(x), view(times), view(*given),
@@ -202,6 +208,64 @@ void bind_cox(py::module_& m) {
                      return to_python(released([&] {
                          return proportional_hazards_test(arrays.data(), view(coef), transform,
                                                           options, view(terms));
+                     }));
+                 });
+}
+
+/// Covariates, and their strata.
+using QueryArrays = std::pair<Matrix, MaybeInts>;
+
+RiskQuery to_query(const QueryArrays& rows) { return {view(rows.first), view(rows.second)}; }
+
+std::vector<RiskQuery> to_queries(const std::vector<QueryArrays>& levels) {
+    std::vector<RiskQuery> queries(levels.size());
+    std::ranges::transform(levels, queries.begin(), to_query);
+    return queries;
+}
+
+py::tuple to_python(const AdjustedIncidence& result) {
+    return py::make_tuple(to_numpy(result.risks.values), contrast_arrays(result.contrasts));
+}
+
+void bind_intervals(py::module_& m) {
+    Scope(m).def(
+        "predict_cox_interval",
+        [](const RegressionArrays& arrays, const std::vector<py::dict>& hazards,
+           const QueryArrays& rows, const Doubles& times, const CoxOptions& options, double level) {
+            const std::vector<HazardModel> models = to_hazards(hazards);
+            return to_numpy(released([&] {
+                                return predict_cox_interval(arrays.data(), models, to_query(rows),
+                                                            view(times), options, level);
+                            }).values);
+        });
+    Scope(m).def("predict_fine_gray_interval",
+                 [](const RegressionArrays& arrays, const py::dict& hazard, const QueryArrays& rows,
+                    const Doubles& times, const FineGrayOptions& options, double level) {
+                     const HazardModel model = to_hazard(hazard);
+                     return to_numpy(released([&] {
+                                         return predict_fine_gray_interval(
+                                             arrays.data(), model, to_query(rows), view(times),
+                                             options, level);
+                                     }).values);
+                 });
+    Scope(m).def("adjusted_cox_incidence",
+                 [](const RegressionArrays& arrays, const std::vector<py::dict>& hazards,
+                    const std::vector<QueryArrays>& levels, const Doubles& times,
+                    const CoxOptions& options, double level) {
+                     const std::vector<HazardModel> models = to_hazards(hazards);
+                     return to_python(released([&] {
+                         return adjusted_cox_incidence(arrays.data(), models, to_queries(levels),
+                                                       view(times), options, level);
+                     }));
+                 });
+    Scope(m).def("adjusted_fine_gray_incidence",
+                 [](const RegressionArrays& arrays, const py::dict& hazard,
+                    const std::vector<QueryArrays>& levels, const Doubles& times,
+                    const FineGrayOptions& options, double level) {
+                     const HazardModel model = to_hazard(hazard);
+                     return to_python(released([&] {
+                         return adjusted_fine_gray_incidence(
+                             arrays.data(), model, to_queries(levels), view(times), options, level);
                      }));
                  });
 }
@@ -268,6 +332,7 @@ void bind_regression(py::module_& m) {
     });
     bind_fine_gray(m);
     bind_cox(m);
+    bind_intervals(m);
     bind_penalized(m);
 }
 

@@ -475,6 +475,48 @@ def proportional_hazards_test(
     terms: Codes | None,
     /,
 ) -> tuple[Floats, Floats]: ...
+
+# Covariates, and their strata.
+_Query: TypeAlias = tuple[Floats, Codes | None]
+# The positions of level, reference and time; the differences; the ratios.
+_Contrasts: TypeAlias = tuple[Ints, _Estimates, _Estimates]
+
+def predict_cox_interval(
+    data: RegressionData,
+    hazards: Sequence[_Fields],
+    rows: _Query,
+    times: Floats,
+    options: CoxOptions,
+    level: float,
+    /,
+) -> _Estimates: ...
+def predict_fine_gray_interval(
+    data: RegressionData,
+    hazard: _Fields,
+    rows: _Query,
+    times: Floats,
+    options: FineGrayOptions,
+    level: float,
+    /,
+) -> _Estimates: ...
+def adjusted_cox_incidence(
+    data: RegressionData,
+    hazards: Sequence[_Fields],
+    levels: Sequence[_Query],
+    times: Floats,
+    options: CoxOptions,
+    level: float,
+    /,
+) -> tuple[_Estimates, _Contrasts]: ...
+def adjusted_fine_gray_incidence(
+    data: RegressionData,
+    hazard: _Fields,
+    levels: Sequence[_Query],
+    times: Floats,
+    options: FineGrayOptions,
+    level: float,
+    /,
+) -> tuple[_Estimates, _Contrasts]: ...
 def martingale_residuals(data: RegressionData, coef: Floats, options: CoxOptions, /) -> Floats: ...
 def fine_gray_schoenfeld_residuals(
     data: RegressionData, coef: Floats, options: FineGrayOptions, /

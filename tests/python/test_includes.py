@@ -22,7 +22,7 @@ TOPICS = {
 PARTS = {
     "forest": ["model", "split", "growth", "leaves"],
     "boosting": ["model", "learning"],
-    "regression": ["sums", "fitting", "path"],
+    "regression": ["sums", "fitting", "path", "influence"],
 }
 
 

@@ -152,9 +152,6 @@ struct JointBaseline {
     }
 };
 
-/// By cause, phase and row.
-using CausePredictors = std::vector<std::vector<std::vector<double>>>;
-
 /// The product limit for some rows of one stratum. Where a row's jumps add up to more than 1, they
 /// are scaled down to 1, so that the causes' incidences never add up to more.
 /// With `given`, by which the rows must be sorted, each row's product starts after its own time.
@@ -245,13 +242,11 @@ inline Array<2> cox_risks(std::span<const HazardModel> hazards, int cause, Matri
                           std::size_t threads) {
     std::vector<int> causes;
     CausePredictors eta;
-    std::string problems;
     for (const HazardModel& model : hazards) {
         check_model(model);
         require(model.stratum_start.size() == hazards[0].stratum_start.size(),
                 "the model is damaged: its causes have different strata");
         causes.push_back(model.cause);
-        problems += model.problem;
         eta.push_back(phase_predictors(model, x, features));
         require(eta.back().size() == eta[0].size(),
                 "the model is damaged: its causes have different periods");
@@ -285,9 +280,7 @@ inline Array<2> cox_risks(std::span<const HazardModel> hazards, int cause, Matri
     } else {
         report_follow_up(hazards[axis].follow_up, counts, times, same);
     }
-    if (!hazards[axis].caveat.empty()) report(Concern::data, hazards[axis].caveat);
-    if (!problems.empty())
-        report(Concern::convergence, "these risks rest on a doubtful fit. ", problems);
+    report_doubts(hazards, axis);
     return out;
 }
 

@@ -147,7 +147,7 @@ inline Array<2> predict_fine_gray(const HazardModel& model, MatrixView x,
                                 detail::threads_for(threads, 10 * counts[s] * times.size()), fill);
     }
     detail::report_follow_up(model.follow_up, counts, times, same);
-    if (!model.caveat.empty()) detail::report(Concern::data, model.caveat);
+    detail::report_doubts({&model, 1}, 0);
     return out;
 }
 

@@ -126,6 +126,18 @@ inline std::vector<std::vector<double>> phase_predictors(const HazardModel& mode
     return eta;
 }
 
+/// By cause, phase and row.
+using CausePredictors = std::vector<std::vector<std::vector<double>>>;
+
+/// Reports what the fit left to be said of the risks of `hazards[cause]`.
+inline void report_doubts(std::span<const HazardModel> hazards, std::size_t cause) {
+    if (!hazards[cause].caveat.empty()) report(Concern::data, hazards[cause].caveat);
+    std::string problems;
+    for (const HazardModel& model : hazards) problems += model.problem;
+    if (!problems.empty())
+        report(Concern::convergence, "these risks rest on a doubtful fit. ", problems);
+}
+
 /// The predicted rows of each of the model's strata.
 inline std::vector<std::vector<std::uint32_t>> rows_by_stratum(const HazardModel& model,
                                                                std::span<const int> strata,

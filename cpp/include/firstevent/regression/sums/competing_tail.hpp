@@ -270,11 +270,12 @@ class CompetingTail {
         }
     }
 
-    /// A times the hazard. Without delayed entry it counts the group's own cases, as cmprsk::crr
-    /// does.
+    /// A times the hazard. Without delayed entry the plain score counts the group's own cases, as
+    /// in cmprsk::crr.
     [[nodiscard]] double weighted_hazard(const Fit& fit, std::size_t e) const {
         const std::size_t time = first_time_ + e;
-        const double cases = delayed() ? fit.cases[time] : times_[e].own_cases;
+        const double cases =
+            delayed() || fit.factor != nullptr ? fit.cases[time] : times_[e].own_cases;
         const double hazard = times_[e].observed * cases / fit.risk_sum[time];
         return fit.factor != nullptr ? fit.factor[time] * hazard : hazard;
     }

@@ -80,11 +80,7 @@ class Likelihood {
     /// Minus the second derivative along the columns of `x`. With `time_weight`, each event time's
     /// share is multiplied by it.
     [[nodiscard]] Matrix information(const Columns& x, const Vector& time_weight = {}) const {
-        make_room_for_means(x);
-        for_each_quad(x, [&](Index j, Work& work) {
-            find_means({x, j}, work);
-            keep_means(j, work);
-        });
+        keep_all_means(x);
         return information_from_means(x, time_weight);
     }
 
@@ -155,6 +151,34 @@ class Likelihood {
         return result;
     }
 
+    /// Each row's influence, at fixed coefficients, on the sum over event times of `slopes` times
+    /// the logarithm of the baseline's jump. That is the influence on the score of a column of
+    /// zeros whose means are -slope / cases. Efron's rule enters only through its jumps.
+    [[nodiscard]] Matrix hazard_influence(const Matrix& slopes) const {
+        Matrix result = large_matrix(risk_.size(), slopes.cols());
+        const Matrix zeros = Matrix::Zero(risk_.size(), 1);
+        const Vector ones = Vector::Ones(events_.size());
+        for_each_quad(result, [&](Index j, Work& work) {
+            const ReadColumns in(slopes, j);
+            const WriteColumns out(result, j);
+            at_least(work.mean, events_.size());
+            for (Index e = 0; e < events_.size(); ++e) work.mean[e] = -1 / events_[e] * in(e);
+            if (efron_) work.delta.assign(events_.size(), Quad{});
+            moments_from_means(work);
+            for (const auto [i, e] : sets_->cases())
+                work.moment[i] -= case_weight_[i] * work.mean[e];
+            add_tail_influence({zeros, 0}, ones.data(), work);
+            for (Index i = 0; i < result.rows(); ++i) out.set(i, work.moment[i]);
+        });
+        return result;
+    }
+
+    /// By event time: the columns' means, as its cases see them.
+    [[nodiscard]] const Matrix& means(const Columns& x) const {
+        keep_all_means(x);
+        return means_;
+    }
+
   private:
     /// One thread's arrays for four columns.
     struct Work {
@@ -211,6 +235,14 @@ class Likelihood {
         const WriteColumns delta(deltas_, j);
         for (Index e = 0; e < means_.rows(); ++e) mean.set(e, seen_mean(work, e));
         for (Index e = 0; e < deltas_.rows(); ++e) delta.set(e, work.delta[e]);
+    }
+
+    void keep_all_means(const Columns& x) const {
+        make_room_for_means(x);
+        for_each_quad(x, [&](Index j, Work& work) {
+            find_means({x, j}, work);
+            keep_means(j, work);
+        });
     }
 
     [[nodiscard]] Matrix information_from_means(const Columns& x, const Vector& time_weight) const {

@@ -168,6 +168,32 @@ class ModelLikelihood {
         });
     }
 
+    /// Each row's influence on the sum over event times of `slopes` times the log baseline jumps.
+    [[nodiscard]] Matrix hazard_influence(const Matrix& slopes) const {
+        if (!phased()) return plain().hazard_influence(slopes);
+        Matrix total = Matrix::Zero(data().size(), slopes.cols());
+        for (const Part& part : parts_) {
+            Matrix own(part.times.size(), slopes.cols());
+            for (Index c = 0; c < own.cols(); ++c) own.col(c) = within(part, slopes.col(c));
+            total += part.likelihood.hazard_influence(own);
+        }
+        return total;
+    }
+
+    /// By event time: the columns' means over the risk set, and 0 outside a column's period.
+    [[nodiscard]] Matrix means() const {
+        if (!phased()) return plain().means(data().x);
+        Matrix result = Matrix::Zero(sets_->n_times(), data().x.cols());
+        for_each_part(all_, [&](const Part& part, const Acting& own) {
+            const Matrix& values = part.likelihood.means({data().x, own.columns});
+            for (Index k = 0; k < values.cols(); ++k) {
+                for (Index e = 0; e < values.rows(); ++e)
+                    result(part.times[e], own.places[k]) = values(e, k);
+            }
+        });
+        return result;
+    }
+
     /// Each case's x less its risk set's mean, and 0 outside a column's period.
     [[nodiscard]] Matrix schoenfeld_residuals() const {
         const auto& cases = sets_->cases();
