@@ -3,6 +3,7 @@
 #include <string>
 #include <tuple>
 
+#include "contrasts.hpp"
 #include "convert.hpp"
 
 namespace firstevent::bindings {
@@ -100,23 +101,24 @@ py::tuple to_tuple(IncidenceFit fit) {
     py::list groups;
     for (GroupIncidence& each : fit.groups) groups.append(to_tuple(std::move(each)));
     detail::IncidenceRecord& r = fit.record;
-    return py::make_tuple(
-        fit.causes, groups,
-        py::make_tuple(to_numpy(std::move(r.time)), to_numpy(std::move(r.event)),
-                       to_numpy(std::move(r.weight)), to_numpy(std::move(r.entry)),
-                       to_numpy(std::move(r.end)), r.slack, r.robust));
+    return py::make_tuple(fit.causes, groups,
+                          py::make_tuple(to_numpy(std::move(r.time)), to_numpy(std::move(r.event)),
+                                         to_numpy(std::move(r.weight)),
+                                         to_numpy(std::move(r.entry)), to_numpy(std::move(r.end)),
+                                         r.slack, r.robust, to_numpy(std::move(r.cluster))));
 }
 
 /// The fields of an IncidenceRecord.
-using RecordArrays = std::tuple<Doubles, Ints, Doubles, Doubles, Column<std::size_t>, double, bool>;
+using RecordArrays =
+    std::tuple<Doubles, Ints, Doubles, Doubles, Column<std::size_t>, double, bool, Ints>;
 
 /// A fit without its curves, whose groups are numbered by their places.
 IncidenceFit to_fit(const RecordArrays& record, const std::vector<int>& causes) {
-    const auto& [time, event, weight, entry, end, slack, robust] = record;
+    const auto& [time, event, weight, entry, end, slack, robust, cluster] = record;
     IncidenceFit fit{causes,
                      {},
                      {to_vector(time), to_vector(event), to_vector(weight), to_vector(entry),
-                      to_vector(end), slack, robust}};
+                      to_vector(end), slack, robust, to_vector(cluster)}};
     fit.groups.resize(fit.record.end.size());
     for (std::size_t g = 0; g < fit.groups.size(); ++g) fit.groups[g].group = g;
     return fit;
@@ -125,9 +127,10 @@ IncidenceFit to_fit(const RecordArrays& record, const std::vector<int>& causes) 
 void bind_incidence(py::module_& m) {
     Scope(m).def("cumulative_incidence", [](const OutcomeArrays& y, const RowArrays& rows,
                                             const MaybeInts& group, const std::vector<int>& causes,
-                                            bool robust_se) {
+                                            bool robust_se, const GroupingArrays& grouping) {
         IncidenceFit fit = released([&] {
-            return cumulative_incidence(view(y), view(rows), view(group), causes, {robust_se});
+            return cumulative_incidence(view(y), view(rows), view(group), causes, {robust_se},
+                                        view(grouping));
         });
         return to_tuple(std::move(fit));
     });
@@ -149,6 +152,18 @@ void bind_incidence(py::module_& m) {
             return std::pair(detail::beyond_follow_up(curve, view(times), reading),
                              detail::thinly_followed(curve, view(times), reading, tail));
         });
+    });
+    Scope(m).def("incidence_contrasts", [](const std::vector<CurveArrays>& curves,
+                                           const std::optional<RecordArrays>& record, int cause,
+                                           const Doubles& times, bool area, double level) {
+        IncidenceFit fit = record ? to_fit(*record, {cause}) : IncidenceFit{{cause}, {}};
+        fit.groups.resize(curves.size());
+        for (std::size_t g = 0; g < curves.size(); ++g) {
+            fit.groups[g].curves.push_back(to_curve(curves[g]));
+        }
+        const auto reading = area ? detail::Reading::area : detail::Reading::interval;
+        return contrast_arrays(released(
+            [&] { return detail::contrasts_of_groups(fit, cause, view(times), reading, level); }));
     });
     Scope(m).def("evaluate_incidence", [](const CurveArrays& curve, const Doubles& times) {
         auto [cif, variance] = evaluate_incidence(to_curve(curve), view(times));

@@ -65,11 +65,26 @@ _Groups: TypeAlias = list[tuple[int, list[_Curve], _RiskSet, Floats]]
 _Record: TypeAlias = tuple[Any, ...]
 
 def cumulative_incidence(
-    y: Outcome, rows: _Rows, group: Codes | None, causes: Sequence[int], robust_se: bool, /
+    y: Outcome,
+    rows: _Rows,
+    group: Codes | None,
+    causes: Sequence[int],
+    robust_se: bool,
+    grouping: tuple[Codes | None, Codes | None],
+    /,
 ) -> tuple[list[int], _Groups, _Record]: ...
 def incidence_given(
     record: _Record, causes: Sequence[int], given: float, /
 ) -> tuple[list[int], _Groups, _Record]: ...
+def incidence_contrasts(
+    curves: Sequence[_Curve],
+    record: _Record | None,
+    cause: int,
+    times: Floats,
+    area: bool,
+    level: float,
+    /,
+) -> tuple[Any, ...]: ...
 def incidence_doubts(
     curve: _Curve, times: Floats, reading: str, tail: bool, /
 ) -> tuple[str | None, str | None]: ...

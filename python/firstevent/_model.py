@@ -87,8 +87,8 @@ class Model(BaseEstimator):  # type: ignore[misc]
             The file to write or replace. A read-only file, a folder or a device is refused.
         training_data : bool
             False leaves out a forest's training rows, which only its out-of-bag methods need, and
-            a `CumulativeIncidence`'s outcomes, which only ``given=`` needs. The file is not
-            anonymous even so.
+            a `CumulativeIncidence`'s outcomes, which only ``given=`` and contrasts of clustered
+            rows need. The file is not anonymous even so.
         """
         self._check_fitted()
         own, foreign = self._split_attributes()

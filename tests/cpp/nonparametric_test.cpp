@@ -5,6 +5,7 @@
 
 #include "firstevent/nonparametric/gray.hpp"
 #include "firstevent/nonparametric/incidence.hpp"
+#include "firstevent/nonparametric/incidence_contrasts.hpp"
 #include "firstevent/nonparametric/incidence_given.hpp"
 
 namespace firstevent {
@@ -34,6 +35,23 @@ TEST(Incidence, StartsAfterAGivenTime) {
     EXPECT_NEAR(evaluate_incidence(later.curves.at(0), times).first[1], 1.0 / 3, 1e-15);
     EXPECT_EQ(number_at_risk(later.risk_set, times), (std::vector<double>{7, 4}));
     EXPECT_THROW(incidence_given(fit, 9), InputError);
+}
+
+TEST(Incidence, ContrastsAllowForClustersThatSpanGroups) {
+    // Without censoring an incidence is a share, and the variance of pairs is McNemar's.
+    const std::vector<int> outcome{1, 1, 1, 2, 1, 2, 2, 2, 2, 1};
+    const std::vector<int> group{0, 1, 0, 1, 0, 1, 0, 1, 0, 1};
+    const std::vector<int> pair{7, 7, -1, -1, 3, 3, 90, 90, 0, 0};
+    const std::vector<double> end{9};
+    const IncidenceFit paired =
+        cumulative_incidence({time, outcome}, {}, group, {}, {}, {{}, pair});
+    const std::vector<Contrast> contrasts = incidence_contrasts(paired, 1, end);
+    EXPECT_NEAR(contrasts.at(0).difference.value, -0.2, 1e-15);
+    EXPECT_NEAR(contrasts.at(0).difference.se, std::sqrt(3 - 1.0 / 5) / 5, 1e-14);
+    EXPECT_NEAR(contrasts.at(0).ratio.value, 2.0 / 3, 1e-15);
+    EXPECT_NEAR(time_lost_contrasts(paired, 1, end).at(0).difference.value, (7 - 20) / 5.0, 1e-14);
+    EXPECT_EQ(paired.groups.at(0).findings, Findings{});
+    EXPECT_THROW(incidence_contrasts(cumulative_incidence(y), 1, end), InputError);
 }
 
 TEST(Incidence, RobustErrorsAreFreeOfTheScaleOfTheWeights) {

@@ -7,6 +7,7 @@
 #include "firstevent/nonparametric/censoring.hpp"
 #include "firstevent/nonparametric/gray.hpp"
 #include "firstevent/nonparametric/incidence.hpp"
+#include "firstevent/nonparametric/incidence_contrasts.hpp"
 #include "firstevent/nonparametric/incidence_given.hpp"
 #include "firstevent/nonparametric/pseudo_values.hpp"
 //

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
+from firstevent._contrasts import contrast_frame
 from firstevent._inputs.columns import as_groups, as_time_values, as_times, weights_and_entry
+from firstevent._inputs.grouping import read_grouping
+from firstevent._inputs.labels import some
 from firstevent._inputs.outcome import as_outcome
-from firstevent._inputs.params import as_bool, as_causes, as_level
+from firstevent._inputs.params import as_bool, as_cause, as_causes, as_level
 from firstevent._model import Model
 from firstevent._saving.state import saved
 from firstevent._typing import Column, Floats
@@ -109,8 +112,8 @@ class CumulativeIncidence(Model):
     """The Aalen-Johansen estimate of each cause's cumulative incidence, overall or by group.
 
     The variance is Aalen's, with a correction for ties, and equals that of R's
-    ``cmprsk::cuminc``. Under fractional weights or `robust_se` it is the infinitesimal jackknife's,
-    as in ``survival::survfit``. An event precedes a censoring at the same time.
+    ``cmprsk::cuminc``. Under fractional weights, clusters or `robust_se` it is the infinitesimal
+    jackknife's, as in ``survival::survfit``. An event precedes a censoring at the same time.
 
     Parameters
     ----------
@@ -136,6 +139,9 @@ class CumulativeIncidence(Model):
     decrement models. Annals of Statistics 6, 534-545.
     """
 
+    #: Whether the fit had `cluster` or `id`. Older files do not say, and had neither.
+    _clustered = False
+
     def __init__(
         self, cause_codes: Sequence[int] | None = None, *, robust_se: bool = False
     ) -> None:
@@ -150,6 +156,8 @@ class CumulativeIncidence(Model):
         group: Column | None = None,
         entry: Column | None = None,
         sample_weight: Column | None = None,
+        cluster: Column | None = None,
+        id: Column | None = None,
     ) -> "CumulativeIncidence":
         """Estimate the curves.
 
@@ -167,6 +175,12 @@ class CumulativeIncidence(Model):
             Whole weights are frequencies: 2 counts as the row given twice. If any is fractional
             they are sampling or propensity weights, and the standard errors are robust and free of
             their scale. They take the weights as known.
+        cluster : array-like of shape (n,) or data frame, optional
+            Labels that mark dependent rows, such as a centre or a matched pair. Errors are then
+            robust and sum the influence of a cluster's rows; in a contrast, across its groups too.
+        id : array-like of shape (n,) or data frame, optional
+            Labels that mark one patient's ``(entry, time]`` rows, which may not overlap or follow
+            an event. Their weights may differ. Without `cluster`, each patient is one.
 
         Returns
         -------
@@ -175,12 +189,16 @@ class CumulativeIncidence(Model):
         """
         asked = as_causes(self.cause_codes, "cause_codes")
         beside = {"group": group, "entry": entry, "sample_weight": sample_weight}
-        outcome = as_outcome(time, event, beside, codes_stated={1, 2} <= set(asked))
+        units = {"cluster": cluster, "id": id}
+        outcome = as_outcome(time, event, beside | units, codes_stated={1, 2} <= set(asked))
         weight, start = weights_and_entry(sample_weight, entry)
         codes, labels = (None, [None]) if group is None else as_groups(group, "group")
         robust = as_bool(self.robust_se, "robust_se")
+        grouping = read_grouping(units)
         with naming_groups("group", labels):
-            fit = _core.cumulative_incidence(outcome, (weight, start), codes, asked, robust)
+            fit = _core.cumulative_incidence(
+                outcome, (weight, start), codes, asked, robust, grouping
+            )
         return self._adopt(labels, *fit)
 
     def _adopt(
@@ -200,8 +218,17 @@ class CumulativeIncidence(Model):
                 curves[label, cause] = CIFCurve(times, cif, var, end, decay, _lean(support or ()))
         self.curves_, self._risk_sets, self._rows_at_risk = curves, risk_sets, rows_at_risk
         self.causes_, self.groups_ = np.array(causes), list(risk_sets)
-        self._training_data = _lean(record)
+        self._training_data, self._clustered = _lean(record), len(record[-1]) > 0
         return self
+
+    def _record(self, user: str) -> "_core._Record":
+        """The outcomes of the fit, which `user` needs."""
+        if "_training_data" not in vars(self):
+            raise ValueError(
+                f"{user} needs the outcomes, which these curves lack: they were saved by an "
+                "earlier release or with training_data=False. Fit them again"
+            )
+        return (*self._training_data, ())[:8]  # older files end before the clusters
 
     def _given(self, given: Any) -> tuple["CumulativeIncidence", float]:
         """The curves of those who are event-free at `given`, and that time."""
@@ -209,13 +236,9 @@ class CumulativeIncidence(Model):
         start = as_times(given, "given")
         if start.size != 1:
             raise ValueError(f"given must be one time, got {start.size}; call summary for each")
-        if "_training_data" not in vars(self):
-            raise ValueError(
-                "given= needs the outcomes, which these curves lack: they were saved by an "
-                "earlier release or with training_data=False. Fit them again"
-            )
+        record = self._record("given=")
         with naming_groups("group", self.groups_):
-            fit = _core.incidence_given(self._training_data, self.causes_.tolist(), start[0])
+            fit = _core.incidence_given(record, self.causes_.tolist(), start[0])
         return CumulativeIncidence()._adopt(self.groups_, *fit), start[0]
 
     def _restore(self, attributes: dict[str, Any]) -> None:
@@ -333,6 +356,82 @@ class CumulativeIncidence(Model):
         """
         times = as_times(tau, "tau")
         return self._table("area", times, confidence_level, "tau", "rmtl")
+
+    def contrasts(
+        self, times: Any, *, cause: int | None = None, confidence_level: float = 0.95
+    ) -> pd.DataFrame:
+        """Each group's incidence against that of every earlier one in `groups_`.
+
+        The errors are the curves' own, with the covariance from clusters that span groups. With
+        propensity weights this is the weighted analysis. It warns of contrasts of very few cases.
+
+        Parameters
+        ----------
+        times : float or array-like
+            In any order.
+        cause : int, optional
+            By default each of `causes_`.
+        confidence_level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``cause``, pair of ``level`` and ``reference``, and ``time``. It has the
+            ``difference`` with its ``se``, Wald's interval ``lower`` to ``upper`` and ``pvalue``,
+            and the ``ratio`` with ``ratio_lower`` and ``ratio_upper`` from the log scale. The ratio
+            is NaN if either value is 0, and all are past either group's follow-up.
+
+        Examples
+        --------
+        >>> from firstevent import CumulativeIncidence, datasets
+        >>> X, y = datasets.load_mgus2()
+        >>> curves = CumulativeIncidence().fit(y["time"], y["event"], group=X["sex"])
+        >>> curves.contrasts([60, 120], cause=2).shape
+        (2, 12)
+        """
+        return self._contrasts("interval", as_times(times), cause, confidence_level)
+
+    def time_lost_contrasts(
+        self, tau: Any, *, cause: int | None = None, confidence_level: float = 0.95
+    ) -> pd.DataFrame:
+        """`contrasts` of the `restricted_mean_time_lost`.
+
+        Parameters
+        ----------
+        tau : float or array-like
+            The times up to which the area is taken.
+        cause : int, optional
+            By default each of `causes_`.
+        confidence_level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            As from `contrasts`, with `tau` in the column ``time``.
+        """
+        return self._contrasts("area", as_times(tau, "tau"), cause, confidence_level)
+
+    def _contrasts(
+        self, reading: _Reading, times: Floats, cause: int | None, confidence_level: float
+    ) -> pd.DataFrame:
+        self._check_fitted()
+        level, causes = as_level(confidence_level), self.causes_.tolist()
+        if cause is not None:
+            if as_cause(cause) not in causes:
+                raise ValueError(f"cause={cause} has no curves; the fit has {some(causes)}")
+            causes = [as_cause(cause)]
+        record = self._record("a contrast of clustered rows") if self._clustered else None
+        frames = []
+        for code in causes:
+            curves = [self.curves_[group, code]._native() for group in self.groups_]
+            found = _core.incidence_contrasts(curves, record, code, times, reading == "area", level)
+            frames.append(contrast_frame(found, self.groups_, times))
+            frames[-1].insert(0, "cause", code)
+        read = {key: curve for key, curve in self.curves_.items() if key[1] in causes}
+        warn_of_follow_up(read, times, reading)
+        return pd.concat(frames, ignore_index=True)
 
     def _last_time(self, group: Any) -> float:
         """The group's last observed time. `known_until` is infinite if that was an event's."""

@@ -12,12 +12,14 @@
 #include "firstevent/core/findings.hpp"
 #include "firstevent/core/interrupt.hpp"
 #include "firstevent/core/outcome.hpp"
+#include "firstevent/core/patients.hpp"
 #include "firstevent/core/unpack.hpp"
 #include "firstevent/nonparametric/groups.hpp"
 #include "firstevent/nonparametric/incidence_curve.hpp"
 #include "firstevent/nonparametric/incidence_fit.hpp"
 #include "firstevent/nonparametric/incidence_record.hpp"
 #include "firstevent/nonparametric/incidence_sums.hpp"
+#include "firstevent/nonparametric/incidence_units.hpp"
 #include "firstevent/nonparametric/risk_table.hpp"
 
 namespace firstevent {
@@ -73,7 +75,7 @@ inline GroupIncidence group_incidence(const IncidenceRows& rows, std::span<const
         InterruptScope::poll();
         const std::vector<double> cases = events_of(line, cause, tables.weight);
         out.curves.push_back(tables.curve(cause, cases));
-        if (robust) continue;
+        if (tables.by_jackknife()) continue;
         lost = std::max(lost, variance_lost_to_ties(out.curves.back(), tables.table, cases));
     }
     if (lost > 0.12) {
@@ -90,6 +92,7 @@ inline GroupIncidence group_incidence(const IncidenceRows& rows, std::span<const
         break;
     }
     tables.check_weights();
+    if (!tables.cluster.empty()) report_few_incidence_clusters(tables.cluster, tables.weight);
     if (robust) out.rows_at_risk = tables.patients().at_risk;
     out.risk_set = {std::move(line.times), std::move(tables.table.at_risk)};
     out.findings = scope.take();
@@ -98,7 +101,8 @@ inline GroupIncidence group_incidence(const IncidenceRows& rows, std::span<const
 
 /// Reports each kind of finding once, for the first group that has it.
 inline void report_groups(std::span<const GroupIncidence> groups) {
-    for (const Concern concern : {Concern::follow_up, Concern::weights, Concern::settings}) {
+    for (const Concern concern :
+         {Concern::follow_up, Concern::weights, Concern::few_events, Concern::settings}) {
         std::vector<const Finding*> found;
         for (const GroupIncidence& group : groups) {
             const auto place = std::ranges::find(group.findings, concern, &Finding::concern);
@@ -127,11 +131,13 @@ inline std::vector<int> weighted_causes(Outcome y, std::span<const double> weigh
 /// The Aalen-Johansen cumulative incidence of each cause in each group, in O(n log n).
 ///
 /// `group` numbers the groups from 0, or is empty. `causes` picks the curves, by default those of
-/// every cause that occurs; the others still compete.
+/// every cause that occurs; the others still compete. With an `id` or a `cluster` in `grouping`,
+/// the variance is the infinitesimal jackknife's, of influences that are summed by cluster.
 inline IncidenceFit cumulative_incidence(Outcome y, RowData rows = {},
                                          std::span<const int> group = {},
                                          std::span<const int> causes = {},
-                                         const IncidenceOptions& options = {}) {
+                                         const IncidenceOptions& options = {},
+                                         Grouping grouping = {}) {
     IncidenceFit fit{detail::check_outcome(y), {}};
     detail::check_row_data(y, rows);
     const double slack = detail::common_slack(y.time, rows.weight);
@@ -164,10 +170,11 @@ inline IncidenceFit cumulative_incidence(Outcome y, RowData rows = {},
                            ", so their incidence is 0; check the codes");
         }
     }
-    const Findings of_all = scope.take();
     const detail::GroupedRows members(group, y.size(), "group");
+    const detail::JoinedRows joined(y, rows, group, grouping);
+    const Findings of_all = scope.take();
     for (std::size_t g = 0; g < members.size(); ++g) {
-        const detail::IncidenceRows own(y, rows, members[g]);
+        const detail::IncidenceRows own(y, joined.rows(), members[g], grouping.units());
         if (own.time.empty()) continue;
         GroupIncidence& made =
             fit.groups.emplace_back(detail::group_incidence(own, fit.causes, fit.record));

@@ -15,6 +15,7 @@
 #include "firstevent/nonparametric/incidence_curve.hpp"
 #include "firstevent/nonparametric/incidence_influence.hpp"
 #include "firstevent/nonparametric/incidence_sums.hpp"
+#include "firstevent/nonparametric/incidence_units.hpp"
 #include "firstevent/nonparametric/risk_table.hpp"
 
 namespace firstevent::detail {
@@ -100,14 +101,17 @@ struct IncidenceRows {
     std::vector<int> event;
     std::vector<double> weight;
     std::vector<double> entry;
+    std::vector<int> cluster;  ///< empty if the rows are independent
 
-    IncidenceRows(Outcome y, RowData rows, std::span<const std::uint32_t> members) {
+    IncidenceRows(Outcome y, RowData rows, std::span<const std::uint32_t> members,
+                  std::span<const int> units) {
         const bool delayed = !rows.entry.empty();
         for (const std::uint32_t i : members) {
             if (rows.weight_of(i) <= 0) continue;
             time.push_back(y.time[i]);
             event.push_back(y.event[i]);
             if (delayed || !rows.weight.empty()) weight.push_back(rows.weight_of(i));
+            if (!units.empty()) cluster.insert(cluster.end(), delayed ? 2 : 1, units[i]);
             if (!delayed) continue;
             time.push_back(rows.entry[i]);
             event.push_back(0);
@@ -124,6 +128,7 @@ class IncidenceTables {
     std::vector<double> weight;  ///< by position, like `entry_step`; either may be empty
     std::vector<std::uint32_t> entry_step;
     RiskTable table;
+    Numbering cluster;  ///< by position; empty if the rows are independent
 
     /// Times within `slack` are one time. With `robust`, the weights are sampling weights.
     IncidenceTables(const IncidenceRows& rows, double slack, bool robust)
@@ -131,14 +136,15 @@ class IncidenceTables {
           weight(line.arrange<double>(rows.weight)),
           entry_step(line.arrange<std::uint32_t>(steps_after(line.times, rows.entry))),
           table(line, weight, entry_step),
+          cluster(line.arrange<int>(rows.cluster)),
           survival_(table.survival_before()),
           slack_(slack),
           robust_(robust) {
         require(std::isfinite(std::ranges::max(table.at_risk)),
                 "the sum of sample_weight overflows; scale the weights down");
+        if (!weight.empty()) unit_ = std::ranges::max(weight);
         if (robust) {
             squared_ = weight.empty() ? std::vector<double>(line.size(), 1.0) : weight;
-            unit_ = std::ranges::max(squared_);
             std::vector<double> counted = squared_;
             for (double& w : counted) w = w > 0 ? 1 : 0;
             for (double& w : squared_) w = (w / unit_) * (w / unit_);
@@ -152,10 +158,16 @@ class IncidenceTables {
     /// The same counts in patients: a row is one under sampling weights, and else its frequency.
     [[nodiscard]] const RiskTable& patients() const { return counted_ ? *counted_ : table; }
 
+    /// The largest weight, in which influences are measured.
+    [[nodiscard]] double unit() const { return unit_; }
+
+    /// Whether the variance is the infinitesimal jackknife's.
+    [[nodiscard]] bool by_jackknife() const { return robust_ || !cluster.empty(); }
+
     /// `cases` is `events_of` the cause.
     [[nodiscard]] IncidenceCurve curve(int cause, std::span<const double> cases) const {
         IncidenceCurve curve = aalen_johansen(line.times, table, cases);
-        if (robust_) make_robust(curve, cause, cases);
+        if (by_jackknife()) make_robust(curve, cause, cases);
         CurveSupport& support = curve.support;
         support.rows = rows_;
         support.slack = slack_;
@@ -208,8 +220,18 @@ class IncidenceTables {
             curve.support.area_variance.push_back(squares.area);
             curve.support.area_covariance.push_back(squares.cif_area);
         };
-        sum_squared_influence(IncidenceInfluence(line, table, cases, unit_), line, cause,
-                              entry_step, squared_, squared_at_risk_, keep);
+        const IncidenceInfluence influence(line, table, cases, unit_);
+        if (cluster.empty()) {
+            sum_squared_influence(influence, line, cause, entry_step, squared_, squared_at_risk_,
+                                  keep);
+            return;
+        }
+        std::vector<double> shares = weight.empty() ? std::vector<double>(line.size(), 1) : weight;
+        for (double& w : shares) w /= unit_;
+        sum_clustered_influence(influence, line, cause, entry_step, shares, cluster, keep);
+        if (cluster_sizes(cluster, weight).size() > 1) return;
+        // The influences of all rows add up to 0.
+        std::ranges::fill(curve.variance, not_a_number);
     }
 
     /// The rows at risk over S, where unequal sampling weights count for fewer rows (Kish).

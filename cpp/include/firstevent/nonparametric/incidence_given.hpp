@@ -13,16 +13,6 @@
 namespace firstevent {
 namespace detail {
 
-/// A record may have come from a file.
-inline void check_record(const IncidenceRecord& record, std::size_t groups) {
-    const std::size_t n = record.time.size();
-    require(record.event.size() == n && record.weight.size() == n && record.end.size() == groups &&
-                groups > 0 && std::ranges::is_sorted(record.end) && record.end.back() == n,
-            "the fit does not hold the outcomes that `given` needs; fit it again");
-    check_query_times(record.time, "time");
-    check_row_data({record.time, record.event}, {record.weight, record.entry});
-}
-
 /// A group whose follow-up ended at `last`, before the curves start.
 inline GroupIncidence ended_group(std::size_t causes, double last) {
     GroupIncidence out;
@@ -38,6 +28,7 @@ inline void mark_start(IncidenceRows& rows, double time) {
     rows.event.push_back(0);
     rows.weight.push_back(0);
     rows.entry.push_back(std::numeric_limits<double>::lowest());
+    if (!rows.cluster.empty()) rows.cluster.push_back(rows.cluster.back());
 }
 
 }  // namespace detail
@@ -66,7 +57,8 @@ inline IncidenceFit incidence_given(const IncidenceFit& fit, double given) {
             end = std::max(end, record.time[i]);
             if (record.time[i] > through) members.push_back(static_cast<std::uint32_t>(i));
         }
-        detail::IncidenceRows rows({record.time, record.event}, {record.weight, entry}, members);
+        detail::IncidenceRows rows({record.time, record.event}, {record.weight, entry}, members,
+                                   record.cluster);
         if (rows.time.empty()) {
             out.groups.push_back(detail::ended_group(fit.causes.size(), end));
             out.record.end.push_back(out.record.time.size());

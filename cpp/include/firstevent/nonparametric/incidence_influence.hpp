@@ -3,9 +3,12 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <span>
+#include <utility>
 #include <vector>
 
+#include "firstevent/core/patients.hpp"
 #include "firstevent/core/timeline.hpp"
 #include "firstevent/nonparametric/risk_table.hpp"
 
@@ -71,6 +74,13 @@ class IncidenceInfluence {
     }
 
     [[nodiscard]] const Step& operator[](std::size_t step) const { return steps_[step]; }
+
+    /// What a row's own `event` at a step adds to its influence on the curve of `cause`.
+    [[nodiscard]] Influence jump(std::size_t step, int event, int cause) const {
+        if (event == 0) return {};
+        const Influence& own = steps_[step].own_event;
+        return {event == cause ? own.cif : 0, own.hazard};
+    }
 
     /// What an influence at step `from` has become by step `to`, if its row is no longer at risk.
     [[nodiscard]] Influence carried(const Influence& x, std::size_t from, std::size_t to) const {
@@ -144,8 +154,68 @@ void sum_squared_influence(const IncidenceInfluence& influence, const Timeline& 
             leaving.add(influence.exposure(entry_step.empty() ? 0 : entry_step[i], s), squared[i]);
             present.add(leaving, -1);
             if (line.event[i] == 0) continue;
-            squares.shift(leaving, squared[i],
-                          {line.event[i] == cause ? step.own_event.cif : 0, step.own_event.hazard});
+            squares.shift(leaving, squared[i], influence.jump(s, line.event[i], cause));
+        }
+        visit(s, squares);
+    }
+}
+
+/// The same for clusters, also in one pass: the sum over clusters of the square of their rows'
+/// summed weight * influence. A cluster drifts in proportion to its weight at risk, so its sum is
+/// brought up to date only when one of its rows enters or leaves.
+///
+/// `weight` goes by position, in the unit of the influences.
+template <class Visit>
+void sum_clustered_influence(const IncidenceInfluence& influence, const Timeline& line, int cause,
+                             std::span<const std::uint32_t> entry_step,
+                             std::span<const double> weight, const Numbering& cluster,
+                             Visit visit) {
+    struct Cluster {
+        Influence sum;
+        std::size_t passed = 0;  // the steps that `sum` holds
+        double at_risk = 0;
+    };
+    std::vector<Cluster> clusters(cluster.count);
+    InfluenceSquares squares;
+    Influence present;   // the clusters' sums, weighted by their weights at risk
+    double at_risk = 0;  // the sum of the squares of those weights
+    const auto change = [&](std::uint32_t i, std::size_t passed, double by) -> Cluster& {
+        Cluster& c = clusters[cluster.of[i]];
+        if (passed > c.passed) {
+            if (c.passed > 0) c.sum = influence.carried(c.sum, c.passed - 1, passed - 1);
+            c.sum.add(influence.exposure(c.passed, passed - 1), c.at_risk);
+            c.passed = passed;
+        }
+        present.add(c.sum, by);
+        at_risk += by * (2 * c.at_risk + by);
+        c.at_risk += by;
+        return c;
+    };
+    const auto first_step = [&](std::uint32_t i) { return entry_step.empty() ? 0 : entry_step[i]; };
+    std::vector<std::uint32_t> entering(line.size());
+    std::iota(entering.begin(), entering.end(), 0U);
+    if (!entry_step.empty()) {
+        std::ranges::sort(entering, {},
+                          [&](std::uint32_t i) { return std::pair(entry_step[i], i); });
+    }
+    auto next = entering.begin();
+    for (std::size_t s = 0; s < line.steps(); ++s) {
+        for (; next != entering.end() && first_step(*next) <= s; ++next) {
+            change(*next, s, weight[*next]);
+        }
+        const IncidenceInfluence::Step& step = influence[s];
+        const double width = s > 0 ? step.time - influence[s - 1].time : 0;
+        squares.advance(width, step.rise);
+        present.advance(width, step.rise);
+        squares.shift(present, at_risk, step.drift);
+        present.add(step.drift, at_risk);
+        for (const std::uint32_t i : line.positions(s)) {
+            Cluster& c = change(i, s + 1, -weight[i]);
+            Influence jump;
+            jump.add(influence.jump(s, line.event[i], cause), weight[i]);
+            squares.shift(c.sum, 1, jump);
+            c.sum.add(jump, 1);
+            present.add(jump, c.at_risk);
         }
         visit(s, squares);
     }

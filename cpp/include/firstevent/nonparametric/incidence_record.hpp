@@ -9,8 +9,9 @@
 
 namespace firstevent::detail {
 
-/// The outcomes that a fit keeps, from which its curves can start at a later time. Rows that are
-/// alike are pooled, unless they have entry times or sampling weights.
+/// The outcomes that a fit keeps, from which its curves can start at a later time, and be
+/// compared across clusters. Rows that are alike are pooled, unless they have entry times, sampling
+/// weights or clusters.
 struct IncidenceRecord {
     std::vector<double> time;
     std::vector<int> event;
@@ -19,9 +20,10 @@ struct IncidenceRecord {
     std::vector<std::size_t> end;  ///< of each group's rows
     double slack = 0;
     bool robust = false;
+    std::vector<int> cluster{};  ///< may be empty
 
     void add_group(const IncidenceRows& rows, const IncidenceTables& tables) {
-        if (robust || !rows.entry.empty()) {
+        if (tables.by_jackknife() || !rows.entry.empty()) {
             add_rows(rows);
         } else {
             add_pooled(tables);
@@ -38,6 +40,7 @@ struct IncidenceRecord {
             event.push_back(rows.event[i]);
             weight.push_back(w);
             if (!rows.entry.empty()) entry.push_back(rows.entry[i]);
+            if (!rows.cluster.empty()) cluster.push_back(rows.cluster[i]);
         }
     }
 
@@ -63,5 +66,16 @@ struct IncidenceRecord {
         }
     }
 };
+
+/// A record may have come from a file.
+inline void check_record(const IncidenceRecord& record, std::size_t groups) {
+    const std::size_t n = record.time.size();
+    require(record.event.size() == n && record.weight.size() == n && record.end.size() == groups &&
+                groups > 0 && std::ranges::is_sorted(record.end) && record.end.back() == n &&
+                (record.cluster.empty() || record.cluster.size() == n),
+            "the fit does not hold the outcomes that this needs; fit it again");
+    check_query_times(record.time, "time");
+    check_row_data({record.time, record.event}, {record.weight, record.entry});
+}
 
 }  // namespace firstevent::detail
