@@ -8,6 +8,7 @@
 #include "firstevent/core/saving/files.hpp"
 #include "firstevent/core/saving/model_file.hpp"
 #include "firstevent/core/system/cpu.hpp"
+#include "inference.hpp"
 
 namespace firstevent::bindings {
 
@@ -99,4 +100,5 @@ PYBIND11_MODULE(_core, m) {
     firstevent::bindings::bind_boosting(m);
     firstevent::bindings::bind_boosting_explanation(m);
     firstevent::bindings::bind_regression(m);
+    firstevent::bindings::bind_inference(m);
 }

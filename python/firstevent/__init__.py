@@ -37,9 +37,12 @@ from firstevent._metrics.score import ScoreResult, score_cr
 from firstevent._nonparametric.censoring import CensoringModel, compute_uno_weights
 from firstevent._nonparametric.gray import GrayTestResult, gray_test
 from firstevent._nonparametric.incidence import CIFCurve, CumulativeIncidence
+from firstevent._regression.comparison import LikelihoodRatioResult, likelihood_ratio_test
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.fine_gray import FineGrayRegression
 from firstevent._regression.penalized import PenalizedFineGrayRegression
+from firstevent._regression.pool import PooledRegression, pool
+from firstevent._regression.univariable import univariable_table
 from firstevent._saving import moved as _moved
 from firstevent._saving.load import load
 from firstevent._validation.scorer import make_scorer
@@ -75,7 +78,9 @@ __all__ = [
     "FirsteventWarning",
     "FollowUpWarning",
     "GrayTestResult",
+    "LikelihoodRatioResult",
     "PenalizedFineGrayRegression",
+    "PooledRegression",
     "ROCCurve",
     "ScoreResult",
     "SettingsWarning",
@@ -102,13 +107,16 @@ __all__ = [
     "gray_test",
     "interval_auc",
     "interval_concordance",
+    "likelihood_ratio_test",
     "load",
     "make_scorer",
     "net_benefit",
+    "pool",
     "pseudo_values",
     "roc_curve",
     "score_cr",
     "time_dependent_auc",
+    "univariable_table",
 ]
 
 if _TYPE_CHECKING:

@@ -82,4 +82,5 @@ def test_a_binding_includes_one_topic():
     for path in (ROOT / "cpp" / "bindings").glob("*.cpp"):
         beyond_core = [parts for parts in own_includes(path) if parts[0] != "core"]
         assert len(beyond_core) <= 1, path
-        assert all(len(parts) == 1 and parts[0] != "firstevent.hpp" for parts in beyond_core), path
+        # The topic's header, or one of its public calls.
+        assert all(len(parts) <= 2 and parts[0] != "firstevent.hpp" for parts in beyond_core), path

@@ -36,6 +36,11 @@ def _names_in(value: Any, argument: str, X: Any) -> tuple[str, ...]:
     return tuple(value) if len(value) != len(X) or len(found) == len(value) else ()
 
 
+def named_columns(X: Any, arguments: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    """The arguments that name columns of X, and those names."""
+    return {key: names for key, value in arguments.items() if (names := _names_in(value, key, X))}
+
+
 def _take(
     X: Any, arguments: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, tuple[str, ...]]]:
@@ -94,24 +99,28 @@ def read_cohort(
     *,
     takes_gaps: bool = False,
     codes_stated: bool = False,
+    covariates: pd.DataFrame | None = None,
     **columns: Column | None,
 ) -> Cohort:
     """The data of a fit, in which named columns are no covariates.
 
-    `codes_stated` says that the model's settings show what the event codes mean.
+    `codes_stated` says that the model's settings show what the event codes mean. `covariates` are
+    those columns of X that the model uses, if it chooses them itself.
     """
     X = as_frame(computed(X))
     values, named = _take(X, given._asdict() | columns)
-    if named:
+    if covariates is not None:
+        X = covariates
+    elif named:
         taken = {name for names in named.values() for name in names}
         X = X.loc[:, [name not in taken for name in names_of(X)]]
     given = _outcome_among(values)
     outcome, stated = given.read()
     layout, matrix = learn_layout(X, takes_gaps)
-    covariates = matrix[:, : len(layout.levels)]
+    raw = matrix[:, : len(layout.levels)]
     if not (codes_stated or stated):
-        check_status(outcome, covariates)
-    check_outcome_is_apart(covariates, outcome, layout.label, values.get("entry") is not None)
+        check_status(outcome, raw)
+    check_outcome_is_apart(raw, outcome, layout.label, values.get("entry") is not None)
     layout = replace(layout, named=tuple(named.items()))
     return Cohort(layout, matrix, outcome, values, _in_effect(values, named))
 

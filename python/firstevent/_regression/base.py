@@ -1,6 +1,5 @@
 """What the regressions share."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -8,32 +7,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firstevent import _core, _metadata
-from firstevent._inputs.cohort import columns_for, read_cohort
+from firstevent._inputs.cohort import columns_for
 from firstevent._inputs.columns import as_times
 from firstevent._inputs.outcome import GivenOutcome
-from firstevent._inputs.params import as_level
-from firstevent._inputs.table import Layout
+from firstevent._inputs.params import as_bool, as_level
 from firstevent._metrics.concordance_index import harrell_score
 from firstevent._model import CovariateModel
-from firstevent._regression import design
-from firstevent._regression.rows import past_the_cuts, read_rows, recode
-from firstevent._regression.strata import Strata, learn_strata
+from firstevent._regression.counts import Sample
+from firstevent._regression.design import Design, Formula
+from firstevent._regression.job import Job, prepare
+from firstevent._regression.rows import past_the_cuts
+from firstevent._regression.strata import Strata
+from firstevent._regression.tables import coefficient_table, paper_table
 from firstevent._typing import Codes, Column, Floats, Ints, Outcome, Table
 from firstevent._warn import naming_groups
-
-
-@dataclass(frozen=True)
-class Job:
-    """The converted inputs of a fit."""
-
-    layout: Layout
-    data: _core.RegressionData
-    #: With the caller's codes.
-    outcome: Outcome
-    #: The cause's code in `data`.
-    cause: int
-    strata: Strata
-    in_effect: tuple[str, ...]
 
 
 class Regression(CovariateModel):
@@ -42,7 +29,12 @@ class Regression(CovariateModel):
     cause: int
     causes_: Ints
     se_: Floats
-    # Older files hold neither of these.
+    robust_se: bool
+    formula: str | None
+    _penalized: ClassVar = False
+    # Older files hold none of these.
+    _formula: Formula | None = None
+    _sample: Sample | None = None
     strata_: list[Any] | None = None
     _strata_columns: tuple[str, ...] = ()
     # What is routed to the fit reaches the score unasked.
@@ -51,17 +43,26 @@ class Regression(CovariateModel):
     def _prepare(
         self, X: Table, given: GivenOutcome, cause: int, cencode: int, columns: dict[str, Column]
     ) -> Job:
-        cohort = read_cohort(X, given, takes_gaps=False, codes_stated=cencode != 0, **columns)
-        layout = cohort.layout
-        strata, codes = learn_strata(cohort.columns["strata"])
-        rows = read_rows(*recode(cohort.outcome, cause, cencode), cohort.columns, codes)
-        matrix = design.expand(layout, cohort.matrix)
-        data = rows.with_covariates(matrix, design.message_names(layout), None)
-        return Job(layout, data, cohort.outcome, rows.cause, strata, cohort.in_effect)
+        return prepare(
+            X,
+            given,
+            columns,
+            formula=self.formula,
+            cause=cause,
+            cencode=cencode,
+            robust=as_bool(self.robust_se, "robust_se"),
+            penalized=self._penalized,
+        )
 
     def _adopt_job(self, job: Job) -> None:
-        self._layout, self._fitted_with = job.layout, job.in_effect
+        self._sample, self._fitted_with = job.sample(), job.in_effect
+        self._layout, self._formula = job.design.layout, job.design.formula
         self.strata_, self._strata_columns = job.strata.labels, job.strata.columns
+
+    @property
+    def _design(self) -> Design:
+        self._check_fitted()
+        return Design(self._layout, self._formula)
 
     @property
     def _strata(self) -> Strata:
@@ -76,7 +77,8 @@ class Regression(CovariateModel):
         """
         self._check_fitted()
         coef: Floats = vars(self)["coef_"]
-        if len(coef) == self.n_features_in_ or not _metadata.read_by_selector():
+        by_column = len(coef) == self.n_features_in_ and self._formula is None
+        if by_column or not _metadata.read_by_selector():
             return coef
         return self._largest_by_column(coef) + self._largest_by_column(-coef)
 
@@ -86,25 +88,29 @@ class Regression(CovariateModel):
 
     def _largest_by_column(self, values: Floats) -> Floats:
         """For each column of X, the largest of 0 and the values of its coefficients."""
-        largest = np.zeros(self.n_features_in_)
-        np.maximum.at(largest, design.coefficient_columns(self._layout), values)
+        largest, origins = np.zeros(self.n_features_in_), self._design.origins()
+        np.maximum.at(largest, np.concatenate(origins), np.repeat(values, list(map(len, origins))))
         return largest
 
     @property
     def coef_names_(self) -> NDArray[np.object_]:
         """A name for each coefficient. A level's indicator is called ``column[level]``."""
-        self._check_fitted()
-        return np.array(design.coefficient_names(self._layout), dtype=object)
+        return np.array(self._design.names, dtype=object)
+
+    @property
+    def knots_(self) -> dict[str, Floats]:
+        """The knots of each spline in the formula, with the outer two."""
+        variables = (variable for term in self._design.terms for variable in term.variables)
+        return {variable.name: np.array(variable.knots) for variable in variables if variable.knots}
 
     @property
     def intercept_(self) -> float:
         """0, since the baseline hazard takes its place. Explainers of linear models read it.
 
-        A model with category columns has none, since it is not linear in the columns of X.
+        A model with categories or a formula has none, since it is not linear in the columns of X.
         """
-        self._check_fitted()
-        if any(self._layout.levels) or self._layout.value_labels:
-            raise AttributeError("a model with category columns has no intercept_")
+        if not self._design.is_linear:
+            raise AttributeError("a model with category columns or a formula has no intercept_")
         return 0.0
 
     @property
@@ -118,13 +124,9 @@ class Regression(CovariateModel):
         size, se = np.abs(vars(self)["coef_"]), self.se_
         return self._largest_by_column(np.divide(size, se, out=np.zeros(len(se)), where=se > 0))
 
-    def _rows(self, X: Table) -> Floats:
-        self._check_fitted()
-        return self._layout.read(X, unseen_is_missing=False, model=type(self).__name__)
-
     def _columns(self, X: Table) -> tuple[Floats, list[str]]:
-        matrix = self._rows(X)
-        return design.expand(self._layout, matrix), design.message_names(self._layout)
+        design = self._design
+        return design.expand(design.read(X, type(self).__name__)), design.message_names
 
     def _stratified_columns(
         self, X: Table, strata: Column | None, **others: Column | None
@@ -160,7 +162,9 @@ class Regression(CovariateModel):
         return outcome, self._own_cause()
 
     def predict(self, X: Table) -> Floats:
-        """The linear predictor ``X @ coef_``.
+        """The linear predictor ``X @ coef_``, with X as the formula makes it.
+
+        A coefficient of a ``period`` counts by the share of the event times that lie in it.
 
         Parameters
         ----------
@@ -172,6 +176,8 @@ class Regression(CovariateModel):
         ndarray of shape (n,)
         """
         matrix, names = self._columns(X)
+        if self._design.periods is not None:
+            return _core.predict_linear(self._hazard_of(None), matrix, names)
         return _core.linear_predictor(matrix, self.coef_, names)
 
     def score(
@@ -236,18 +242,37 @@ class Regression(CovariateModel):
             ratio from `lower` to `upper`, and the Wald test's `pvalue`.
         """
         self._check_fitted()
-        level = as_level(confidence_level)
-        coef, se, low, high, pvalue = _core.wald_table(self.coef_, self.se_, level).T
-        with np.errstate(over="ignore"):
-            ratio, lower, upper = np.exp([coef, low, high])
-        columns = {"coef": coef, "hazard_ratio": ratio, "se": se, "lower": lower, "upper": upper}
-        index = pd.Index(self.coef_names_.tolist(), name="feature")
-        return pd.DataFrame(columns | {"pvalue": pvalue}, index=index)
+        estimates = _core.wald_table(self.coef_, self.se_, as_level(confidence_level))
+        return coefficient_table(self._design.names, estimates)
+
+    def _joint_pvalue(self, own: slice) -> float:
+        """Of the test that these coefficients are all 0; NaN if the model has none."""
+        return np.nan
+
+    def table(self, confidence_level: float = 0.95) -> pd.DataFrame:
+        """The table of a paper: a row for each `term` and `level`, with the reference levels.
+
+        Parameters
+        ----------
+        confidence_level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            `n` patients and their `events` of the cause, then `hazard_ratio`, `lower`, `upper` and
+            `pvalue` as in `summary`. A whole weight counts as that many patients, and an `id` once
+            in each level that it has. A reference has a ratio of 1 and no interval. A spline has
+            no one ratio, so it has one row with the p-value of the whole term.
+        """
+        summary = self.summary(confidence_level)
+        return paper_table(self._design, summary, self._sample, self._joint_pvalue)
 
     def baseline_cumulative_hazard(self, times: Any = None, cause: int | None = None) -> Floats:
         """The cumulative hazard at covariates 0 and reference levels, as R's uncentred `basehaz`.
 
-        A row's own is this times ``exp(predict(X))``. In Fine-Gray it is the subdistribution's.
+        Without a ``period``, a row's own is this times ``exp(predict(X))``. In Fine-Gray it is the
+        subdistribution's.
 
         Parameters
         ----------

@@ -39,6 +39,8 @@ class CauseSpecificCox(UnpenalizedRegression):
         Give Lin and Wei's sandwich in place of the inverse information. Fractional weights imply
         it. It takes whole weights as sampling weights too, and makes `proportional_hazards_test`
         robust.
+    formula : str, optional
+        As in `FineGrayRegression`.
 
     Attributes
     ----------
@@ -60,12 +62,14 @@ class CauseSpecificCox(UnpenalizedRegression):
         gtol: float = 1e-9,
         ties: str = "breslow",
         robust_se: bool = False,
+        formula: str | None = None,
     ) -> None:
         self.cause = cause
         self.max_iter = max_iter
         self.gtol = gtol
         self.ties = ties
         self.robust_se = robust_se
+        self.formula = formula
 
     def _options(self, cause: int, ties: str, max_iter: int, robust: bool) -> _core.CoxOptions:
         return _core.CoxOptions(
@@ -125,9 +129,10 @@ class CauseSpecificCox(UnpenalizedRegression):
         columns = row_arguments(sample_weight, entry, strata, cluster, id)
         job = self._prepare(X, GivenOutcome(time, event, y), self.cause, 0, columns)
         options = self._options(job.cause, self.ties, self.max_iter, self.robust_se)
-        fit, self._hazards, self._other_problems = _core.fit_cox(job.data, options)
-        self._adopt_newton_fit(fit)
+        fit, hazards, other_problems = _core.fit_cox(job.data, options)
         self._adopt_job(job)
+        self._adopt_newton_fit(fit)
+        self._hazards, self._other_problems = hazards, other_problems
         self._fitted_cause, self._fitted_ties = job.cause, self.ties
         self.causes_ = np.array([hazard["cause"] for hazard in self._hazards], dtype=np.int64)
         return self
@@ -135,6 +140,11 @@ class CauseSpecificCox(UnpenalizedRegression):
     def _hazard_of(self, cause: int | None) -> dict[str, Any]:
         code = self._fitted_cause if cause is None else params.as_cause(cause)
         return self._hazards[_core.cause_index(self.causes_.astype(np.int32), code)]
+
+    @property
+    def _likelihood_flaw(self) -> str:
+        repeats = "repeated events of one id" if "caveat" in self._hazards[0] else ""
+        return super()._likelihood_flaw or repeats
 
     def _own_cause(self) -> int:
         return self._fitted_cause
@@ -285,13 +295,14 @@ class CauseSpecificCox(UnpenalizedRegression):
         event: Column | None = None,
         *,
         transform: str = "km",
+        terms: bool = False,
         sample_weight: Column | None = None,
         entry: Column | None = None,
         strata: Column | None = None,
         cluster: Column | None = None,
         id: Column | None = None,
     ) -> pd.DataFrame:
-        """The score test that no coefficient drifts with time, as R's ``cox.zph(terms=FALSE)``.
+        """The score test that no coefficient drifts with time, as R's ``cox.zph``.
 
         With fractional weights, `robust_se`, `cluster` or `id`, the score's variance is the robust
         one, so the test does not depend on the weights' scale.
@@ -309,14 +320,17 @@ class CauseSpecificCox(UnpenalizedRegression):
         transform : {"km", "rank", "identity", "log"}
             The function of time along which a coefficient may drift. ``"km"`` and ``"rank"``
             count rows and not their weights.
+        terms : bool
+            Test each term's coefficients together.
 
         Returns
         -------
         DataFrame
-            `chisq`, `df` and `pvalue` for each coefficient, and for all of them as ``GLOBAL``.
+            `chisq`, `df` and `pvalue` for each coefficient or term, and for all as ``GLOBAL``.
         """
         columns = row_arguments(sample_weight, entry, strata, cluster, id)
         data, _ = self._revisit(X, GivenOutcome(time, event, y), columns, errors=True)
         how = params.as_member(transform, "transform", _core.TimeTransform)
-        test = _core.proportional_hazards_test(data, self.coef_, how, self._fitted_options, None)
-        return self._drift_table(*test)
+        groups = self._drift_groups(terms)
+        test = _core.proportional_hazards_test(data, self.coef_, how, self._fitted_options, groups)
+        return self._drift_table(*test, terms)

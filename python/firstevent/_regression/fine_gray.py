@@ -36,6 +36,10 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
         Give `crr`'s sandwich, with the term for the estimated censoring curve, in place of the
         inverse information. This is the one to report. Fractional weights imply it, and it
         takes whole weights as sampling weights too.
+    formula : str, optional
+        Terms in R's notation, as in ``"ns(age, df=3) + C(stage, ref='I') + nodes * treated"``;
+        by default each column. It is never run as code. Knots and levels are fixed by the fit, and
+        prediction takes the raw columns, of which it needs only those that the formula uses.
 
     Attributes
     ----------
@@ -75,12 +79,14 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
         max_iter: int = 10,
         gtol: float = 1e-6,
         robust_se: bool = False,
+        formula: str | None = None,
     ) -> None:
         self.cause = cause
         self.cencode = cencode
         self.max_iter = max_iter
         self.gtol = gtol
         self.robust_se = robust_se
+        self.formula = formula
 
     def _options(self, cause: int, max_iter: int, robust: bool) -> _core.FineGrayOptions:
         return _core.FineGrayOptions(
@@ -144,8 +150,8 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
         job = self._prepare(X, GivenOutcome(time, event, y), *self._given_codes(), columns)
         options = self._options(job.cause, self.max_iter, self.robust_se)
         fit, hazard = _core.fit_fine_gray(job.data, options)
-        self._adopt_newton_fit(fit)
         self._adopt(job, hazard)
+        self._adopt_newton_fit(fit)
         return self
 
     def _fit_again(self, data: _core.RegressionData, cause: int) -> dict[str, Any]:
@@ -198,6 +204,7 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
         event: Column | None = None,
         *,
         transform: str = "km",
+        terms: bool = False,
         cengroup: Column | None = None,
         sample_weight: Column | None = None,
         entry: Column | None = None,
@@ -222,15 +229,18 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
         transform : {"km", "rank", "identity", "log"}
             The function of time along which a coefficient may drift. ``"km"`` and ``"rank"``
             count rows and not their weights.
+        terms : bool
+            Test each term's coefficients together.
 
         Returns
         -------
         DataFrame
-            `chisq`, `df` and `pvalue` for each coefficient, and for all of them as ``GLOBAL``.
+            `chisq`, `df` and `pvalue` for each coefficient or term, and for all as ``GLOBAL``.
         """
         columns = {"cengroup": cengroup} | row_arguments(sample_weight, entry, strata, cluster, id)
         data, cause = self._revisit(X, GivenOutcome(time, event, y), columns, errors=True)
         how = as_member(transform, "transform", _core.TimeTransform)
         options = self._options(cause, *self._settings_again)
-        test = _core.fine_gray_proportional_hazards_test(data, self.coef_, how, options, None)
-        return self._drift_table(*test)
+        groups = self._drift_groups(terms)
+        test = _core.fine_gray_proportional_hazards_test(data, self.coef_, how, options, groups)
+        return self._drift_table(*test, terms)

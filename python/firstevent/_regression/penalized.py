@@ -9,7 +9,7 @@ from firstevent import _core
 from firstevent._inputs import params
 from firstevent._inputs.columns import as_times
 from firstevent._inputs.outcome import GivenOutcome
-from firstevent._regression.base import Job
+from firstevent._regression.job import Job
 from firstevent._regression.penalty_factor import by_name, penalty_factors
 from firstevent._regression.rows import row_arguments
 from firstevent._regression.subdistribution import SubdistributionModel
@@ -67,6 +67,8 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         What lambda is multiplied by; 0 keeps a column in, unpenalized. Give one for each
         coefficient or for each column of X, or map the names of some columns, terms or
         coefficients to theirs, and the rest get 1. They are not rescaled.
+    formula : str, optional
+        As in `FineGrayRegression`.
 
     Attributes
     ----------
@@ -101,6 +103,8 @@ class PenalizedFineGrayRegression(SubdistributionModel):
     1348-1360. Zhang (2010), Annals of Statistics 38, 894-942.
     """
 
+    _penalized = True
+
     def __init__(
         self,
         *,
@@ -120,6 +124,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         tol: float = 1e-4,
         robust_se: bool = False,
         penalty_factor: Any = None,
+        formula: str | None = None,
     ) -> None:
         self.penalty = penalty
         self.l1_ratio = l1_ratio
@@ -137,6 +142,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
         self.tol = tol
         self.robust_se = robust_se
         self.penalty_factor = penalty_factor
+        self.formula = formula
 
     def _split_attributes(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """A file holds a series without its labels, so such factors go as a mapping."""
@@ -165,7 +171,7 @@ class PenalizedFineGrayRegression(SubdistributionModel):
             params.as_float(self.tol, "tol"),
             params.thread_count(-1 if self.n_jobs is None else self.n_jobs),
             params.as_bool(self.robust_se, "robust_se"),
-            penalty_factors(self.penalty_factor, job.layout),
+            penalty_factors(self.penalty_factor, job.design),
         )
 
     def fit(

@@ -9,8 +9,7 @@ import pandas as pd
 from firstevent._inputs.columns import as_column
 from firstevent._inputs.labels import some, suggestion
 from firstevent._inputs.params import as_float
-from firstevent._inputs.table import Layout
-from firstevent._regression import design
+from firstevent._regression.design import Design
 
 
 def by_name(given: Any) -> dict[Any, Any] | None:
@@ -19,26 +18,42 @@ def by_name(given: Any) -> dict[Any, Any] | None:
     return dict(given.items()) if labelled or isinstance(given, Mapping) else None
 
 
-def penalty_factors(given: Any, layout: Layout) -> list[float]:
+def _by_position(given: Any, design: Design) -> list[float]:
+    """By column, an interaction takes the largest of its columns' factors."""
+    values, origins = as_column(given, "penalty_factor"), design.origins()
+    n_columns = len(design.layout.levels)
+    if len(values) == len(origins):
+        return list(values)
+    if len(values) != n_columns:
+        raise ValueError(
+            f"penalty_factor has {len(values)} values, but the model has {len(origins)} "
+            f"coefficients and X has {n_columns} columns; give one for each of either"
+        )
+    return [values[own].max() for own in origins]
+
+
+def penalty_factors(given: Any, design: Design) -> list[float]:
     """Empty if none are given. The core checks their values."""
     if given is None:
         return []
-    names, columns = design.coefficient_names(layout), design.coefficient_columns(layout)
     if (named := by_name(given)) is None:
-        values = as_column(given, "penalty_factor")
-        if len(values) not in (len(names), len(layout.levels)):
+        return _by_position(given, design)
+    labels, places = design.layout.labels, dict[str, list[int]]()
+    for j, own in enumerate(design.origins()):
+        if len(own) == 1:
+            places.setdefault(labels[own[0]], []).append(j)
+    # A term's name goes before a column's, and a coefficient's before both.
+    rank = dict.fromkeys(places, 0)
+    for term, span in design.slices():
+        places[term.label], rank[term.label] = list(range(span.start, span.stop)), 1
+    for j, name in enumerate(design.names):
+        places[name], rank[name] = [j], 2
+    factors = np.ones(len(design.names))
+    for key in sorted(named, key=lambda key: rank.get(str(key), -1)):
+        if str(key) not in places:
             raise ValueError(
-                f"penalty_factor has {len(values)} values, but the model has {len(names)} "
-                f"coefficients and X has {len(layout.levels)} columns; give one for each of either"
+                f"penalty_factor names {key!r}{suggestion(key, places)}, which is none of the "
+                f"model's terms, {some([term.label for term in design.terms])}"
             )
-        return list(values if len(values) == len(names) else values[columns])
-    factors = np.ones(len(names))
-    for key in sorted(named, key=lambda key: key in names):
-        if key not in names and str(key) not in layout.labels:
-            raise ValueError(
-                f"penalty_factor names {key!r}{suggestion(key, layout.labels)}, which is none of "
-                f"{some(layout.labels)}"
-            )
-        own = names.index(key) if key in names else np.equal(columns, layout.position(str(key)))
-        factors[own] = as_float(named[key], f"penalty_factor[{key!r}]")
+        factors[places[str(key)]] = as_float(named[key], f"penalty_factor[{key!r}]")
     return list(factors)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
-from firstevent._inputs.columns import as_groups, as_times, weights_and_entry
+from firstevent._inputs.columns import as_groups, as_times, reject_rows, weights_and_entry
 from firstevent._inputs.grouping import read_grouping, unit_codes
 from firstevent._inputs.params import as_cause
 from firstevent._typing import Codes, Column, Floats, Outcome
@@ -45,6 +45,22 @@ class Rows:
     cluster: Codes | None
     cengroup: Codes | None
     strata: Codes | None
+
+    def check(self, n: int) -> None:
+        """What the core will check, for those who count the rows of X before it does."""
+        size = len(self.outcome[0])
+        columns = {"event": self.outcome[1], "sample_weight": self.weight, "entry": self.entry}
+        lengths = {name: len(c) for name, c in (columns | {"id": self.id}).items() if c is not None}
+        for name, length in ({"X": n} | lengths).items():
+            if length != size:
+                raise ValueError(
+                    f"{name} has {length} rows but the outcome has {size}; they must have the same "
+                    "length"
+                )
+        if self.weight is not None:
+            weight = self.weight
+            reject_rows(~np.isfinite(weight), "sample_weight is NaN or infinite", "correct them")
+            reject_rows(weight < 0, "sample_weight is negative", "weights must be 0 or more")
 
     def with_covariates(
         self, matrix: Floats, names: list[str], periods: Floats | None

@@ -8,7 +8,8 @@ import pandas as pd
 from firstevent import _core
 from firstevent._inputs.columns import as_times
 from firstevent._inputs.params import as_code, thread_count
-from firstevent._regression.base import Job, Regression
+from firstevent._regression.base import Regression
+from firstevent._regression.job import Job
 from firstevent._regression.rows import recode
 from firstevent._typing import Column, Floats, Outcome, Table
 from firstevent._warn import naming_groups

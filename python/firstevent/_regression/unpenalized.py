@@ -1,24 +1,27 @@
-"""What the regressions without a penalty share: their fit, and its checks."""
+"""What the regressions without a penalty share: their fit, its tests and its checks."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.pipeline import Pipeline
 
 from firstevent import _core
 from firstevent._inputs.cohort import outcome_for
+from firstevent._inputs.labels import some
 from firstevent._inputs.outcome import GivenOutcome
+from firstevent._inputs.params import as_bool
 from firstevent._regression.base import Regression
 from firstevent._regression.rows import Rows, read_rows
-from firstevent._typing import Column, Floats, Ints, Table
-from firstevent._warn import FirsteventWarning, muted
+from firstevent._regression.tables import tests_by_term
+from firstevent._typing import Codes, Column, Floats, Ints, Table
+from firstevent._warn import ConvergenceWarning, FirsteventWarning, SettingsWarning, muted, warn
 
 
 class UnpenalizedRegression(Regression):
     """A regression at the maximum of its partial likelihood."""
-
-    robust_se: bool
 
     def _adopt_newton_fit(self, fit: dict[str, Any]) -> None:
         self.coef_, self.var_ = fit["coef"], fit["covariance"]
@@ -27,6 +30,48 @@ class UnpenalizedRegression(Regression):
         self.log_likelihood_ = fit["log_likelihood"]
         self.log_likelihood_null_ = fit["log_likelihood_null"]
         self._fitted_robust = bool(self.robust_se)
+
+    @property
+    def _likelihood_flaw(self) -> str:
+        """Why the likelihood is not one of independent patients; empty if it is."""
+        if self._sample and self._sample.weighted:
+            return "sampling weights"
+        return "cluster=" if self._sample and self._sample.clustered else ""
+
+    @property
+    def aic_(self) -> float:
+        """Akaike's criterion, ``2 * (n_coefficients - log_likelihood_)``; lower is better.
+
+        It compares models of the same rows, nested or not. Under sampling weights it warns.
+        """
+        self._check_fitted()
+        if self._sample and self._sample.weighted:
+            warn(
+                "under sampling weights the AIC depends on their scale, and does not rank models "
+                "fairly; use term_tests(), or cross-validation",
+                SettingsWarning,
+            )
+        return _core.aic(self.log_likelihood_, len(self.se_))
+
+    def _wald_test(self, own: slice, contrasts: Floats | None) -> tuple[float, int, float]:
+        return _core.wald_test((self.coef_[own], self.var_[own, own]), contrasts)
+
+    def _joint_pvalue(self, own: slice) -> float:
+        return self._wald_test(own, None)[2]
+
+    def term_tests(self) -> pd.DataFrame:
+        """Wald's test that all of a term's coefficients are 0. It is robust if the errors are.
+
+        Without a formula each column is a term. Beside an interaction, the test of a main effect
+        is that at the other's reference level or 0.
+
+        Returns
+        -------
+        DataFrame
+            `chisq`, `df` and `pvalue` for each term as written. A term with a spline has a second
+            row, its name and ``(nonlinear)``, which tests that the spline is a straight line.
+        """
+        return tests_by_term(self._design, self._wald_test, ["chisq", "df", "pvalue"])
 
     @property
     def _settings_again(self) -> tuple[int, bool]:
@@ -55,7 +100,7 @@ class UnpenalizedRegression(Regression):
         self._check_fitted()
         X, outcome, found = outcome_for(self._layout, X, given, n_causes=self._n_codes, **columns)
         rows = read_rows(*self._recode(outcome), found, self._strata.codes(found["strata"]))
-        data = rows.with_covariates(*self._columns(X), None)
+        data = rows.with_covariates(*self._columns(X), self._design.periods)
         with muted(FirsteventWarning):
             again = self._fit_again(data, rows.cause)
         same_outcome = math.isclose(again["log_likelihood_null"], self.log_likelihood_null_)
@@ -76,7 +121,54 @@ class UnpenalizedRegression(Regression):
         index = pd.MultiIndex.from_arrays([rows.astype(np.int64), times], names=["row", "time"])
         return pd.DataFrame(values, index=index, columns=self.coef_names_.tolist())
 
-    def _drift_table(self, chisq: Floats, pvalue: Floats) -> pd.DataFrame:
-        df = [1] * len(self.coef_) + [len(self.coef_)]
-        index = pd.Index([*self.coef_names_, "GLOBAL"], name="feature")
-        return pd.DataFrame({"chisq": chisq, "df": df, "pvalue": pvalue}, index=index)
+    def _drift_groups(self, terms: bool) -> Codes | None:
+        """Which coefficients the test of proportional hazards takes together."""
+        if not as_bool(terms, "terms"):
+            return None
+        sizes = [len(term.cells) for term in self._design.terms]
+        return np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+
+    def _drift_table(self, chisq: Floats, pvalue: Floats, terms: bool) -> pd.DataFrame:
+        design = self._design
+        labels = [term.label for term in design.terms] if terms else design.names
+        df = [len(term.cells) for term in design.terms] if terms else [1] * len(labels)
+        index = pd.Index([*labels, "GLOBAL"], name="term" if terms else "feature")
+        return pd.DataFrame({"chisq": chisq, "df": [*df, sum(df)], "pvalue": pvalue}, index=index)
+
+
+def as_unpenalized(model: Any, name: str) -> UnpenalizedRegression:
+    if not isinstance(model, UnpenalizedRegression):
+        why = ", whose shrinkage leaves no valid test" if isinstance(model, Regression) else ""
+        raise TypeError(
+            f"{name} must be a CauseSpecificCox or a FineGrayRegression, got a "
+            f"{type(model).__name__}{why}"
+        )
+    return model
+
+
+def as_fitted(model: Any, name: str) -> UnpenalizedRegression:
+    """The fitted model, which may be the last step of a pipeline."""
+    found = as_unpenalized(model[-1] if isinstance(model, Pipeline) else model, name)
+    found._check_fitted()
+    return found
+
+
+def check_alike(models: Sequence[UnpenalizedRegression]) -> None:
+    """Refuses fits that are not of one hazard and one likelihood."""
+    settings: dict[str, list[Any]] = {
+        "class": [type(model).__name__ for model in models],
+        "cause": [model._own_cause() for model in models],
+        "ties": [getattr(model, "_fitted_ties", None) for model in models],
+    }
+    for name, values in settings.items():
+        if len(distinct := list(dict.fromkeys(values))) > 1:
+            raise ValueError(f"the models differ in their {name}: {some(distinct)}")
+
+
+def warn_if_unconverged(models: Sequence[UnpenalizedRegression]) -> None:
+    if failed := sum(not model.converged_ for model in models):
+        warn(
+            f"{failed} of the {len(models)} fits did not converge, so this result is doubtful; "
+            "see their warnings",
+            ConvergenceWarning,
+        )

@@ -112,8 +112,10 @@ class Predictor:
                 return np.mean(self.incidence(times), axis=1)
         if isinstance(model, ForestPredictions):
             return model.predict_risk(self.X, cause=self.cause, kind="mortality")
-        proportional = isinstance(model, Regression) and not _ranks_by_hazard(model)
-        if proportional or not hasattr(model, "predict_cumulative_incidence"):
+        proportional = isinstance(model, Regression) and model._design.periods is None
+        if (proportional and not _ranks_by_hazard(model)) or not hasattr(
+            model, "predict_cumulative_incidence"
+        ):
             if any(map(_ranks_by_hazard, models_with_a_cause(model))):
                 warn(
                     f"{type(model).__name__} gives only its models' cause-specific hazard, but the "
