@@ -16,6 +16,7 @@ nav:
   - Guide:
       - data.md
       - models.md
+      - regression.md
       - measures.md
       - sklearn.md
       - warnings.md
