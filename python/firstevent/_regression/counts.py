@@ -67,7 +67,8 @@ class Counter:
             followed = (time > start) & (True if entry is None else entry < period[1])
             cases &= (time > start) & (time <= end)
         patients = np.bincount(*self._once(group, followed), minlength=size)
-        events = np.bincount(group, cases if self.heads is None else cases * self.heads, size)
+        where = np.flatnonzero(cases)
+        events = np.bincount(group[where], None if self.heads is None else self.heads[where], size)
         return np.column_stack([patients, events])
 
     def by_cell(self, term: Term, columns: Columns) -> Floats:

@@ -25,6 +25,8 @@ from firstevent._typing import Floats, Table
 
 #: A fit with more coefficients in one term takes too long to find out that it has no maximum.
 _MANY_LEVELS = 500
+#: Rows times squared columns: the products in one Newton step, which then takes minutes.
+_MOST_WORK = 1e12
 
 
 @saved
@@ -173,7 +175,7 @@ class Design:
         return advice
 
     def check_can_fit(self, matrix: Floats, counter: Counter, penalized: bool) -> None:
-        """Refuses at once the levels that would take all the memory, or find no maximum."""
+        """Refuses at once the levels that take too much memory or time, or have no maximum."""
         wide = [term for term in self.counted_terms if len(term.cells) > _MANY_LEVELS]
         if not wide:
             return
@@ -191,6 +193,11 @@ class Design:
                     "event of the cause, so their coefficients cannot be estimated; "
                     + advice_on_levels(repr(term.label))
                 )
+        if n * p * p > _MOST_WORK:
+            raise ValueError(
+                f"X's levels make {p:,} coefficients, which are too many to fit on {n:,} rows; "
+                f"{advice}"
+            )
 
     def expand(self, matrix: Floats) -> Floats:
         """A column for each coefficient, from what `read` gives."""

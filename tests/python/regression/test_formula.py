@@ -221,6 +221,12 @@ def test_thousands_of_levels_are_refused_at_once(formula):
         CauseSpecificCox(formula=formula).fit(many, time="time", event="event")
 
 
+def test_so_are_thousands_that_all_have_events():
+    site = pd.DataFrame({"site": pd.Categorical(np.arange(50_000) % 5000)})
+    with pytest.raises(ValueError, match=r"'site'.*strata="):
+        CauseSpecificCox().fit(site, time=np.arange(50_000) + 1, event=np.ones(50_000))
+
+
 @pytest.mark.parametrize("make", MODELS)
 def test_clone_pickle_and_save(make):
     model, file = make(formula=RICH), io.BytesIO()

@@ -54,7 +54,7 @@ class WhitenedContrasts {
                 for (std::size_t j = 0; j < p; ++j) rows_(k, j) -= overlap * rows_(earlier, j);
             }
             const double rest = variance(k, covariance, &images(k, 0));
-            singular_ = !(rest > 1e-13 * whole && whole > 0);
+            singular_ = !(rest > 1e-13 * std::abs(whole));
             if (singular_) break;
             const double scale = 1 / std::sqrt(rest);
             for (std::size_t j = 0; j < p; ++j) {

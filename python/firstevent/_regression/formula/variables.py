@@ -55,6 +55,8 @@ class Variable:
     def codes(self, columns: Columns) -> Ints:
         """The position of each row's level."""
         values = columns.evaluate(self.expression, self.name)
+        if columns.levels_of(self.expression):  # reading the column has checked its levels
+            return np.argsort(self.values).astype(np.int64)[values.astype(np.intp)]
         codes: Ints = pd.Index(self.values).get_indexer(values)
         if (codes < 0).any():
             unseen = list(map(level_name, np.unique(values[codes < 0]).tolist()))
