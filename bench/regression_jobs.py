@@ -3,6 +3,7 @@
 from functools import partial
 
 import comprisk
+import numpy as np
 import pandas as pd
 
 import firstevent as fe
@@ -45,4 +46,29 @@ def regression_in_r():
         row(f"{title}, `gaussian({n:_})`", ours, f"R's `{peer}`", theirs and theirs[0])
 
 
-JOBS = [regression, regression_in_r]
+def regression_groups():
+    """Fits with clusters or strata beside the plain robust fit, at ten times the rows, and R."""
+    medium, large = (fe.datasets.gaussian(n) for n in (100_000, 1_000_000))
+
+    def groups(c, count):
+        return np.random.default_rng(0).integers(0, count, len(c.time))
+
+    for name in "CauseSpecificCox", "FineGrayRegression":
+        plain, larger = (fit(fe, name, {"robust_se": True}, c) for c in (medium, large))
+        for argument, count in ("cluster", 1000), ("strata", 20):
+            job = f"`{name}`, `{argument}` of {count:,} values, `gaussian(100_000)`"
+            grouped = partial(plain, **{argument: groups(medium, count)})
+            tenfold = partial(larger, **{argument: groups(large, count)})
+            ours, without, scaled = in_turn(grouped, plain, tenfold)
+            row(job, ours, "ours without", without)
+            row(job, ours, "ours at 1,000,000", scaled)
+    cluster = groups(medium, 1000)
+    call = "coxph(Surv(d$time, d$event == 1) ~ X, cluster = d$cluster, ties = 'breslow')"
+    code = f"library(survival); X <- as.matrix(d[1:20]); cat(system.time({call})[['elapsed']])"
+    frame = pd.DataFrame(medium.X).assign(time=medium.time, event=medium.event, cluster=cluster)
+    theirs = run_r(code, frame)
+    ours = seconds(partial(fit(fe, *MODELS["Cox"], medium), cluster=cluster))
+    row("Clustered Cox, `gaussian(100_000)`", ours, "R's `coxph`", theirs and theirs[0])
+
+
+JOBS = [regression, regression_in_r, regression_groups]
