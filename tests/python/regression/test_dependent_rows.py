@@ -1,15 +1,16 @@
 """Clusters, several rows a patient, and Fine-Gray's strata."""
 
 import json
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from r_clusters import TOLERANCES, differences, patient_rows
 
 import firstevent as fe
+from r_clusters import TOLERANCES, differences, patient_rows
 
 CASES = json.loads((Path(__file__).parents[2] / "data" / "cluster_cases.json").read_text())
 PLAIN = [fe.CauseSpecificCox, fe.FineGrayRegression]
@@ -28,7 +29,7 @@ def cut_up(whole, cuts):
             time=np.minimum(whole.time, end),
             event=whole.event * (whole.time <= end),
         )
-        for start, end in zip(ends, ends[1:], strict=False)
+        for start, end in pairwise(ends)
     ]
     return pd.concat(parts).query("entry < time").sample(frac=1, random_state=0)
 
@@ -49,7 +50,13 @@ def test_agrees_with_r(case):
 @pytest.mark.parametrize("late", [False, True])
 @pytest.mark.parametrize("more", [{}, {"sample_weight": "weight", "strata": "stratum"}])
 @pytest.mark.parametrize(
-    "make", [*PLAIN, lambda **given: fe.PenalizedFineGrayRegression(cv=3, cv_random_state=0, n_lambda=8, **given)]
+    "make",
+    [
+        *PLAIN,
+        lambda **given: fe.PenalizedFineGrayRegression(
+            cv=3, cv_random_state=0, n_lambda=8, **given
+        ),
+    ],
 )
 def test_cutting_follow_up_changes_nothing(make, more, late):
     whole = patients()
@@ -90,7 +97,11 @@ def test_copies_of_a_patient_in_one_cluster_add_nothing(make):
 def test_clustered_errors_are_the_derivatives_by_each_clusters_weight(formula):
     """With delayed entry, whose weights' term is exact, and with strata."""
     rows = patient_rows(1, 150).query("time > 0.05").assign(cluster=lambda d: d.cluster % 12)
-    rows["entry"] = np.maximum(rows.entry, np.where(rows.id % 2, np.minimum(0.04 + rows.id / 1000, rows.time - 1e-3), 0) * (rows.entry == 0))
+    rows["entry"] = np.maximum(
+        rows.entry,
+        np.where(rows.id % 2, np.minimum(0.04 + rows.id / 1000, rows.time - 1e-3), 0)
+        * (rows.entry == 0),
+    )
     names = {"entry": "entry", "id": "id", "strata": "stratum", "sample_weight": "weight"}
     model = fe.FineGrayRegression(formula=formula, gtol=1e-12, max_iter=50)
     se = fit(model, rows, cluster="cluster", **names).se_
@@ -121,7 +132,7 @@ def test_few_clusters_warn(make):
         fit(make(), whole, cluster="site")
     with pytest.warns(fe.FewEventsWarning, match=r"what is known of .*'b'.* of the 80 clusters"):
         fit(make(), whole.assign(b=whole.cluster < 6), cluster="cluster")
-    assert fit(make(), whole, cluster="cluster").converged_
+    assert fit(make(), whole, cluster="cluster").converged_  # and no warning
 
 
 def test_intervals_without_an_id_warn():

@@ -29,7 +29,6 @@ inline void report_few_clusters(const ModelLikelihood& likelihood,
     const auto effective_by = [](const Numbering& rows, const Vector& shares) {
         return effective_count(sum_by(rows, shares, 1));
     };
-    // Under a small risk the rows' expected events are alike, and under a large one they are not.
     const Vector expected = likelihood.expected();
     const double clusters = effective_by(data.links.cluster, expected);
     const double patients = effective_by(data.links.patient, expected);
@@ -42,26 +41,28 @@ inline void report_few_clusters(const ModelLikelihood& likelihood,
                "miss their level. If the covariates vary within clusters, give those as strata");
         return;
     }
+    constexpr double least = 25;
     std::vector<double> counts(static_cast<std::size_t>(data.x.cols()));
-    parallel_for(counts.size(), threads_for(likelihood.threads(), 3 * data.x.size()),
-                 [&](std::size_t j, std::size_t) {
-                     const auto column = data.x.col(to_index(j));
-                     const double mean = expected.dot(column) / expected.sum();
-                     const Vector shares = expected.array() * (column.array() - mean).square();
-                     counts[j] = effective_by(data.links.cluster, shares);
-                     // A rare value is few patients, which the count of events tells of.
-                     if (counts[j] < 20 && counts[j] > effective_by(data.links.patient, shares) / 2)
-                         counts[j] = HUGE_VAL;
-                 });
+    parallel_for(
+        counts.size(), threads_for(likelihood.threads(), 3 * data.x.size()),
+        [&](std::size_t j, std::size_t) {
+            const auto column = data.x.col(to_index(j));
+            const double mean = expected.dot(column) / expected.sum();
+            const Vector shares = expected.array() * (column.array() - mean).square();
+            counts[j] = effective_by(data.links.cluster, shares);
+            // A rare value is few patients, which the count of events tells of.
+            if (counts[j] < least && counts[j] > effective_by(data.links.patient, shares) / 2)
+                counts[j] = HUGE_VAL;
+        });
     std::vector<std::size_t> thin;
     for (std::size_t j = 0; j < counts.size(); ++j) {
-        if (counts[j] < 20) thin.push_back(j);
+        if (counts[j] < least) thin.push_back(j);
     }
     if (thin.empty()) return;
     report(Concern::few_events, "what is known of ", column_labels(features, thin),
            " comes from in effect ", std::round(counts[thin[0]]), " of the ",
-           data.links.cluster.count,
-           " clusters. With fewer than 20, its clustered standard error is too small, and its "
+           data.links.cluster.count, " clusters. With fewer than ", least,
+           ", its clustered standard error is too small, and its "
            "interval and test miss their level. Merge rare levels, or read them with caution");
 }
 
