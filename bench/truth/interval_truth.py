@@ -43,11 +43,17 @@ def predicted(budget):
                 c, given = draw(rng)
                 with heard() as said:
                     model = make(intervals=True).fit(c.X, c.y, **given)
-                    table = model.predict_interval(new, times, strata=0 if "strata" in given else None)
+                    table = model.predict_interval(
+                        new, times, strata=0 if "strata" in given else None
+                    )
                 covered.append((table.lower <= truth) & (truth <= table.upper))
                 warned.append(bool(said))
-            yield coverage(f"{method}, interval of a low risk", design.name, np.array(covered)[:, 0], warned)
-            yield coverage(f"{method}, interval of a high risk", design.name, np.array(covered)[:, 3], warned)
+            yield coverage(
+                f"{method}, interval of a low risk", design.name, np.array(covered)[:, 0], warned
+            )
+            yield coverage(
+                f"{method}, interval of a high risk", design.name, np.array(covered)[:, 3], warned
+            )
 
 
 class _Confounded:
@@ -69,10 +75,14 @@ def adjusted(budget):
     """The difference and the ratio between two treatments."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(60)
     for method, (make, draw, true_risk) in MODELS.items():
-        for design in [d for d in cohorts.DESIGNS if d.name in ("ordinary", "70% censored", "sampling weights")][: 1 if budget.quick else None]:
+        for design in [
+            d for d in cohorts.DESIGNS if d.name in ("ordinary", "70% censored", "sampling weights")
+        ][: 1 if budget.quick else None]:
             rng, runs, time = _Confounded(budget.rng()), [], design.horizons[1]
             low, high = (
-                weights @ true_risk(design, np.c_[np.full(60, level), nodes], time)[:, 0] / weights.sum()
+                weights
+                @ true_risk(design, np.c_[np.full(60, level), nodes], time)[:, 0]
+                / weights.sum()
                 for level in (0, 1)
             )
             for _ in range(budget.runs(1000, 10)):
@@ -80,15 +90,19 @@ def adjusted(budget):
                 with heard() as said:
                     result = fe.adjusted_incidence(make(), c.X, c.y, 0, time, **c.rows)
                 risk, contrast = result.risks.iloc[1], result.contrasts.iloc[0]
-                runs.append([
-                    contrast.difference,
-                    risk.lower <= high <= risk.upper,
-                    contrast.lower <= high - low <= contrast.upper,
-                    contrast.ratio_lower <= high / low <= contrast.ratio_upper,
-                    bool(said),
-                ])
+                runs.append(
+                    [
+                        contrast.difference,
+                        risk.lower <= high <= risk.upper,
+                        contrast.lower <= high - low <= contrast.upper,
+                        contrast.ratio_lower <= high / low <= contrast.ratio_upper,
+                        bool(said),
+                    ]
+                )
             differences, *covered, warned = np.transpose(runs)
-            yield bias(f"{method}, adjusted difference", design.name, differences, high - low, warned)
+            yield bias(
+                f"{method}, adjusted difference", design.name, differences, high - low, warned
+            )
             for name, hits in zip(("risk", "difference", "ratio"), covered, strict=True):
                 yield coverage(f"{method}, adjusted {name}", design.name, hits, warned)
             yield false_alarms(f"{method}, adjusted incidence", design.name, warned)

@@ -37,6 +37,7 @@ from firstevent._metrics.score import ScoreResult, score_cr
 from firstevent._nonparametric.censoring import CensoringModel, compute_uno_weights
 from firstevent._nonparametric.gray import GrayTestResult, gray_test
 from firstevent._nonparametric.incidence import CIFCurve, CumulativeIncidence
+from firstevent._regression.adjusted import AdjustedIncidence, adjusted_incidence
 from firstevent._regression.comparison import LikelihoodRatioResult, likelihood_ratio_test
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.fine_gray import FineGrayRegression
@@ -63,6 +64,7 @@ _moved.keep_released_names()
 
 __all__ = [
     "AUCResult",
+    "AdjustedIncidence",
     "CIFCurve",
     "CauseSpecificCox",
     "CensoringModel",
@@ -88,6 +90,7 @@ __all__ = [
     "TunedCompetingRiskForest",
     "UndefinedWarning",
     "WeightWarning",
+    "adjusted_incidence",
     "calibration_cr",
     "calibration_curve",
     "calibration_summary",

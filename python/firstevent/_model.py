@@ -86,9 +86,9 @@ class Model(BaseEstimator):  # type: ignore[misc]
         path : str, path or binary file
             The file to write or replace. A read-only file, a folder or a device is refused.
         training_data : bool
-            False leaves out a forest's training rows, which only its out-of-bag methods need, and
-            a `CumulativeIncidence`'s outcomes, which only ``given=`` and contrasts of clustered
-            rows need. The file is not anonymous even so.
+            False leaves out the training rows. A forest needs them only out of bag, a regression
+            for `predict_interval`, and a `CumulativeIncidence` for ``given=`` and for contrasts of
+            clustered rows. The file is not anonymous even so.
         """
         self._check_fitted()
         own, foreign = self._split_attributes()

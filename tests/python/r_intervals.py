@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from r_clusters import patient_rows
 
 import firstevent as fe
+from r_clusters import patient_rows
 
 #: Relative for errors, and otherwise absolute. R's errors are those of exp(-H), not of the product.
 TOLERANCES = {
@@ -58,7 +58,9 @@ def differences(case):
             warnings.simplefilter("ignore", fe.FirsteventWarning)
             ours = _ours(pd.DataFrame(case["rows"]), case["times"], *DESIGNS[name])
         found[name] = {
-            figure: np.max(abs(ours[figure].to_numpy() - theirs) / (theirs if "_se" in figure else 1))
+            figure: np.max(
+                abs(ours[figure].to_numpy() - theirs) / (theirs if "_se" in figure else 1)
+            )
             for figure, theirs in figures.items()
         }
     return pd.DataFrame(found).T

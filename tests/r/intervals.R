@@ -8,7 +8,7 @@ one <- function(cohort) {
   d$b <- factor(d$b)
   times <- cohort$times
   results <- function(formula, ties) {
-    fit <- CSC(formula, data = d, ties = ties, iter.max = 100, eps = 1e-11, toler.chol = 1e-13)
+    fit <- do.call(CSC, list(formula, data = d, ties = ties, iter.max = 100, eps = 1e-11, toler.chol = 1e-13))
     risks <- lapply(1:2, function(k) predict(fit, d[1:5, ], times = times, cause = k, se = TRUE))
     adjusted <- ate(fit, treatment = "b", data = d, times = times, cause = 1, se = TRUE, verbose = FALSE)
     list(risk = c(t(risks[[1]]$absRisk), t(risks[[2]]$absRisk)),

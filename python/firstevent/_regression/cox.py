@@ -1,5 +1,6 @@
 """Cause-specific Cox regression."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from firstevent._inputs import params
 from firstevent._inputs.columns import as_times
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._regression.rows import row_arguments
-from firstevent._regression.unpenalized import UnpenalizedRegression
+from firstevent._regression.unpenalized import Query, UnpenalizedRegression
 from firstevent._saving.state import saved
 from firstevent._typing import Column, Floats, Table
 from firstevent._warn import ConvergenceWarning, naming_groups, warn
@@ -41,6 +42,8 @@ class CauseSpecificCox(UnpenalizedRegression):
         robust.
     formula : str, optional
         As in `FineGrayRegression`.
+    intervals : bool
+        Keep the training rows, which `predict_interval` needs. A saved model then holds them too.
 
     Attributes
     ----------
@@ -63,6 +66,7 @@ class CauseSpecificCox(UnpenalizedRegression):
         ties: str = "breslow",
         robust_se: bool = False,
         formula: str | None = None,
+        intervals: bool = False,
     ) -> None:
         self.cause = cause
         self.max_iter = max_iter
@@ -70,6 +74,7 @@ class CauseSpecificCox(UnpenalizedRegression):
         self.ties = ties
         self.robust_se = robust_se
         self.formula = formula
+        self.intervals = intervals
 
     def _options(self, cause: int, ties: str, max_iter: int, robust: bool) -> _core.CoxOptions:
         return _core.CoxOptions(
@@ -129,9 +134,10 @@ class CauseSpecificCox(UnpenalizedRegression):
         columns = row_arguments(sample_weight, entry, strata, cluster, id)
         job = self._prepare(X, GivenOutcome(time, event, y), self.cause, 0, columns)
         options = self._options(job.cause, self.ties, self.max_iter, self.robust_se)
+        kept = self._rows_to_keep(job)
         fit, hazards, other_problems = _core.fit_cox(job.data, options)
         self._adopt_job(job)
-        self._adopt_newton_fit(fit)
+        self._adopt_newton_fit(fit, kept)
         self._hazards, self._other_problems = hazards, other_problems
         self._fitted_cause, self._fitted_ties = job.cause, self.ties
         self.causes_ = np.array([hazard["cause"] for hazard in self._hazards], dtype=np.int64)
@@ -211,6 +217,17 @@ class CauseSpecificCox(UnpenalizedRegression):
     @property
     def _fitted_options(self) -> _core.CoxOptions:
         return self._options(self._fitted_cause, self._fitted_ties, *self._settings_again)
+
+    def _intervals(self, rows: Query, times: Floats, cause: int | None, level: float) -> Floats:
+        data, own = self._kept_data()
+        options = self._options(
+            own if cause is None else cause, self._fitted_ties, *self._settings_again
+        )
+        return _core.predict_cox_interval(data, self._hazards, rows, times, options, level)
+
+    def _adjusted(self, levels: Sequence[Query], times: Floats, level: float) -> tuple[Floats, Any]:
+        data, options = self._kept_data()[0], self._fitted_options
+        return _core.adjusted_cox_incidence(data, self._hazards, levels, times, options, level)
 
     def _fit_again(self, data: _core.RegressionData, cause: int) -> dict[str, Any]:
         return _core.fit_cox(data, self._fitted_options)[0]

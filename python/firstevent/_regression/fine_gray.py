@@ -1,5 +1,6 @@
 """Fine-Gray regression."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,9 +10,9 @@ from firstevent._inputs.outcome import GivenOutcome
 from firstevent._inputs.params import as_bool, as_float, as_int, as_member, thread_count
 from firstevent._regression.rows import row_arguments
 from firstevent._regression.subdistribution import SubdistributionModel
-from firstevent._regression.unpenalized import UnpenalizedRegression
+from firstevent._regression.unpenalized import Query, UnpenalizedRegression
 from firstevent._saving.state import saved
-from firstevent._typing import Column, Table
+from firstevent._typing import Column, Floats, Table
 
 
 @saved
@@ -40,6 +41,8 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
         Terms in R's notation, as in ``"ns(age, df=3) + C(stage, ref='I') + nodes * treated"``;
         by default each column. It is never run as code. Knots and levels are fixed by the fit, and
         prediction takes the raw columns, of which it needs only those that the formula uses.
+    intervals : bool
+        Keep the training rows, which `predict_interval` needs. A saved model then holds them too.
 
     Attributes
     ----------
@@ -80,6 +83,7 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
         gtol: float = 1e-6,
         robust_se: bool = False,
         formula: str | None = None,
+        intervals: bool = False,
     ) -> None:
         self.cause = cause
         self.cencode = cencode
@@ -87,6 +91,7 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
         self.gtol = gtol
         self.robust_se = robust_se
         self.formula = formula
+        self.intervals = intervals
 
     def _options(self, cause: int, max_iter: int, robust: bool) -> _core.FineGrayOptions:
         return _core.FineGrayOptions(
@@ -149,10 +154,23 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
         columns = {"cengroup": cengroup} | row_arguments(sample_weight, entry, strata, cluster, id)
         job = self._prepare(X, GivenOutcome(time, event, y), *self._given_codes(), columns)
         options = self._options(job.cause, self.max_iter, self.robust_se)
+        kept = self._rows_to_keep(job)
         fit, hazard = _core.fit_fine_gray(job.data, options)
         self._adopt(job, hazard)
-        self._adopt_newton_fit(fit)
+        self._adopt_newton_fit(fit, kept)
         return self
+
+    def _intervals(self, rows: Query, times: Floats, cause: int | None, level: float) -> Floats:
+        data, own = self._kept_data()
+        options = self._options(own, *self._settings_again)
+        return _core.predict_fine_gray_interval(
+            data, self._hazard_of(cause), rows, times, options, level
+        )
+
+    def _adjusted(self, levels: Sequence[Query], times: Floats, level: float) -> tuple[Floats, Any]:
+        data, own = self._kept_data()
+        options = self._options(own, *self._settings_again)
+        return _core.adjusted_fine_gray_incidence(data, self._hazard, levels, times, options, level)
 
     def _fit_again(self, data: _core.RegressionData, cause: int) -> dict[str, Any]:
         return _core.fit_fine_gray(data, self._options(cause, *self._settings_again))[0]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,20 +10,48 @@ from sklearn.pipeline import Pipeline
 
 from firstevent import _core
 from firstevent._inputs.cohort import outcome_for
+from firstevent._inputs.columns import as_times
 from firstevent._inputs.labels import some
 from firstevent._inputs.outcome import GivenOutcome
-from firstevent._inputs.params import as_bool
+from firstevent._inputs.params import as_bool, as_level
 from firstevent._regression.base import Regression
+from firstevent._regression.job import Job
 from firstevent._regression.rows import Rows, read_rows
 from firstevent._regression.tables import tests_by_term
+from firstevent._regression.training import TrainingRows
 from firstevent._typing import Codes, Column, Floats, Ints, Table
-from firstevent._warn import ConvergenceWarning, FirsteventWarning, SettingsWarning, muted, warn
+from firstevent._warn import (
+    ConvergenceWarning,
+    FirsteventWarning,
+    SettingsWarning,
+    muted,
+    naming_groups,
+    warn,
+)
+
+#: The columns of some rows, and their strata.
+Query: TypeAlias = tuple[Floats, Codes | None]
+
+
+def interval_frame(name: str, labels: pd.Series, times: Floats, estimates: Floats) -> pd.DataFrame:
+    """A row for each label and time, from the core's estimates."""
+    frame = pd.DataFrame({name: labels.repeat(len(times)).reset_index(drop=True)})
+    frame["time"] = np.tile(times, len(labels))
+    frame[["risk", "se", "lower", "upper"]] = estimates[:, :4]
+    return frame
 
 
 class UnpenalizedRegression(Regression):
     """A regression at the maximum of its partial likelihood."""
 
-    def _adopt_newton_fit(self, fit: dict[str, Any]) -> None:
+    intervals: bool
+    _training_data: TrainingRows | None = None
+
+    def _rows_to_keep(self, job: Job) -> TrainingRows | None:
+        return TrainingRows.of(job) if as_bool(self.intervals, "intervals") else None
+
+    def _adopt_newton_fit(self, fit: dict[str, Any], kept: TrainingRows | None) -> None:
+        self._training_data = kept
         self.coef_, self.var_ = fit["coef"], fit["covariance"]
         self.se_ = np.sqrt(np.abs(np.diag(self.var_)))
         self.n_iter_, self.converged_ = fit["n_iter"], not fit["problem"]
@@ -72,6 +100,62 @@ class UnpenalizedRegression(Regression):
             row, its name and ``(nonlinear)``, which tests that the spline is a straight line.
         """
         return tests_by_term(self._design, self._wald_test, ["chisq", "df", "pvalue"])
+
+    def _kept_data(self) -> tuple[_core.RegressionData, int]:
+        """The training rows, and the fitted cause's code in them."""
+        self._check_fitted()
+        if (kept := self._training_data) is None:
+            raise ValueError(
+                "this model did not keep the rows that intervals need: set intervals=True and fit "
+                "it again, and do not save it with training_data=False"
+            )
+        return kept.data(self._design), kept.fields["cause"]
+
+    def _intervals(self, rows: Query, times: Floats, cause: int | None, level: float) -> Floats:
+        raise NotImplementedError
+
+    def _adjusted(self, levels: Sequence[Query], times: Floats, level: float) -> tuple[Floats, Any]:
+        raise NotImplementedError
+
+    def predict_interval(
+        self,
+        X: Table,
+        times: Any,
+        cause: int | None = None,
+        *,
+        strata: Column | None = None,
+        confidence_level: float = 0.95,
+    ) -> pd.DataFrame:
+        """`predict_cumulative_incidence` with standard errors and pointwise intervals.
+
+        It needs ``intervals=True``. The errors come from each patient's or cluster's influence on
+        the coefficients and the baseline, and the intervals are on the log(-log) scale. They take
+        the model's form as right, and allow for no choice of it from the data.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, n_features)
+            The columns of the training data, matched by name if both have names.
+        times : float or array-like
+            The horizons.
+        cause : int, optional
+            By default the fitted one. A Cox model takes any of `causes_`.
+        strata : array-like, data frame, str or list of str, optional
+            As in `predict_cumulative_incidence`.
+        confidence_level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The position `row`, `time`, `risk`, `se`, `lower` and `upper`, by row and then by time
+            as given. Before the first event the risk is 0, and `upper` is NaN.
+        """
+        matrix, _, codes, _ = self._stratified_columns(X, strata)
+        at = as_times(times)
+        with naming_groups("stratum", self.strata_):
+            estimates = self._intervals((matrix, codes), at, cause, as_level(confidence_level))
+        return interval_frame("row", pd.Series(np.arange(len(matrix))), at, estimates)
 
     @property
     def _settings_again(self) -> tuple[int, bool]:

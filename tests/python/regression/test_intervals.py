@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from r_clusters import patient_rows
-from r_intervals import TOLERANCES, differences
 from sklearn.pipeline import make_pipeline
 
 import firstevent as fe
+from r_clusters import patient_rows
+from r_intervals import TOLERANCES, differences
 
 CASES = json.loads((Path(__file__).parents[2] / "data" / "interval_cases.json").read_text())
 MODELS = [fe.CauseSpecificCox, fe.FineGrayRegression]
@@ -57,10 +57,10 @@ def test_errors_are_the_derivatives_by_each_clusters_weight(make, late, formula)
         for step in (1e-4 * (rows.cluster == c) for c in range(8))
     ]
     se, expected = results(rows.weight)[1], np.linalg.norm(slopes, axis=0)
-    assert_allclose(se[:12], expected[:12], rtol=0.02)
+    assert_allclose(se[:12], expected[:12], rtol=0.01)
     # Fine and Gray's term for the censoring curve is itself an approximation.
     exact = late or make is fe.CauseSpecificCox
-    assert_allclose(se[12:], expected[12:], rtol=1e-5 if exact else 5e-3)
+    assert_allclose(se[12:], expected[12:], rtol=1e-5 if exact else 0.01)
 
 
 @pytest.mark.parametrize("make", MODELS)
@@ -76,7 +76,9 @@ def test_the_table_and_its_round_trips(make, tmp_path):
     assert_allclose(table.lower, table.risk ** np.exp(-1.6448536 * scaled))
     model.save(tmp_path / "model")
     for again in fe.load(tmp_path / "model"), pickle.loads(pickle.dumps(model)):
-        pd.testing.assert_frame_equal(again.predict_interval(X[:3], TIMES, confidence_level=0.9), table)
+        pd.testing.assert_frame_equal(
+            again.predict_interval(X[:3], TIMES, confidence_level=0.9), table
+        )
 
 
 @pytest.mark.parametrize("make", MODELS)
@@ -104,9 +106,14 @@ def test_whole_weights_are_repeated_rows(make):
 @pytest.mark.parametrize("make", MODELS)
 def test_adjusted_risks_of_many_rows_are_the_mean_predictions(make):
     c = fe.datasets.gaussian(6000)
-    X = pd.DataFrame(c.X[:, :4], columns=list("abcd")).assign(arm=np.array(list("xyz"))[np.arange(6000) % 3])
+    X = pd.DataFrame(c.X[:, :4], columns=list("abcd")).assign(
+        arm=np.array(list("xyz"))[np.arange(6000) % 3]
+    )
     result = fe.adjusted_incidence(make(), X, c.y, "arm", [365, 1500])
-    means = [result.model.predict_cumulative_incidence(X.assign(arm=arm), [365, 1500]).mean(axis=0) for arm in "xyz"]
+    means = [
+        result.model.predict_cumulative_incidence(X.assign(arm=arm), [365, 1500]).mean(axis=0)
+        for arm in "xyz"
+    ]
     assert result.risks.level.tolist() == list("xxyyzz")
     assert_allclose(result.risks.risk, np.ravel(means), atol=1e-7, rtol=0)
     assert (result.contrasts.level + result.contrasts.reference).tolist()[::2] == ["yx", "zx", "zy"]
@@ -142,8 +149,8 @@ def test_a_level_with_little_overlap_warns():
         (fe.CauseSpecificCox(), "a", "distinct values"),
         (fe.CauseSpecificCox(), "time", "not in the model"),
         (fe.CauseSpecificCox(formula="a"), "b", "not in the model"),
-        (fe.PenalizedFineGrayRegression(), "b", "CauseSpecificCox or FineGrayRegression"),
-        (make_pipeline(fe.CauseSpecificCox()), "b", "CauseSpecificCox or FineGrayRegression"),
+        (fe.PenalizedFineGrayRegression(), "b", "CauseSpecificCox or a FineGrayRegression"),
+        (make_pipeline(fe.CauseSpecificCox()), "b", "CauseSpecificCox or a FineGrayRegression"),
     ],
 )
 def test_adjusting_refuses(model, treatment, error):

@@ -120,7 +120,8 @@ inline void find_variances(const FittedCauses& fitted, const HazardBlocks& block
 inline Array<2, Estimate> risk_intervals(const FittedCauses& fitted, const Array<2>& risks,
                                          RiskQuery query, std::span<const double> times, double z) {
     // These blocks leave a standard error within about 0.5% of its value over single event times.
-    constexpr Fineness fineness{.parts = 24, .growth = 0.5};
+    // Few rows make large jumps, and can afford shorter blocks.
+    const Fineness fineness{.parts = fitted.data.size() <= 20'000 ? 96.0 : 24.0, .growth = 0.5};
     const CausePredictors eta = fitted.predictors(query.x, {});
     const auto members = rows_by_stratum(fitted.hazards[0], query.strata, query.x.rows());
     std::vector<std::size_t> used;

@@ -22,6 +22,7 @@ class RiskPath {
         : blocks_(&blocks),
           product_(kind == Hazard::cause_specific),
           a_(blocks.n_causes()),
+          pull_(blocks.n_causes()),
           relative_(blocks.n_causes()),
           risk_(blocks.size() + 1),
           own_(blocks.size() * blocks.n_causes()),
@@ -39,10 +40,11 @@ class RiskPath {
             risk_[b + 1] = risk_[b] + gained;
             // What little is left to gain after so small a survival would be lost in rounding.
             const double thinning = survival > 1e-8 ? through.slope / through.kept : 0;
-            const double shift = at_end - (z > 0 ? gained / z : 0) + risk_[b + 1] * thinning;
+            const double shift = at_end + risk_[b + 1] * thinning;
+            const double by_hazard = z > 0 ? gained / z : 0;
             for (std::size_t k = 0; k < n; ++k) {
-                own_[b * n + k] = a_[k] * shift;
-                later_[b * n + k] = a_[k] * thinning;
+                own_[b * n + k] = pull_[k] * shift - a_[k] * by_hazard;
+                later_[b * n + k] = pull_[k] * thinning;
             }
             own_[b * n + blocks_->cause()] += gained;
         }
@@ -75,12 +77,13 @@ class RiskPath {
             if (last == nullptr || last->phase != block.phase || last->causes[k].level != level)
                 relative_[k] = relative_risk(eta[k][block.phase][row], level);
             a_[k] = std::min(relative_[k] * block.causes[k].scaled, 1e100);
+            pull_[k] = a_[k];
             z += a_[k];
         }
         return z;
     }
 
-    [[nodiscard]] Passage pass(const HazardBlocks::Block& block, double z) const {
+    Passage pass(const HazardBlocks::Block& block, double z) {
         const double own = a_[blocks_->cause()];
         const double share = z > 0 ? own / z : 0;
         if (!product_) {
@@ -93,8 +96,11 @@ class RiskPath {
         double lead = 0;
         for (std::size_t k = 0; k < a_.size(); ++k) {
             lead += a_[k] * block.lead[k];
+            double tied = 0;
             for (std::size_t l = 0; l < a_.size(); ++l)
-                squares += a_[k] * a_[l] * block.together[k * a_.size() + l];
+                tied += a_[l] * block.together[k * a_.size() + l];
+            squares += a_[k] * tied;
+            pull_[k] += a_[k] * tied;
         }
         const double halfway = std::exp(-(z + squares / 2) / 2);
         const double kept = halfway * halfway;
@@ -105,6 +111,8 @@ class RiskPath {
     const HazardBlocks* blocks_;
     bool product_;
     std::vector<double> a_;
+    /// The derivative of z, with the term for the jumps' size, by log a[k].
+    std::vector<double> pull_;
     std::vector<double> relative_;
     std::vector<double> risk_;  ///< before each block, and after the last
     /// By block and cause.
