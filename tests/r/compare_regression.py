@@ -5,14 +5,13 @@ python tests/r/compare_regression.py --write    # rewrite tests/data/regression_
 """
 
 import json
-import subprocess
 import sys
-import tempfile
 import warnings
 from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
+from rscript import with_r
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent / "python"))
@@ -42,14 +41,8 @@ def cohort(seed):
     return {"seed": seed, "weight": weight.tolist()} | {k: v.tolist() for k, v in columns.items()}
 
 
-def with_r(seeds):
-    cohorts = [cohort(seed) for seed in seeds]
-    with tempfile.TemporaryDirectory() as folder:
-        given, found = Path(folder, "cohorts.json"), Path(folder, "results.json")
-        given.write_text(json.dumps(cohorts))
-        subprocess.run(["Rscript", HERE / "regression.R", given, found], check=True)
-        results = json.loads(found.read_text())
-    return [c | {"r": r} for c, r in zip(cohorts, results, strict=True)]
+def compared(seeds):
+    return with_r("regression.R", [cohort(seed) for seed in seeds])
 
 
 def compare(cases):
@@ -76,8 +69,8 @@ if __name__ == "__main__":
     warnings.simplefilter("error")
     if "--write" in sys.argv:
         lines = ",\n".join(
-            json.dumps(case, separators=(",", ":")) for case in with_r(FIXTURE_SEEDS)
+            json.dumps(case, separators=(",", ":")) for case in compared(FIXTURE_SEEDS)
         )
         (HERE.parent / "data" / "regression_cases.json").write_text(f"[\n{lines}\n]\n")
     else:
-        sys.exit(not compare(with_r(range(300))))
+        sys.exit(not compare(compared(range(300))))

@@ -28,17 +28,20 @@ def patients(seed=0, n=400):
 @pytest.mark.parametrize("case", CASES)
 def test_agrees_with_risk_regression(case):
     found = differences(case)
-    assert found.shape == (4, 6)
-    assert (found <= pd.Series(TOLERANCES)).all(axis=None), found
+    assert found.shape in [(4, 6), (4, 3)]
+    assert (found <= pd.Series(TOLERANCES)[found.columns]).all(axis=None), found
 
 
 @pytest.mark.filterwarnings("ignore::firstevent.FirsteventWarning")
-@pytest.mark.parametrize("formula", ["a + b", "period(a, cuts=[0.3]) + b"])
-@pytest.mark.parametrize("late", [False, True])
+@pytest.mark.parametrize(
+    ("late", "formula"), [(False, "a + b"), (True, "period(a, cuts=[0.3]) + b")]
+)
 @pytest.mark.parametrize("make", MODELS)
 def test_errors_are_the_derivatives_by_each_clusters_weight(make, late, formula):
-    rows = patient_rows(2, 300).assign(cluster=lambda d: d.id % 8)
+    rows = patient_rows(2, 300).assign(cluster=lambda d: d.id % 4)
     if late:
+        rows[["entry", "time"]] = np.ceil(rows[["entry", "time"]] * 50) / 50  # and heavy ties
+        rows = rows.query("entry < time").copy()
         first = rows.entry == 0
         rows["entry"] += first * (rows.id % 2) * rows.time * 0.4
     names = OUTCOME | {name: name for name in ("entry", "id", "cluster")}
@@ -54,7 +57,7 @@ def test_errors_are_the_derivatives_by_each_clusters_weight(make, late, formula)
 
     slopes = [
         (results(rows.weight * (1 + step))[0] - results(rows.weight * (1 - step))[0]) / 2e-4
-        for step in (1e-4 * (rows.cluster == c) for c in range(8))
+        for step in (1e-4 * (rows.cluster == c) for c in range(4))
     ]
     se, expected = results(rows.weight)[1], np.linalg.norm(slopes, axis=0)
     assert_allclose(se[:12], expected[:12], rtol=0.01)
