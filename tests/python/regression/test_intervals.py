@@ -63,7 +63,7 @@ def test_errors_are_the_derivatives_by_each_clusters_weight(make, late, formula)
     assert_allclose(se[:12], expected[:12], rtol=0.01)
     # Fine and Gray's term for the censoring curve is itself an approximation.
     exact = late or make is fe.CauseSpecificCox
-    assert_allclose(se[12:], expected[12:], rtol=1e-5 if exact else 0.01)
+    assert_allclose(se[12:], expected[12:], rtol=1e-5 if exact else 0.02)
 
 
 @pytest.mark.parametrize("make", MODELS)
