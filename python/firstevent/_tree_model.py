@@ -7,7 +7,7 @@ import pandas as pd
 
 from firstevent import _core
 from firstevent._inputs.cohort import columns_for
-from firstevent._inputs.columns import as_times
+from firstevent._inputs.columns import as_given, as_times
 from firstevent._inputs.params import as_cause, thread_count
 from firstevent._metadata import read_by_selector
 from firstevent._model import CovariateModel
@@ -155,7 +155,7 @@ class TreeModel(CovariateModel):
                 self._rows(X), self._times(times), self._cause(cause), self._threads
             )
         X, columns = columns_for(self._layout, X, given=given)
-        start = as_times(columns["given"], "given")
+        start = as_given(columns["given"])
         return model.predict_incidence_given(
             self._rows(X), self._times(times), self._cause(cause), start, self._threads
         )

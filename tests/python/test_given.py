@@ -143,6 +143,14 @@ def test_bad_given_times_are_refused(model):
             model.predict_cumulative_incidence(X, 500, given=given)
 
 
+@pytest.mark.parametrize("flag", [True, np.False_, np.ones(300, bool)])
+def test_a_flag_is_no_given_time(model, flag):
+    with pytest.raises(TypeError, match="not True or False"):
+        model.predict_cumulative_incidence(X, 500, given=flag)
+    with pytest.raises(TypeError, match="not True or False"):
+        fe.CumulativeIncidence().fit(TIME, EVENT).summary(TIMES, given=flag)
+
+
 def test_a_time_past_follow_up_warns(model):
     with pytest.warns(fe.FirsteventWarning) as caught:
         model.predict_cumulative_incidence(X, 2e5, given=1e5)

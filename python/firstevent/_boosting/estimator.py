@@ -103,7 +103,8 @@ class CompetingRiskBoosting(BoostingExplanations):
         event, time : array-like of shape (n,) or str
             The outcome as two columns.
         sample_weight : array-like of shape (n,) or str, optional
-            Their scale does not matter, so a whole weight is not a number of patients.
+            In a table of counts, whole weights are numbers of patients. Fractional ones, and whole
+            ones on rows that no two patients would share, are sampling weights of any scale.
         entry : array-like of shape (n,) or str, optional
             Delayed entry: a row is at risk in ``(entry, time]``.
         id : array-like of shape (n,) or str, optional

@@ -185,6 +185,16 @@ def as_times(values: Any, name: str = "times") -> Floats:
     return np.ascontiguousarray(one_dimensional(times, name))
 
 
+def as_given(values: Any) -> Floats:
+    """The times up to which patients are known to be event-free."""
+    times = as_times(values, "given")
+    if pd.api.types.infer_dtype(np.ravel(to_array(values, "given"))) == "boolean":
+        raise TypeError(
+            "given must be the time at which a patient is event-free, not True or False"
+        )
+    return times
+
+
 def reject_rows(bad: NDArray[np.bool_], fault: str, advice: str) -> None:
     """Raise, with a count and the first row, if any row is bad."""
     count = int(np.count_nonzero(bad))

@@ -10,7 +10,13 @@ import pandas as pd
 
 from firstevent import _core
 from firstevent._contrasts import contrast_frame
-from firstevent._inputs.columns import as_groups, as_time_values, as_times, weights_and_entry
+from firstevent._inputs.columns import (
+    as_given,
+    as_groups,
+    as_time_values,
+    as_times,
+    weights_and_entry,
+)
 from firstevent._inputs.grouping import read_grouping
 from firstevent._inputs.labels import some
 from firstevent._inputs.outcome import as_outcome
@@ -233,7 +239,7 @@ class CumulativeIncidence(Model):
     def _given(self, given: Any) -> tuple["CumulativeIncidence", float]:
         """The curves of those who are event-free at `given`, and that time."""
         self._check_fitted()
-        start = as_times(given, "given")
+        start = as_given(given)
         if start.size != 1:
             raise ValueError(f"given must be one time, got {start.size}; call summary for each")
         record = self._record("given=")

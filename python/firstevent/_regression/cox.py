@@ -8,7 +8,7 @@ import pandas as pd
 
 from firstevent import _core
 from firstevent._inputs import params
-from firstevent._inputs.columns import as_times
+from firstevent._inputs.columns import as_given, as_times
 from firstevent._inputs.outcome import GivenOutcome
 from firstevent._regression.rows import row_arguments
 from firstevent._regression.unpenalized import Query, UnpenalizedRegression
@@ -205,7 +205,7 @@ class CauseSpecificCox(UnpenalizedRegression):
                 self._fitted_cause if cause is None else params.as_cause(cause),
                 matrix,
                 self.unique_times_ if times is None else as_times(times),
-                None if given is None else as_times(columns["given"], "given"),
+                None if given is None else as_given(columns["given"]),
                 codes,
                 names,
                 params.thread_count(),

@@ -149,9 +149,10 @@ def test_weights_undo_sampling_by_outcome():
 
 @pytest.mark.filterwarnings("ignore::firstevent.ConvergenceWarning")
 def test_folds_keep_a_cluster_together():
-    """Copies of a held-out row among the training rows make noise look like signal."""
+    """Near copies of a held-out row among the training rows make noise look like signal."""
     who = np.repeat(np.arange(150), 6)
-    noise = np.random.default_rng(1).normal(size=(150, 8))[who]
+    rng = np.random.default_rng(1)
+    noise = rng.normal(size=(150, 8))[who] + rng.normal(0, 1e-6, (900, 8))
     apart = fe.CompetingRiskBoosting(random_state=0, max_rounds=60).fit(noise, Y[who])
     together = fit(noise, Y[who], cluster=who)
     spread = [m.predict_cif(noise, 0.5).std(axis=0).max() for m in (together, apart)]

@@ -54,10 +54,11 @@ inline void record_background(const BoostingCohort& cohort, Effect& effect) {
             for (std::size_t i = 0; i < n; ++i) leaf_weights[t][leaves[i]] += weight[i];
         }
     }
-    // The weights add up to no more than the rows. A whole scale keeps plain counts exact.
-    const std::size_t scale = std::max<std::size_t>(max_rows / 2 / cohort.size(), 1);
+    // A whole scale keeps plain counts exact.
+    const double room = static_cast<double>(max_rows) / 2 / total;
+    const double scale = room > 1 ? std::floor(room) : room;
     for (std::size_t t = 0; t < effect.trees.size(); ++t)
-        set_covers(effect.trees[t].shape, leaf_weights[t], static_cast<double>(scale));
+        set_covers(effect.trees[t].shape, leaf_weights[t], scale);
 }
 
 }  // namespace firstevent::detail

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <span>
 #include <utility>
 #include <vector>
@@ -52,6 +53,8 @@ struct CauseAxis {
     /// The rows that enter after the first step, in order of that; and by step, where they start.
     std::vector<std::uint32_t> entrants;
     std::vector<std::uint32_t> entrant_start;
+    /// What a unit of weight is worth. It multiplies the log likelihood.
+    double evidence = 1;
 
     CauseAxis(const BoostingCohort& cohort, int cause) : end(cohort.size()) {
         const auto n = static_cast<std::uint32_t>(cohort.size());
@@ -72,6 +75,11 @@ struct CauseAxis {
         row_start.push_back(n);
         periods = find_periods(events);
         find_entrants(cohort.entry);
+    }
+
+    /// The number of events that the cases are worth.
+    [[nodiscard]] double effective_events() const {
+        return evidence * std::accumulate(events.begin(), events.end(), 0.0);
     }
 
   private:

@@ -4,10 +4,13 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <span>
+#include <tuple>
 #include <utility>
 #include <vector>
 
+#include "firstevent/boosting/learning/copies.hpp"
 #include "firstevent/boosting/learning/scores.hpp"
 #include "firstevent/core/patients.hpp"
 #include "firstevent/core/timeline.hpp"
@@ -20,7 +23,8 @@ struct BoostingData {
     /// NaN marks a missing value.
     MatrixView x;
     Outcome y;
-    /// The scale of the weights does not matter.
+    /// Whole weights, and identical rows, count as so many patients where discrete covariates can
+    /// explain them. Elsewhere they are copies of one patient, and their scale does not matter.
     RowData rows{};
     /// Names and categories of the columns; may be empty.
     std::span<const Feature> features{};
@@ -35,15 +39,22 @@ struct BoostingCohort {
     ScoredColumns layout;
     /// By column and bin: the share of the weight that lies there.
     std::vector<std::vector<double>> shares;
+    /// By column: its `unpulled_scores`, which only one with a long tail has.
+    std::vector<std::vector<double>> tails;
     /// Past `size()` it has the rows that do not count.
     BinMatrix bins;
     std::vector<double> time;
     std::vector<double> entry;  ///< may be empty
     std::vector<int> event;
-    /// Scaled so that their sum is Kish's effective number of rows. A gain in likelihood then
-    /// weighs as much against its price as without weights.
+    /// In units of a typical case.
     std::vector<float> weight;
-    std::vector<int> unit;  ///< may be empty
+    /// As in Copies; the weights on the scale of `weight`.
+    std::vector<float> patients;
+    std::vector<float> patient_weight;
+    /// By row: its patient's or cluster's number, which identical ones share. May be empty.
+    std::vector<std::uint32_t> unit;
+    bool clustered = false;
+    bool doubtful_weights = false;
     SameTime same;
 
     [[nodiscard]] std::size_t size() const { return time.size(); }
@@ -90,17 +101,11 @@ struct JoinedRows {
     }
 };
 
-inline std::vector<float> effective_weights(std::span<const double> weight) {
-    const double largest = std::ranges::max(weight);
-    double sum = 0;
-    double squares = 0;
-    for (const double w : weight) {
-        sum += w / largest;
-        squares += (w / largest) * (w / largest);
-    }
+/// The bounds keep products within a float.
+inline std::vector<float> weights_in_units(std::span<const double> weight, double unit) {
     std::vector<float> scaled(weight.size());
-    for (std::size_t i = 0; i < weight.size(); ++i)  // the floor keeps products within a float
-        scaled[i] = static_cast<float>(std::max(weight[i] / largest * sum / squares, 1e-20));
+    for (std::size_t i = 0; i < weight.size(); ++i)
+        scaled[i] = static_cast<float>(std::clamp(weight[i] / unit, 1e-12, 1e12));
     return scaled;
 }
 
@@ -126,9 +131,106 @@ inline std::vector<std::uint32_t> arrange_outcome(const BoostingData& data, cons
         if (passed > 0) cohort.entry[i] = std::max(cohort.entry[i], line.times[passed - 1]);
         cohort.entry[i] = std::min(cohort.entry[i], std::nextafter(cohort.time[i], -HUGE_VAL));
     }
-    cohort.weight = effective_weights(gather<double>(rows.weight, order));
-    cohort.unit = gather(data.groups.units(), order);
     return order;
+}
+
+/// What tells apart the rows of one time, by position in a cohort.
+struct RowKeys {
+    /// Fingerprints of the bins, which no change of units alters, and of the values themselves.
+    std::vector<std::uint64_t> bins;
+    std::vector<std::uint64_t> values;
+    /// The row's patient or cluster; and by those, a fingerprint of all their rows.
+    Numbering groups;
+    std::vector<std::uint64_t> of_group;
+
+    RowKeys(const BoostingData& data, const BoostingCohort& cohort,
+            std::span<const std::uint32_t> order, std::size_t threads)
+        : bins(order.size()), values(order.size()), groups(gather(data.groups.units(), order)) {
+        std::vector<std::uint64_t> by_row(data.x.rows());
+        parallel_blocks(by_row.size(), 256, threads, [&](auto begin, auto end, std::size_t) {
+            for (std::size_t j = 0; j < data.x.cols(); ++j) {
+                for (std::size_t i = begin; i < end; ++i)
+                    by_row[i] = fingerprint(by_row[i], data.x(i, j));
+            }
+        });
+        of_group.resize(groups.count);
+        for (std::size_t i = 0; i < order.size(); ++i) {
+            values[i] = by_row[order[i]];
+            for (const std::uint8_t byte : std::span(cohort.bins.row(i), cohort.bins.stride()))
+                bins[i] = (bins[i] + byte + 1) * 0x9E3779B97F4A7C15ULL;
+            if (groups.empty()) continue;
+            std::uint64_t key = fingerprint(values[i], cohort.time[i]);
+            key = fingerprint(key, cohort.entry.empty() ? 0 : cohort.entry[i]);
+            of_group[groups.of[i]] += fingerprint(key, cohort.event[i]);
+        }
+    }
+};
+
+/// Puts rows of equal time in an order that their contents decide, and not the caller's.
+inline void order_ties(BoostingCohort& cohort, RowKeys& keys, std::vector<double>& weight) {
+    const auto contents = [&](std::uint32_t i) {
+        return std::tuple(cohort.event[i], keys.bins[i], cohort.entry.empty() ? 0 : cohort.entry[i],
+                          keys.values[i], weight[i],
+                          keys.groups.empty() ? 0 : keys.of_group[keys.groups.of[i]]);
+    };
+    const std::size_t stride = cohort.bins.stride();
+    std::vector<std::uint32_t> order(cohort.size());
+    std::iota(order.begin(), order.end(), 0U);
+    std::vector<std::uint8_t> bytes;
+    for (std::size_t begin = 0, end = 0; begin < order.size(); begin = end) {
+        while (end < order.size() && cohort.time[end] == cohort.time[begin]) ++end;
+        if (end == begin + 1) continue;
+        std::ranges::sort(std::span(order).subspan(begin, end - begin), {}, contents);
+        bytes.resize((end - begin) * stride);
+        for (std::size_t i = begin; i < end; ++i)
+            std::copy_n(cohort.bins.row(order[i]), stride, bytes.data() + (i - begin) * stride);
+        std::ranges::copy(bytes, cohort.bins.row(begin));
+    }
+    cohort.event = gather<int>(cohort.event, order);
+    cohort.entry = gather<double>(cohort.entry, order);
+    keys.values = gather<std::uint64_t>(keys.values, order);
+    keys.groups.of = gather<std::uint32_t>(keys.groups.of, order);
+    weight = gather<double>(weight, order);
+}
+
+/// Numbers each row's group. Groups that are identical, with rows that are copies, become one.
+inline std::vector<std::uint32_t> merge_copied_groups(const RowKeys& keys,
+                                                      std::span<const float> patients) {
+    std::vector<std::uint32_t> unit = keys.groups.of;
+    if (unit.empty()) return unit;
+    std::vector<std::uint64_t> copied;
+    for (std::size_t i = 0; i < unit.size(); ++i) {
+        if (patients[i] == 0) copied.push_back(keys.of_group[unit[i]]);
+    }
+    std::ranges::sort(copied);
+    for (std::uint32_t& number : unit) {
+        const auto found = std::ranges::lower_bound(copied, keys.of_group[number]);
+        if (found == copied.end() || *found != keys.of_group[number]) continue;
+        number = static_cast<std::uint32_t>(keys.groups.count) +
+                 static_cast<std::uint32_t>(found - copied.begin());
+    }
+    return unit;
+}
+
+/// Sets the weights and the units. `order` has the caller's row at each position.
+inline void find_patients(const BoostingData& data, const JoinedRows& rows,
+                          std::span<const std::uint32_t> order, BoostingCohort& cohort,
+                          std::size_t threads) {
+    std::vector<double> weight = gather<double>(rows.weight, order);
+    RowKeys keys(data, cohort, order, threads);
+    order_ties(cohort, keys, weight);
+    Copies copies({keys.values, cohort.time, cohort.entry, cohort.event, weight});
+    cohort.weight = weights_in_units(weight, copies.grain);
+    cohort.patient_weight = weights_in_units(copies.patient_weight, copies.grain);
+    cohort.patients = std::move(copies.patients);
+    cohort.unit = merge_copied_groups(keys, cohort.patients);
+    cohort.clustered = !data.groups.cluster.empty();
+    cohort.doubtful_weights = copies.doubtful;
+    if (!copies.doubtful) return;
+    report(Concern::weights,
+           "the weights are whole, so they count as numbers of patients, but the rows do not look "
+           "like a table of counts. If they are sampling weights the model overfits: divide them "
+           "by a number that makes them fractional");
 }
 
 inline BoostingCohort prepare_cohort(const BoostingData& data, std::size_t threads) {
@@ -146,15 +248,18 @@ inline BoostingCohort prepare_cohort(const BoostingData& data, std::size_t threa
     layout.columns.resize(data.x.cols());
     layout.scores.resize(data.x.cols());
     cohort.shares.resize(data.x.cols());
+    cohort.tails.resize(data.x.cols());
     std::span<const double> weight;
     if (cohort.size() < data.y.size()) weight = rows.weight;
     parallel_for(data.x.cols(), threads, [&](std::size_t j, std::size_t) {
         layout.columns[j] = find_bins(data.x, j, layout.features, {}, weight);
         BinSummary summary(data.x, j, layout.columns[j], rows.weight);
         layout.scores[j] = column_scores(layout.columns[j], summary);
+        cohort.tails[j] = unpulled_scores(layout.columns[j], summary, layout.scores[j]);
         cohort.shares[j] = std::move(summary.share);
     });
     cohort.bins = bin_rows(data.x, layout.columns, order, threads);
+    find_patients(data, rows, std::span(order).first(cohort.size()), cohort, threads);
     return cohort;
 }
 

@@ -47,19 +47,57 @@ inline FittedTerm fit_levels(const Histogram& sums, std::uint32_t j, const Colum
     return fit;
 }
 
-inline FittedTerm fit_line(const Histogram& sums, std::uint32_t j, const ScoredColumns& layout,
-                           Part part) {
-    const std::vector<double>& scores = layout.scores[j];
+inline LineFit fit_scores(const Histogram& sums, std::uint32_t j, std::span<const double> scores,
+                          Part part, double penalty) {
     Slope times_z;
     double squares = 0;
-    for (std::size_t b = 0; b < layout.columns[j].size; ++b) {
+    for (std::size_t b = 0; b + 1 < scores.size(); ++b) {  // the missing bin has 0
         const auto [g, h] = sums.at(j, b, part);
         times_z += {g * scores[b], h * scores[b]};
         squares += h * scores[b] * scores[b];
     }
-    const LineFit line(sums.total(part), times_z, squares, ridge);
+    return {sums.total(part), times_z, squares, penalty};
+}
+
+inline FittedTerm fit_line(const Histogram& sums, std::uint32_t j, const ScoredColumns& layout,
+                           Part part) {
+    const LineFit line = fit_scores(sums, j, layout.scores[j], part, ridge);
     return {
         {.column = j, .slope = line.slope}, line.gain, line.curvature / (line.curvature + ridge)};
+}
+
+/// A line that goes on through a long tail. The penalty is as if one more event were expected at
+/// its far end, so that a stray case there gains little.
+inline FittedTerm fit_tail(const Histogram& sums, std::uint32_t j, std::span<const double> scores,
+                           Part part) {
+    const auto [lowest, highest] = std::ranges::minmax(scores);
+    const double farthest = std::max(-lowest, highest);
+    const LineFit line = fit_scores(sums, j, scores, part, ridge + farthest * farthest);
+    FittedTerm fit{{.column = j, .values = {scores.begin(), scores.end()}}, line.gain, 1};
+    for (double& value : fit.term.values) value *= line.slope;
+    return fit;
+}
+
+/// Replaces `best` by a step in one rare level, if that is worth more. The ridge would hide a level
+/// that has many times its few expected events, so this one is judged by its Poisson deviance.
+inline void try_rare_levels(const Histogram& sums, std::uint32_t j, const ColumnBins& column,
+                            const Prices& prices, Step& best) {
+    const double all = sums.total(steady_part).curvature;
+    for (std::uint32_t b = has_levels(column) ? 0 : column.size; b < column.possible(); ++b) {
+        const auto [g, h] = sums.at(j, b, steady_part);
+        if (!(h > 0) || h > 3 * ridge || h > all / 10) continue;
+        const double expected = h + 0.1;
+        if (2 * g * g <= expected * best.worth) continue;  // a bound on the deviance
+        const double observed = std::max(g + expected, std::min(expected, 0.5));
+        const double value = std::log(observed / expected);
+        const double choices = has_levels(column) ? column.possible() - 1 : 1;
+        const double worth =
+            2 * (observed * value - observed + expected) / prices.of_level(j, b, choices);
+        if (!(worth > best.worth)) continue;
+        best = {.worth = worth, .level = b};
+        best.terms.push_back({.column = j, .values = std::vector<double>(column.possible())});
+        best.terms[0].values[b] = value;
+    }
 }
 
 /// A value for the rows in which a numeric column is missing.
@@ -208,12 +246,17 @@ inline std::vector<FittedTerm> try_columns(const LearningPlan& plan, const Histo
                   [&] { return fit.term; });
             lines.push_back(std::move(fit));
         };
+        if (part == steady_part) try_rare_levels(sums, j, column, prices, best);
         if (has_levels(column)) {
             if (column.possible() > 1) offer_line(fit_levels(sums, j, column, part));
             continue;
         }
         if (column.has_missing) offer_line(fit_gap(sums, j, column, part));
         if (!layout.scores[j].empty()) offer_line(fit_line(sums, j, layout, part));
+        if (!plan.cohort.tails[j].empty()) {
+            const FittedTerm tail = fit_tail(sums, j, plan.cohort.tails[j], part);
+            offer(StepKind::line, tail.gain, 2, [&] { return tail.term; });
+        }
         if (plan.ranks[j].empty()) continue;
         const BendFit bend(sums, j, plan.ranks[j], part);
         offer(StepKind::bend, bend.gain, 1 + 3 * std::max(bend.freedom, 1.0),

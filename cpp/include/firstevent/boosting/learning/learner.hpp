@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -128,6 +129,23 @@ class Learner {
         if (step.worth > best.worth) best = std::move(step);
     }
 
+    /// `unit` times `values` is the whole step, by row.
+    [[nodiscard]] double share_taken(const Step& step, double unit,
+                                     std::span<const float> values) const {
+        const double least = plan_->options.learning_rate;
+        // A rare level's step is exact and moves few rows, so no other step would have shared it.
+        if (step.level) return step.worth > 1 ? std::max(least, 0.7) : least;
+        // A step far above its price is no noise, and need not be taken as warily.
+        const double share = std::max(least, 0.7 * (1 - 1.5 / step.worth));
+        // Newton's step overshoots where a hazard is many times what the model expects.
+        std::uint32_t largest = 0;  // positive floats are ordered as their bits are
+        for (const float v : values)
+            largest = std::max(largest, std::bit_cast<std::uint32_t>(std::abs(v)));
+        double reach = std::abs(step.rate * unit) * std::bit_cast<float>(largest);
+        if (step.part == drift_part) reach *= std::max(-axis_->periods.trend.front() / 2, 1.0);
+        return share * reach > 1.5 ? 1.5 / reach : share;
+    }
+
     /// Sets the step's rate, and adds it to the rows.
     void apply(Step& step, std::vector<float>& values) {
         if (!(step.worth > 0)) return;
@@ -140,14 +158,7 @@ class Learner {
         } else {
             term_values(plan_->cohort, step.terms, values);
         }
-        // A step far above its price is no noise, and need not be taken as warily.
-        step.rate *= std::max(plan_->options.learning_rate, 0.7 * (1 - 1.5 / step.worth));
-        // Newton's step overshoots where a hazard is many times what the model expects.
-        std::uint32_t largest = 0;  // positive floats are ordered as their bits are
-        for (const float v : values)
-            largest = std::max(largest, std::bit_cast<std::uint32_t>(std::abs(v)));
-        const double reach = std::abs(step.rate * unit) * std::bit_cast<float>(largest);
-        if (reach > 1.5) step.rate *= 1.5 / reach;
+        step.rate *= share_taken(step, unit, values);
         const auto factor = static_cast<float>(step.rate * unit);
         float* effect = effect_[step.part].data();
         for (std::size_t i = 0; i < values.size(); ++i) effect[i] += factor * values[i];

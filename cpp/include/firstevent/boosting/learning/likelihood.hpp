@@ -37,7 +37,7 @@ class BoostedLikelihood {
     double of_training = 0;
     double of_all = 0;
 
-    /// `training` is `weight`, with 0 for a held-out row.
+    /// `training` is `weight`, less what is held out.
     void evaluate(const CauseAxis& axis, std::span<const float> weight,
                   std::span<const float> training, const ByPart& effect) {
         axis_ = &axis;
@@ -63,14 +63,16 @@ class BoostedLikelihood {
         }
         for (std::size_t i = 0; i < weight.size(); ++i)
             gradient[steady_part][i] -= curvature[steady_part][i];
+        of_training *= axis.evidence;
+        of_all *= axis.evidence;
     }
 
-  private:
     static float log_hazard(float steady, float drift, float u) {
         constexpr auto largest = static_cast<float>(largest_log_hazard);
         return std::min(std::max(steady + drift * u, -largest), largest);
     }
 
+  private:
     /// Leaves the weight of each step's training cases in `jumps`.
     void add_cases(const ByPart& effect) {
         jumps.assign(axis_->times.size(), 0);
@@ -83,8 +85,8 @@ class BoostedLikelihood {
             of_all += weight_[i] * eta;
             of_training += training_[i] * eta;
             jumps[step] += training_[i];
-            gradient[steady_part][i] = training_[i];
-            gradient[drift_part][i] = training_[i] * u;
+            gradient[steady_part][i] = static_cast<float>(axis_->evidence * training_[i]);
+            gradient[drift_part][i] = gradient[steady_part][i] * u;
         }
     }
 
@@ -138,7 +140,7 @@ class BoostedLikelihood {
         const CauseAxis& axis = *axis_;
         passed_.assign(1, 0);
         for (std::size_t step = from; step < to; ++step)
-            passed_.push_back(passed_.back() + jumps[step]);
+            passed_.push_back(passed_.back() + axis.evidence * jumps[step]);
         for (std::size_t i = axis.row_start[from]; i < axis.row_start[to]; ++i)
             exposure_[i] = static_cast<float>(passed_[axis.end[i] - from]);
         std::fill(exposure_.begin() + axis.row_start[to], exposure_.end(),

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <vector>
 
@@ -55,9 +56,11 @@ class Rounds {
   public:
     Rounds(const LearningPlan& plan, std::span<const CauseAxis> axes, const Folds& folds)
         : runs(axes.size()), plan_(plan), axes_(axes), folds_(folds) {
-        constexpr std::size_t fewest_cases = 5;
+        constexpr double fewest_cases = 5;
         for (std::size_t k = 0; k < axes.size(); ++k) {
-            if (axes[k].cases.size() < fewest_cases || folds.sets.empty()) continue;
+            double cases = 0;
+            for (const std::uint32_t i : axes[k].cases) cases += plan.cohort.patients[i];
+            if (cases < fewest_cases || folds.sets.empty()) continue;
             for (const Style style : {Style::flexible, Style::dense}) {
                 Run& run = runs[k][static_cast<std::size_t>(style)];
                 run.done = false;
@@ -105,7 +108,7 @@ class Rounds {
     std::size_t review(std::size_t k, std::size_t done, std::size_t most) {
         const CauseAxis& axis = axes_[k];
         // A log hazard that is off by 0.01 costs this much.
-        const double negligible = 5e-5 * static_cast<double>(axis.cases.size()) * folds_.held_share;
+        const double negligible = 5e-5 * axis.effective_events() * folds_.held_share;
         for (Run& run : runs[k]) {
             if (!run.done) run.sum_gains(folds_.deals);
         }

@@ -79,4 +79,14 @@ inline std::vector<double> column_scores(const ColumnBins& bins, const BinSummar
     return scores;
 }
 
+/// The standardized means of the bins as they are, if `scores` has pulled some in; otherwise empty.
+inline std::vector<double> unpulled_scores(const ColumnBins& bins, const BinSummary& summary,
+                                           std::span<const double> scores) {
+    if (scores.empty()) return {};
+    std::vector<double> whole = summary.mean;
+    standardize(std::span(whole).first(bins.size), summary.share);
+    if (std::ranges::equal(whole, scores)) return {};
+    return whole;
+}
+
 }  // namespace firstevent::detail

@@ -52,6 +52,8 @@ struct Step {
     std::optional<Product> product{};
     std::optional<ValueTree> tree{};
     double rate = 1;
+    /// The bin, if the step moves one rare level alone.
+    std::optional<std::uint32_t> level{};
 };
 
 /// Turns gains into worth. It remembers what a model has in use.
@@ -78,6 +80,12 @@ class Prices {
                of_column(pair.second, StepKind::product, steady_part);
     }
 
+    /// A rare level costs as a line does, and the choice among levels as that among columns.
+    [[nodiscard]] double of_level(std::uint32_t column, std::uint32_t bin, double choices) const {
+        if (std::ranges::find(levels_, std::array{column, bin}) != levels_.end()) return 1;
+        return 2 + 3 * std::log(choices) + of_column(column, StepKind::line, steady_part);
+    }
+
     /// Most effects are nearly proportional, so a drift is dearer.
     static double worth(double gain, double price, Part part) {
         return gain / (part == drift_part ? 1.2 * price : price);
@@ -89,6 +97,10 @@ class Prices {
             uses_[column] |= flag(step.kind) | (step.part == drift_part ? drifting : 0U);
         };
         for (const ColumnTerm& term : step.terms) use(term.column);
+        if (step.level) {
+            const std::array level{step.terms[0].column, *step.level};
+            if (std::ranges::find(levels_, level) == levels_.end()) levels_.push_back(level);
+        }
         if (step.product) {
             use(step.product->first);
             use(step.product->second);
@@ -108,6 +120,7 @@ class Prices {
     double new_column_;
     std::vector<unsigned> uses_;
     std::vector<std::array<std::uint32_t, 2>> pairs_;
+    std::vector<std::array<std::uint32_t, 2>> levels_;
 };
 
 /// Newton's step along a function z, from the sums of z times the derivatives and z^2 times the

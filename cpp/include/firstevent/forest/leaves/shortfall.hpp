@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "firstevent/core/findings.hpp"
@@ -197,12 +198,19 @@ inline void report_short_follow_up(const Forest& forest, const QueryRows& rows, 
     }
     if (!worst) return;
     const Shortfall& found = by_cause[*worst];
+    const double of_mean = std::round(100 * found.of_mean());
+    const double badly_hit = std::round(100 * found.badly_hit());
+    const std::string what =
+        message(hazard ? "hazard" : "risk", " of cause ", schema.causes[*worst]);
+    std::string loss = message("over a quarter off the ", what, " in ", badly_hit, "% of the rows");
+    if (of_mean > 0) {
+        loss = message(of_mean, "% or more off the mean ", what);
+        if (badly_hit > 0)
+            loss += message(", and over a quarter off that of ", badly_hit, "% of the rows");
+    }
     report(Concern::follow_up, "the forest's leaves run out of follow-up before time ", horizon,
-           ", and their curves then stay flat. That takes ", std::round(100 * found.of_mean()),
-           "% or more off the mean ", hazard ? "hazard" : "risk", " of cause ",
-           schema.causes[*worst], ", and over a quarter off that of ",
-           std::round(100 * found.badly_hit()),
-           "% of the rows. Ask for earlier times, raise min_samples_leaf, drop columns that set "
+           ", and their curves then stay flat. That takes ", loss,
+           ". Ask for earlier times, raise min_samples_leaf, drop columns that set "
            "the length of follow-up (such as year of entry), or use a regression");
 }
 
