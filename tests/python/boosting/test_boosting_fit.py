@@ -147,7 +147,7 @@ def test_weights_undo_sampling_by_outcome():
     assert error(fit(X[kept], y[kept]), X, hazards) > 0.1
 
 
-@pytest.mark.filterwarnings("ignore::firstevent.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::firstevent.ConvergenceWarning", "ignore:the effect of column")
 def test_folds_keep_a_cluster_together():
     """Near copies of a held-out row among the training rows make noise look like signal."""
     who = np.repeat(np.arange(150), 6)

@@ -156,7 +156,8 @@ class ChangeSearch {
             return static_cast<std::uint32_t>(
                 std::min(count_below(passed_, events), axis_.times.size()));
         };
-        const std::uint32_t begin = std::min(step_at(passed_[step] - passed_.back() / 8), step - 1);
+        // Tied events may reach across either end, and are then taken whole.
+        const std::uint32_t begin = std::max(step_at(passed_[step] - passed_.back() / 8), 1U) - 1;
         const std::uint32_t end = std::max(step_at(passed_[step] + passed_.back() / 8), step + 1);
         const Periods& periods = axis_.periods;
         std::vector<float> risk(z_.size());
