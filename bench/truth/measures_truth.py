@@ -169,14 +169,14 @@ def calibration(budget):
         yield from runs.checks(f"{design.name}, t={t:g}", ("calibration_summary: observed",))
 
 
-def _calibrate_once(runs, y, risk, t):
-    table = runs.call(fe.calibration_summary, *y, risk, t)
+def _calibrate_once(runs, y, risk, t, **rows):
+    table = runs.call(fe.calibration_summary, *y, risk, t, **rows)
     for name, ideal, row in zip(table.index, (1, 0, 1), table.to_numpy(), strict=True):
         runs.interval(f"calibration_summary: {name}", ideal, *row[[0, 2, 3]])
-    curve = runs.call(fe.calibration_curve, *y, risk, t, n_points=3).to_numpy()
+    curve = runs.call(fe.calibration_curve, *y, risk, t, n_points=3, **rows).to_numpy()
     for where, row in zip(("lowest", "middle", "highest"), curve, strict=True):
         runs.interval(f"calibration_curve: {where} risks", *row)
-    bins = runs.call(fe.calibration_cr, {"true": risk}, *y, t).to_numpy()
+    bins = runs.call(fe.calibration_cr, {"true": risk}, *y, t, **rows).to_numpy()
     for row in bins[:, 2:6]:
         runs.interval("calibration_cr", *row)
 

@@ -58,8 +58,8 @@ void bind_concordance_options(py::module_& m) {
         .value("hazard", CurveKind::hazard);
     py::class_<ConcordanceOptions>(m, "ConcordanceOptions")
         .def(py::init<int, Weighting, Pairs, double, bool, const CensoringModel*, double,
-                      std::size_t, bool>(),
-             py::keep_alive<1, 7>());
+                      std::size_t, bool, const CensoringCurves*>(),
+             py::keep_alive<1, 7>(), py::keep_alive<1, 11>());
     py::class_<UnoInferenceOptions>(m, "UnoInferenceOptions")
         .def(py::init([](int cause, double level, std::optional<double> gmin, double ess_frac,
                          double ess_min, double tau, bool automatic, bool logit,

@@ -8,6 +8,7 @@
 #include "firstevent/core/saving/files.hpp"
 #include "firstevent/core/saving/model_file.hpp"
 #include "firstevent/core/system/cpu.hpp"
+#include "fitted_measures.hpp"
 #include "inference.hpp"
 
 namespace firstevent::bindings {
@@ -94,6 +95,7 @@ PYBIND11_MODULE(_core, m) {
     firstevent::bindings::bind_nonparametric(m);
     firstevent::bindings::bind_concordance(m);
     firstevent::bindings::bind_scores(m);
+    firstevent::bindings::bind_fitted_measures(m);
     firstevent::bindings::bind_fitting(m);
     firstevent::bindings::bind_forest(m);
     firstevent::bindings::bind_explanation(m);

@@ -44,9 +44,14 @@ py::tuple to_python(const Scores& scores) {
     }
     py::list contrasts;
     for (const Contrast& c : scores.contrasts) {
-        contrasts.append(py::make_tuple(
-            c.model, c.reference,
-            py::dict("auc"_a = with_pvalues(c.auc, c.auc_pvalue), "brier"_a = to_numpy(c.brier))));
+        std::vector<Estimate> auc = c.auc;
+        std::vector<double> pvalues = c.auc_pvalue;
+        auc.push_back(c.integrated_auc);
+        pvalues.push_back(c.integrated_auc_pvalue);
+        contrasts.append(
+            py::make_tuple(c.model, c.reference,
+                           py::dict("auc"_a = with_pvalues(auc, pvalues),
+                                    "brier"_a = with_integral(c.brier, c.integrated_brier))));
     }
     return py::make_tuple(models, contrasts);
 }
@@ -63,7 +68,8 @@ void bind_auc(py::module_& m) {
         .value("density", Integration::density)
         .value("survival", Integration::survival);
     py::class_<HorizonOptions>(m, "HorizonOptions")
-        .def(py::init<int, Cases, Controls, bool, const CensoringModel*>(), py::keep_alive<1, 6>());
+        .def(py::init<int, Cases, Controls, bool, const CensoringModel*, const CensoringCurves*>(),
+             py::keep_alive<1, 6>(), py::keep_alive<1, 7>());
     Scope(m).def("time_dependent_auc",
                  [](const OutcomeArrays& y, const Matrix& risk, const Doubles& times,
                     const HorizonOptions& horizon, Integration how, double level,
@@ -90,12 +96,14 @@ void bind_auc(py::module_& m) {
 }
 
 void bind_calibration(py::module_& m) {
-    Scope(m).def("pseudo_values", [](const OutcomeArrays& y, const Doubles& times, int cause) {
-        return to_numpy(released([&] { return pseudo_values(view(y), view(times), cause); }));
+    Scope(m).def("pseudo_values", [](const OutcomeArrays& y, const Doubles& times, int cause,
+                                     const MaybeDoubles& weight) {
+        return to_numpy(
+            released([&] { return pseudo_values(view(y), view(times), cause, view(weight)); }));
     });
     Scope(m).def("calibration_bins", [](const OutcomeArrays& y, const std::vector<Matrix>& risks,
                                         const Doubles& times, std::size_t n_bins, int cause,
-                                        double level) {
+                                        double level, const MaybeDoubles& weight, bool robust) {
         const auto tables = released([&] {
             detail::Binner binner(n_bins, level);
             std::vector<std::vector<CalibrationPoint>> all;
@@ -103,33 +111,41 @@ void bind_calibration(py::module_& m) {
                 const MatrixView columns = view(risk);
                 detail::require(columns.cols() == view(times).size(), "give one column a time");
                 for (std::size_t t = 0; t < columns.cols(); ++t) {
-                    all.push_back(binner.bins({view(y), columns.column(t), view(times)[t], cause}));
+                    all.push_back(binner.bins(
+                        {view(y), columns.column(t), view(times)[t], cause, view(weight), robust}));
                 }
             }
-            if (!all.empty()) binner.review(detail::Timeline(view(y)), cause, view(times));
+            if (!all.empty()) binner.review({view(y), view(weight), robust}, cause, view(times));
             return all;
         });
         py::list out;
         for (const auto& points : tables) out.append(to_python(points));
         return out;
     });
-    Scope(m).def("calibration_curve", [](const OutcomeArrays& y, const Doubles& risk,
-                                         double horizon, double span, std::size_t n_points,
-                                         int cause, double level) {
-        return to_python(released([&] {
-            return calibration_curve(view(y), view(risk), horizon, span, n_points, {cause, level});
-        }));
-    });
-    Scope(m).def("calibration_summary", [](const OutcomeArrays& y, const Doubles& risk,
-                                           double horizon, int cause, double level) {
-        const auto [ratio, intercept, slope] = released(
-            [&] { return calibration_summary(view(y), view(risk), horizon, {cause, level}); });
-        return to_numpy(std::vector{ratio, intercept, slope});
-    });
+    Scope(m).def(
+        "calibration_curve",
+        [](const OutcomeArrays& y, const Doubles& risk, double horizon, double span,
+           std::size_t n_points, int cause, double level, const MaybeDoubles& weight, bool robust) {
+            return to_python(released([&] {
+                return calibration_curve(view(y), view(risk), horizon, span, n_points,
+                                         {cause, level, robust}, view(weight));
+            }));
+        });
+    Scope(m).def("calibration_summary",
+                 [](const OutcomeArrays& y, const Doubles& risk, double horizon, int cause,
+                    double level, const MaybeDoubles& weight, bool robust) {
+                     const auto [ratio, intercept, slope] = released([&] {
+                         return calibration_summary(view(y), view(risk), horizon,
+                                                    {cause, level, robust}, view(weight));
+                     });
+                     return to_numpy(std::vector{ratio, intercept, slope});
+                 });
     Scope(m).def("net_benefit", [](const OutcomeArrays& y, const Doubles& risk, double horizon,
-                                   const Doubles& thresholds, int cause) {
-        const NetBenefit curve = released(
-            [&] { return net_benefit(view(y), view(risk), horizon, view(thresholds), cause); });
+                                   const Doubles& thresholds, int cause,
+                                   const MaybeDoubles& weight) {
+        const NetBenefit curve = released([&] {
+            return net_benefit(view(y), view(risk), horizon, view(thresholds), cause, view(weight));
+        });
         return py::make_tuple(to_numpy(curve.model), to_numpy(curve.treat_all));
     });
 }
@@ -143,6 +159,13 @@ void bind_censoring_reach(py::module_& m) {
     Scope(m).def("censoring_survival", [](const CensoringModel& g, const Doubles& times) {
         return to_numpy(released([&] { return g.survival_at(view(times)); }));
     });
+    Scope(m).def("median_follow_up", [](const OutcomeArrays& y, const MaybeDoubles& weight) {
+        return released([&] { return median_follow_up(view(y), view(weight)); });
+    });
+    Scope(py::class_<CensoringCurves>(m, "CensoringCurves"))
+        .def("survival", [](const CensoringCurves& curves, const Doubles& times) {
+            return to_numpy(released([&] { return curves.survival_at(view(times)); }));
+        });
 }
 
 using NamedMatrices = std::vector<std::pair<std::string, Matrix>>;
@@ -161,8 +184,8 @@ void bind_scores(py::module_& m) {
     bind_censoring_reach(m);
     py::class_<ScoreOptions>(m, "ScoreOptions")
         .def(py::init<int, bool, bool, const CensoringModel*, bool, std::size_t, std::uint64_t,
-                      double, std::size_t, bool>(),
-             py::keep_alive<1, 5>());
+                      double, std::size_t, bool, const CensoringCurves*>(),
+             py::keep_alive<1, 5>(), py::keep_alive<1, 12>());
     Scope(m).def("check_predictions",
                  [](const OutcomeArrays& y, const NamedMatrices& models, const Doubles& times) {
                      detail::check_predictions(view(y), view_all(models), view(times), true);

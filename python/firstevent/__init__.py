@@ -13,6 +13,7 @@ from firstevent._metrics.auc import AUCResult, ROCCurve, interval_auc, roc_curve
 from firstevent._metrics.calibration import (
     calibration_cr,
     calibration_curve,
+    calibration_errors,
     calibration_summary,
     net_benefit,
     pseudo_values,
@@ -34,10 +35,16 @@ from firstevent._metrics.concordance_inference import (
 )
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult
 from firstevent._metrics.score import ScoreResult, score_cr
-from firstevent._nonparametric.censoring import CensoringModel, compute_uno_weights
+from firstevent._nonparametric.censoring import (
+    CensoringCurves,
+    CensoringModel,
+    compute_uno_weights,
+    median_follow_up,
+)
 from firstevent._nonparametric.gray import GrayTestResult, gray_test
 from firstevent._nonparametric.incidence import CIFCurve, CumulativeIncidence
 from firstevent._regression.adjusted import AdjustedIncidence, adjusted_incidence
+from firstevent._regression.censoring import CoxCensoringModel
 from firstevent._regression.comparison import LikelihoodRatioResult, likelihood_ratio_test
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.fine_gray import FineGrayRegression
@@ -67,12 +74,14 @@ __all__ = [
     "AdjustedIncidence",
     "CIFCurve",
     "CauseSpecificCox",
+    "CensoringCurves",
     "CensoringModel",
     "CompetingRiskBoosting",
     "CompetingRiskForest",
     "ConcordanceDifference",
     "ConcordanceResult",
     "ConvergenceWarning",
+    "CoxCensoringModel",
     "CumulativeIncidence",
     "DataWarning",
     "FewEventsWarning",
@@ -93,6 +102,7 @@ __all__ = [
     "adjusted_incidence",
     "calibration_cr",
     "calibration_curve",
+    "calibration_errors",
     "calibration_summary",
     "compute_uno_weights",
     "concordance",
@@ -113,6 +123,7 @@ __all__ = [
     "likelihood_ratio_test",
     "load",
     "make_scorer",
+    "median_follow_up",
     "net_benefit",
     "pool",
     "pseudo_values",

@@ -127,6 +127,7 @@ class ConcordanceOptions:
         level: float,
         threads: int,
         robust_se: bool,
+        curves: CensoringCurves | None,
         /,
     ) -> None: ...
 
@@ -145,6 +146,9 @@ class UnoInferenceOptions:
         /,
     ) -> None: ...
 
+class CensoringCurves:
+    def survival(self, times: Floats, /) -> Floats: ...
+
 class HorizonOptions:
     def __init__(
         self,
@@ -153,6 +157,7 @@ class HorizonOptions:
         controls: Controls,
         ipcw: bool,
         censoring: CensoringModel | None,
+        curves: CensoringCurves | None,
         /,
     ) -> None: ...
 
@@ -169,6 +174,7 @@ class ScoreOptions:
         level: float,
         threads: int,
         robust_se: bool,
+        curves: CensoringCurves | None,
         /,
     ) -> None: ...
 
@@ -213,14 +219,49 @@ def interval_auc(
 def roc_curve(
     y: Outcome, risk: Floats, horizon: float, options: HorizonOptions, weight: Floats | None, /
 ) -> tuple[Floats, Floats, Floats]: ...
-def pseudo_values(y: Outcome, times: Floats, cause: int, /) -> Floats: ...
+def pseudo_values(y: Outcome, times: Floats, cause: int, weight: Floats | None, /) -> Floats: ...
 def censoring_until(
     times: Floats, values: Floats, gmin: float, ess: float, end: float, /
 ) -> CensoringModel: ...
 def censoring_end(model: CensoringModel, /) -> float: ...
 def censoring_survival(model: CensoringModel, times: Floats, /) -> Floats: ...
+def median_follow_up(y: Outcome, weight: Floats | None, /) -> float: ...
+def reversed_outcome(
+    y: Outcome, weight: Floats | None, events_first: bool, /
+) -> tuple[Floats, Codes, Floats, float, bool]: ...
+def censoring_curves(
+    times: Floats,
+    log_jumps: Floats,
+    coef: Floats,
+    center: Floats,
+    end: float,
+    events_first: bool,
+    x: Floats,
+    names: Sequence[str],
+    /,
+) -> CensoringCurves: ...
+def calibration_errors(
+    y: Outcome,
+    risk: Floats,
+    horizon: float,
+    cause: int,
+    knots: int,
+    knot_risks: Floats | None,
+    weight: Floats | None,
+    robust_se: bool,
+    threads: int,
+    /,
+) -> tuple[Floats, Floats, Floats]: ...
 def calibration_bins(
-    y: Outcome, risks: Sequence[Floats], times: Floats, n_bins: int, cause: int, level: float, /
+    y: Outcome,
+    risks: Sequence[Floats],
+    times: Floats,
+    n_bins: int,
+    cause: int,
+    level: float,
+    weight: Floats | None,
+    robust_se: bool,
+    /,
 ) -> list[tuple[Floats, _Estimates, Ints]]: ...
 def calibration_curve(
     y: Outcome,
@@ -230,13 +271,28 @@ def calibration_curve(
     n_points: int,
     cause: int,
     level: float,
+    weight: Floats | None,
+    robust_se: bool,
     /,
 ) -> tuple[Floats, _Estimates, Ints]: ...
 def calibration_summary(
-    y: Outcome, risk: Floats, horizon: float, cause: int, level: float, /
+    y: Outcome,
+    risk: Floats,
+    horizon: float,
+    cause: int,
+    level: float,
+    weight: Floats | None,
+    robust_se: bool,
+    /,
 ) -> _Estimates: ...
 def net_benefit(
-    y: Outcome, risk: Floats, horizon: float, thresholds: Floats, cause: int, /
+    y: Outcome,
+    risk: Floats,
+    horizon: float,
+    thresholds: Floats,
+    cause: int,
+    weight: Floats | None,
+    /,
 ) -> tuple[Floats, Floats]: ...
 def check_predictions(
     y: Outcome, models: Sequence[tuple[str, Floats]], times: Floats, /

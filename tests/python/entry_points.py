@@ -196,6 +196,15 @@ ENTRY_POINTS = {
     "calibration_summary": lambda time, event, risk, horizon, cause: fe.calibration_summary(
         time, event, risk, horizon, cause=cause
     ),
+    "calibration_errors": lambda time, event, risk, horizon, cause, weight: fe.calibration_errors(
+        time, event, risk, horizon, cause=cause, sample_weight=weight
+    ),
+    "median_follow_up": lambda time, event, weight: fe.median_follow_up(
+        time, event, sample_weight=weight
+    ),
+    "CoxCensoringModel": lambda X, time, event, new, times, weight: (
+        fe.CoxCensoringModel().fit(X, time, event, sample_weight=weight).given(new).survival(times)
+    ),
     "net_benefit": lambda time, event, risk, horizon, cause: fe.net_benefit(
         time, event, risk, horizon, [0.1, 0.2], cause=cause
     )["net_benefit"],

@@ -40,6 +40,7 @@ def fitted():
         ).fit(complete, y),
         "cox": fe.CauseSpecificCox(ties="efron").fit(X[["age"]], y, strata=STRATA),
         "incidence": fe.CumulativeIncidence().fit(y["time"], y["event"], group=X["sex"]),
+        "cox_censoring": fe.CoxCensoringModel("age + sex").fit(X, y),
         "censoring": fe.CensoringModel().fit(y["time"], y["event"]),
     }
 
@@ -65,6 +66,8 @@ def numbers(model):
             model.n_at_risk(TIMES),
             model.restricted_mean_time_lost(3000)["se"],
         ]
+    elif isinstance(model, fe.CoxCensoringModel):
+        parts = [model.given(X[:15]).survival(TIMES)]
     elif isinstance(model, fe.CensoringModel):
         parts = [model.weights(y["time"][:15])]
     else:

@@ -14,7 +14,7 @@ TOPICS = {
     "trees": {"core"},
     "nonparametric": {"core"},
     "metrics": {"core", "nonparametric"},
-    "regression": {"core", "nonparametric"},
+    "regression": {"core", "nonparametric", "metrics"},
     "forest": {"core", "trees", "nonparametric", "metrics"},
     "boosting": {"core", "trees", "nonparametric", "metrics"},
 }

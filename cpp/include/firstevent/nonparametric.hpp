@@ -5,6 +5,7 @@
 //
 #include "firstevent/core/findings.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
+#include "firstevent/nonparametric/censoring_curves.hpp"
 #include "firstevent/nonparametric/gray.hpp"
 #include "firstevent/nonparametric/incidence.hpp"
 #include "firstevent/nonparametric/incidence_contrasts.hpp"

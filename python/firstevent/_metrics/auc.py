@@ -11,7 +11,7 @@ from firstevent._inputs.outcome import as_outcome
 from firstevent._inputs.params import as_bool, as_cause, as_level, as_member
 from firstevent._metrics import common
 from firstevent._metrics.direction import check_risks
-from firstevent._nonparametric.censoring import CensoringModel
+from firstevent._nonparametric.censoring import Censoring
 from firstevent._typing import Column, Floats, Table
 
 
@@ -95,7 +95,7 @@ def _result(table: Floats, times: Floats, level: float, choices: dict[str, str])
 
 
 def _horizon_options(
-    cause: int, controls: str, kind: str, ipcw: bool, censoring: CensoringModel | None
+    cause: int, controls: str, kind: str, ipcw: bool, censoring: Censoring
 ) -> _core.HorizonOptions:
     return _core.HorizonOptions(
         as_cause(cause),
@@ -103,6 +103,7 @@ def _horizon_options(
         as_member(controls, "controls", _core.Controls),
         as_bool(ipcw, "ipcw"),
         common.as_censoring(censoring),
+        common.as_curves(censoring),
     )
 
 
@@ -116,7 +117,7 @@ def time_dependent_auc(
     controls: str = "not_case",
     kind: str = "cumulative",
     ipcw: bool = True,
-    censoring: CensoringModel | None = None,
+    censoring: Censoring = None,
     integration: str = "uniform",
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
@@ -143,9 +144,11 @@ def time_dependent_auc(
         Cases have their event by t, or exactly at t; for the latter, ask for event times.
     ipcw : bool
         Weigh a row with an event by ``1 / G(time-)``, and one that outlasts t by ``1 / G(t)``.
-    censoring : CensoringModel, optional
+    censoring : CensoringModel or CensoringCurves, optional
         The source of G, which is then taken as known; its gate is not used. By default G is
         estimated on these rows, and the standard errors allow for that.
+        The curves of `CoxCensoringModel.given` give each row its own G. The errors allow for that
+        model's estimation if it was fitted on these rows and weights, and else take it as known.
     integration : {"uniform", "density", "survival"}
         The integrated AUC is the trapezoidal time average; the average weighted by the rise in
         cumulative incidence since the time before; or the first, weighted by event-free survival.
@@ -165,7 +168,7 @@ def time_dependent_auc(
     Heagerty and Zheng (2005), Biometrics 61, 92-105. Blanche, Dartigues and Jacqmin-Gadda (2013),
     Statistics in Medicine 32, 5381-5397.
     """
-    y = as_outcome(time, event, {"risk": risk, "sample_weight": sample_weight})
+    y = as_outcome(time, event, {"risk": risk} | common.row_arguments(sample_weight, censoring))
     at, level, matrix = as_times(times), as_level(confidence_level), common.as_matrix(risk, "risk")
     table = _core.time_dependent_auc(
         y,
@@ -199,7 +202,7 @@ def roc_curve(
     controls: str = "not_case",
     kind: str = "cumulative",
     ipcw: bool = True,
-    censoring: CensoringModel | None = None,
+    censoring: Censoring = None,
     sample_weight: Column | None = None,
 ) -> ROCCurve:
     """The ROC curve at one time. The area under it is `time_dependent_auc`.
@@ -229,7 +232,7 @@ def roc_curve(
     -------
     ROCCurve
     """
-    y = as_outcome(time, event, {"risk": risk, "sample_weight": sample_weight})
+    y = as_outcome(time, event, {"risk": risk} | common.row_arguments(sample_weight, censoring))
     at, scores = common.as_horizon(horizon), as_column(risk, "risk")
     options = _horizon_options(cause, controls, kind, ipcw, censoring)
     weight = optional_column(sample_weight, "sample_weight")

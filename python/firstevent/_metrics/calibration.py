@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from firstevent import _core
-from firstevent._inputs.columns import as_column, as_times
+from firstevent._inputs.columns import as_column, as_times, optional_column
 from firstevent._inputs.outcome import as_outcome
-from firstevent._inputs.params import as_cause, as_float, as_int, as_level
+from firstevent._inputs.params import as_bool, as_cause, as_float, as_int, as_level, thread_count
 from firstevent._metrics import common
 from firstevent._metrics.common import HIGH, LOW, VALUE
 from firstevent._metrics.direction import check_models, check_risks
@@ -27,11 +27,28 @@ BIN_COLUMNS = [
 ]
 
 
+def _read(
+    time: Column, event: Column, risk: Column, sample_weight: Column | None
+) -> tuple[Outcome, Floats, Floats | None]:
+    y = as_outcome(time, event, {"risk": risk, "sample_weight": sample_weight})
+    return y, as_column(risk, "risk"), optional_column(sample_weight, "sample_weight")
+
+
 def bin_table(
-    y: Outcome, models: dict[Any, Floats], times: Floats, n_bins: int, cause: int, level: float
+    y: Outcome,
+    models: dict[Any, Floats],
+    times: Floats,
+    n_bins: int,
+    cause: int,
+    level: float,
+    weight: Floats | None,
+    robust_se: bool,
 ) -> pd.DataFrame:
     frames, cause = [], as_cause(cause)
-    tables = _core.calibration_bins(y, list(models.values()), times, n_bins, cause, level)
+    robust = as_bool(robust_se, "robust_se")
+    tables = _core.calibration_bins(
+        y, list(models.values()), times, n_bins, cause, level, weight, robust
+    )
     for (name, time), (predicted, observed, rows) in zip(
         product(models, times), tables, strict=True
     ):
@@ -49,6 +66,8 @@ def calibration_cr(
     cause: int = 1,
     n_bins: int = 10,
     confidence_level: float = 0.95,
+    sample_weight: Column | None = None,
+    robust_se: bool = False,
 ) -> pd.DataFrame:
     """Observed against predicted risk in quantile bins, for each model and time.
 
@@ -68,6 +87,11 @@ def calibration_cr(
         The number of quantile bins.
     confidence_level : float
         Of the intervals.
+    sample_weight
+        As in `calibration_summary`. The bins hold equal weight; under sampling weights `bin_n`
+        counts their rows.
+    robust_se
+        As in `calibration_summary`.
 
     Returns
     -------
@@ -76,16 +100,21 @@ def calibration_cr(
         Aalen-Johansen incidence), `lower_ci`, `upper_ci` and `bin_n`. The interval is Wilson's for
         the number of uncensored rows that would give the same variance: without censoring, `bin_n`.
     """
-    y = as_outcome(test_time, test_event, common.by_argument(predictions))
-    models = common.as_models(predictions)
+    beside = common.by_argument(predictions) | {"sample_weight": sample_weight}
+    y, models = as_outcome(test_time, test_event, beside), common.as_models(predictions)
+    weight = optional_column(sample_weight, "sample_weight")
     times, level = as_times(eval_times, "eval_times"), as_level(confidence_level)
     _core.check_predictions(y, models, times)
-    check_models(y, models, as_cause(cause), times)
+    check_models(y, models, as_cause(cause), times, weight)
     named = {name: risk for name, (_, risk) in zip(predictions, models, strict=True)}
-    return bin_table(y, named, times, as_int(n_bins, "n_bins", 1), as_cause(cause), level)
+    return bin_table(
+        y, named, times, as_int(n_bins, "n_bins", 1), as_cause(cause), level, weight, robust_se
+    )
 
 
-def pseudo_values(time: Column, event: Column, times: Any, *, cause: int = 1) -> Floats:
+def pseudo_values(
+    time: Column, event: Column, times: Any, *, cause: int = 1, sample_weight: Column | None = None
+) -> Floats:
     """Jackknife pseudo-values of the Aalen-Johansen incidence.
 
     Row i gets ``n * F(t) - (n - 1) * F_without_i(t)``, exactly, in O(n) a time. They stand in for
@@ -100,13 +129,18 @@ def pseudo_values(time: Column, event: Column, times: Any, *, cause: int = 1) ->
         The times t, in any order.
     cause : int
         The event code of interest.
+    sample_weight : array-like of shape (n,), optional
+        Under whole weights a row gets the value of each of its copies. Under fractional ones it
+        loses as much weight as the lightest row has. A row of weight 0 gets NaN.
 
     Returns
     -------
     ndarray of shape (n, n_times)
     """
-    y, at = as_outcome(time, event), as_times(times)
-    return _core.pseudo_values(y, at, as_cause(cause))
+    y, at = as_outcome(time, event, {"sample_weight": sample_weight}), as_times(times)
+    return _core.pseudo_values(
+        y, at, as_cause(cause), optional_column(sample_weight, "sample_weight")
+    )
 
 
 def calibration_summary(
@@ -117,6 +151,8 @@ def calibration_summary(
     *,
     cause: int = 1,
     confidence_level: float = 0.95,
+    sample_weight: Column | None = None,
+    robust_se: bool = False,
 ) -> pd.DataFrame:
     """The observed/expected ratio, calibration intercept and calibration slope at one time.
 
@@ -136,6 +172,11 @@ def calibration_summary(
         The event code of interest.
     confidence_level : float
         Of the intervals.
+    sample_weight : array-like of shape (n,), optional
+        Whole weights are frequencies. Fractional ones are sampling weights: errors are then robust,
+        and do not depend on their scale. A row of weight 0 is absent.
+    robust_se : bool
+        Take even whole weights as sampling weights.
 
     Returns
     -------
@@ -147,11 +188,13 @@ def calibration_summary(
     ----------
     van Geloven et al. (2022), BMJ 377, e069249.
     """
-    y, at = as_outcome(time, event, {"risk": risk}), common.as_horizon(horizon)
-    risks, cause = as_column(risk, "risk"), as_cause(cause)
+    y, risks, weight = _read(time, event, risk, sample_weight)
+    at, cause = common.as_horizon(horizon), as_cause(cause)
     level = as_level(confidence_level)
-    table = _core.calibration_summary(y, risks, at, cause, level)
-    check_risks(y, {"risk": risks}, cause, at, absolute=True)
+    table = _core.calibration_summary(
+        y, risks, at, cause, level, weight, as_bool(robust_se, "robust_se")
+    )
+    check_risks(y, {"risk": risks}, cause, at, absolute=True, weight=weight)
     return pd.DataFrame(
         table[:, :4],
         index=["observed_expected", "intercept", "slope"],
@@ -169,6 +212,8 @@ def calibration_curve(
     span: float = 0.5,
     n_points: int = 100,
     confidence_level: float = 0.95,
+    sample_weight: Column | None = None,
+    robust_se: bool = False,
 ) -> pd.DataFrame:
     """A smooth calibration curve: a local linear regression of `pseudo_values` on `risk`.
 
@@ -186,6 +231,10 @@ def calibration_curve(
         The curve is read at this many quantiles of risk, from the 1st to the 99th percentile.
     confidence_level
         As in `calibration_summary`.
+    sample_weight
+        As in `calibration_summary`.
+    robust_se
+        As in `calibration_summary`.
 
     Returns
     -------
@@ -193,8 +242,8 @@ def calibration_curve(
         `predicted`, `observed`, and its pointwise interval `lower` to `upper`. That is a score
         interval, like Wilson's, so it keeps its level where cases are sparse.
     """
-    y, at = as_outcome(time, event, {"risk": risk}), common.as_horizon(horizon)
-    risks, cause = as_column(risk, "risk"), as_cause(cause)
+    y, risks, weight = _read(time, event, risk, sample_weight)
+    at, cause = common.as_horizon(horizon), as_cause(cause)
     predicted, observed, _ = _core.calibration_curve(
         y,
         risks,
@@ -203,10 +252,95 @@ def calibration_curve(
         as_int(n_points, "n_points", 2),
         cause,
         as_level(confidence_level),
+        weight,
+        as_bool(robust_se, "robust_se"),
     )
-    check_risks(y, {"risk": risks}, cause, at, absolute=True)
+    check_risks(y, {"risk": risks}, cause, at, absolute=True, weight=weight)
     value, low, high = observed[:, [VALUE, LOW, HIGH]].T
     return pd.DataFrame({"predicted": predicted, "observed": value, "lower": low, "upper": high})
+
+
+def smooth_calibration(
+    time: Column,
+    event: Column,
+    risk: Column,
+    horizon: float,
+    *,
+    cause: int = 1,
+    knots: Any = 3,
+    sample_weight: Column | None = None,
+    robust_se: bool = False,
+) -> tuple[pd.Series, pd.DataFrame]:
+    """`calibration_errors`, and their curve: `observed` at each distinct `predicted`, ascending."""
+    y, risks, weight = _read(time, event, risk, sample_weight)
+    at, cause = common.as_horizon(horizon), as_cause(cause)
+    placed = optional_column(knots, "knots") if np.ndim(knots) else None
+    count = as_int(knots, "knots", 2) if placed is None else 0
+    robust = as_bool(robust_se, "robust_se")
+    errors, predicted, observed = _core.calibration_errors(
+        y, risks, at, cause, count, placed, weight, robust, thread_count()
+    )
+    check_risks(y, {"risk": risks}, cause, at, absolute=True, weight=weight)
+    return (
+        pd.Series(errors, index=["ici", "e50", "e90", "emax", "joint_pvalue"]),
+        pd.DataFrame({"predicted": predicted, "observed": observed}),
+    )
+
+
+def calibration_errors(
+    time: Column,
+    event: Column,
+    risk: Column,
+    horizon: float,
+    *,
+    cause: int = 1,
+    knots: Any = 3,
+    sample_weight: Column | None = None,
+    robust_se: bool = False,
+) -> pd.Series:
+    """How far the risks lie from a smooth calibration curve, and a test of calibration.
+
+    The curve is a Fine-Gray model of a restricted cubic spline in ``cloglog(risk)``, fitted on the
+    follow-up up to `horizon`. Chance alone keeps the errors above 0, the more so with many knots.
+
+    Parameters
+    ----------
+    time, event, risk
+        As in `calibration_summary`.
+    horizon
+        As in `calibration_summary`.
+    cause
+        As in `calibration_summary`.
+    knots : int or array-like
+        Their number, from 2 (a line) to 20, at evenly spaced quantiles from the lowest risk to the
+        highest; risks of few values get fewer. Or the risks at which they lie, such as Harrell's
+        ``np.quantile(risk, [0.1, 0.5, 0.9])``.
+    sample_weight
+        As in `calibration_summary`.
+    robust_se
+        As in `calibration_summary`.
+
+    Returns
+    -------
+    Series
+        `ici`, `e50`, `e90` and `emax` are the mean, median, 90th percentile and maximum over the
+        rows of ``abs(curve - risk)``. `joint_pvalue` is Wald's test of ``a = 0`` and ``b = 1`` in
+        the fit that gives `calibration_summary` its slope, with an allowance for few cases.
+
+    References
+    ----------
+    Austin, Putter, Giardiello and van Klaveren (2022), Diagnostic and Prognostic Research 6, 2.
+    """
+    return smooth_calibration(
+        time,
+        event,
+        risk,
+        horizon,
+        cause=cause,
+        knots=knots,
+        sample_weight=sample_weight,
+        robust_se=robust_se,
+    )[0]
 
 
 def net_benefit(
@@ -217,6 +351,7 @@ def net_benefit(
     thresholds: Any = None,
     *,
     cause: int = 1,
+    sample_weight: Column | None = None,
 ) -> pd.DataFrame:
     """The decision curve: the net benefit of treating the rows whose risk reaches a threshold.
 
@@ -233,6 +368,8 @@ def net_benefit(
         In [0, 1); by default 0.01 to 0.99 in steps of 0.01.
     cause
         As in `calibration_summary`.
+    sample_weight
+        As in `calibration_summary`.
 
     Returns
     -------
@@ -243,11 +380,11 @@ def net_benefit(
     ----------
     Vickers, Cronin, Elkin and Gonen (2008), BMC Medical Informatics and Decision Making 8, 53.
     """
-    y, at = as_outcome(time, event, {"risk": risk}), common.as_horizon(horizon)
-    risks, cause = as_column(risk, "risk"), as_cause(cause)
+    y, risks, weight = _read(time, event, risk, sample_weight)
+    at, cause = common.as_horizon(horizon), as_cause(cause)
     cuts = np.arange(1, 100) / 100 if thresholds is None else as_times(thresholds, "thresholds")
-    model, treat_all = _core.net_benefit(y, risks, at, cuts, cause)
-    check_risks(y, {"risk": risks}, cause, at, absolute=True)
+    model, treat_all = _core.net_benefit(y, risks, at, cuts, cause, weight)
+    check_risks(y, {"risk": risks}, cause, at, absolute=True, weight=weight)
     return pd.DataFrame(
         {"threshold": cuts, "net_benefit": model, "treat_all": treat_all, "treat_none": 0.0}
     )

@@ -8,21 +8,36 @@ import numpy as np
 from firstevent import _core
 from firstevent._inputs.columns import as_column, as_floats, as_time_values, as_times
 from firstevent._inputs.order import check_order
-from firstevent._nonparametric.censoring import CensoringModel
+from firstevent._nonparametric.censoring import Censoring, CensoringCurves, CensoringModel
 from firstevent._typing import Column, Floats, Outcome, Table
 
 #: The columns of the core's tables of estimates.
 VALUE, SE, LOW, HIGH, PVALUE = range(5)
 
 
-def as_censoring(censoring: CensoringModel | None) -> _core.CensoringModel | None:
-    if censoring is None:
+def as_censoring(censoring: Censoring) -> _core.CensoringModel | None:
+    """The curve that all rows share, if one is given."""
+    if censoring is None or isinstance(censoring, CensoringCurves):
         return None
     if not isinstance(censoring, CensoringModel):
         raise TypeError(
-            f"censoring must be a fitted CensoringModel, got {type(censoring).__name__}"
+            "censoring must be a fitted CensoringModel, or what a CoxCensoringModel's given(X) "
+            f"returns for these rows; got {type(censoring).__name__}"
         )
     return censoring._native()
+
+
+def as_curves(censoring: Censoring) -> _core.CensoringCurves | None:
+    """The rows' own curves, if they are given."""
+    if isinstance(censoring, CensoringCurves):
+        return CensoringCurves._native(censoring)
+    return None
+
+
+def row_arguments(sample_weight: Column | None, censoring: Censoring) -> dict[str, Any]:
+    """These two, for `check_order`."""
+    labels = censoring._labels if isinstance(censoring, CensoringCurves) else None
+    return {"sample_weight": sample_weight, "censoring": labels}
 
 
 def as_matrix(values: Table, name: str) -> Floats:
@@ -93,7 +108,9 @@ def describe(title: str, choices: dict[str, Any]) -> str:
     return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in choices.items())])
 
 
-def describe_censoring(censoring: CensoringModel | None) -> str:
+def describe_censoring(censoring: Censoring) -> str:
+    if isinstance(censoring, CensoringCurves):
+        return "a Cox model of censoring, with a curve for each row"
     if censoring is None:
         return "reverse Kaplan-Meier of these rows"
     biased = ", competing events as censoring" if censoring.competing_as_censored else ""

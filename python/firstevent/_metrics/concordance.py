@@ -8,7 +8,7 @@ from firstevent._metrics.common import as_intervals, as_matrix, at_right_ends
 from firstevent._metrics.concordance_design import FEW, WEIGHTINGS, Design
 from firstevent._metrics.concordance_results import ConcordanceDifference, ConcordanceResult, build
 from firstevent._metrics.direction import check_curves, check_risks
-from firstevent._nonparametric.censoring import CensoringModel
+from firstevent._nonparametric.censoring import Censoring
 from firstevent._typing import Column, Table
 
 
@@ -21,7 +21,7 @@ def concordance(
     weighting: str = "harrell",
     pairs: str = "wolbers",
     tau: float | str | None = None,
-    censoring: CensoringModel | None = None,
+    censoring: Censoring = None,
     entry: Column | None = None,
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
@@ -49,9 +49,10 @@ def concordance(
     tau : float or "auto", optional
         Only cases before this time count. ``"auto"`` is the time by which 80% of the rows have had
         an event or been censored.
-    censoring : CensoringModel, optional
+    censoring : CensoringModel or CensoringCurves, optional
         The source of Uno's weights, such as one fitted on the training data. By default a gated
-        model of these rows.
+        model of these rows. With the curves of `CoxCensoringModel.given`, a pair weighs 1 over the
+        product of its two rows' own G, and there is no gate, so give `tau`.
     entry : array-like of shape (n,), optional
         Delayed entry: a type-1 partner must have entered before the case's time. The result still
         depends on the distribution of entry times.
@@ -102,7 +103,7 @@ def concordance_difference(
     weighting: str = "harrell",
     pairs: str = "wolbers",
     tau: float | str | None = None,
-    censoring: CensoringModel | None = None,
+    censoring: Censoring = None,
     entry: Column | None = None,
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,
@@ -160,7 +161,7 @@ def concordance_td(
     weighting: str = "harrell",
     pairs: str | None = None,
     tau: float | str | None = None,
-    censoring: CensoringModel | None = None,
+    censoring: Censoring = None,
     entry: Column | None = None,
     sample_weight: Column | None = None,
     confidence_level: float = 0.95,

@@ -18,11 +18,13 @@ from firstevent._inputs.params import (
 )
 from firstevent._metrics.common import (
     as_censoring,
+    as_curves,
     as_horizon,
     describe_censoring,
     describe_weights,
+    row_arguments,
 )
-from firstevent._nonparametric.censoring import CensoringModel
+from firstevent._nonparametric.censoring import Censoring
 from firstevent._typing import Column, Floats, Table
 
 WEIGHTINGS = {
@@ -55,7 +57,7 @@ class Design:
     weighting: str
     pairs: str
     tau: Any
-    censoring: CensoringModel | None
+    censoring: Censoring
     entry: Column | None
     sample_weight: Column | None
     confidence_level: float
@@ -71,12 +73,13 @@ class Design:
             as_level(self.confidence_level),
             thread_count(),
             as_bool(self.robust_se, "robust_se"),
+            as_curves(self.censoring),
         )
         return options, weights_and_entry(self.sample_weight, self.entry)
 
     def beside(self, **risks: Table) -> dict[str, Any]:
         """The arguments that have the rows of the outcome."""
-        return risks | {"entry": self.entry, "sample_weight": self.sample_weight}
+        return risks | {"entry": self.entry} | row_arguments(self.sample_weight, self.censoring)
 
     def rows(self, n: int) -> int:
         """How many of the `n` rows take part."""

@@ -42,8 +42,8 @@ def _at_the_level_of_survival(y: Outcome, risk: Floats, horizon: float, cause: i
     """Whether the mean is far from the incidence, and near the share without it or any event."""
     at = np.array([horizon])
     with muted(FirsteventWarning):
-        own = _core.pseudo_values(y, at, cause).mean()
-        every = _core.pseudo_values((y[0], np.sign(y[1])), at, 1).mean()
+        own = _core.pseudo_values(y, at, cause, None).mean()
+        every = _core.pseudo_values((y[0], np.sign(y[1])), at, 1, None).mean()
     mean = risk.mean()
     return bool(abs(mean - own) > 0.2 and min(abs(1 - own - mean), abs(1 - every - mean)) < 0.05)
 
@@ -83,12 +83,16 @@ def check_risks(
     *,
     absolute: bool = False,
     cumulative: bool = True,
+    weight: Floats | None = None,
 ) -> None:
     """Warn, once, of risks that look like survival.
 
     Each has one column, or one for each of `times`. `absolute` ones are meant as probabilities, and
-    `cumulative` ones cannot fall with time.
+    `cumulative` ones cannot fall with time. Rows of `weight` 0 are absent.
     """
+    if weight is not None and len(weight) == len(y[0]) and not (kept := weight > 0).all():
+        y = y[0][kept], y[1][kept]
+        risks = {name: risk[kept] for name, risk in risks.items() if len(risk) == len(kept)}
     at = None if times is None else np.atleast_1d(times)
     middle = None if at is None or not at.size else int(np.argsort(at)[len(at) // 2])
     found = []
@@ -113,10 +117,16 @@ def check_risks(
         )
 
 
-def check_models(y: Outcome, models: list[tuple[str, Floats]], cause: int, times: Floats) -> None:
+def check_models(
+    y: Outcome,
+    models: list[tuple[str, Floats]],
+    cause: int,
+    times: Floats,
+    weight: Floats | None = None,
+) -> None:
     """`check_risks` for the cumulative incidence that each of several models predicts."""
     risks = {f"predictions[{name!r}]": risk for name, risk in models}
-    check_risks(y, risks, cause, times, absolute=True)
+    check_risks(y, risks, cause, times, absolute=True, weight=weight)
 
 
 def check_curves(curves: Floats, times: Floats, kind: str) -> None:

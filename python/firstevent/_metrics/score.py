@@ -1,7 +1,7 @@
 """AUC, Brier score and IPA for several models at several times."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,15 @@ from firstevent._metrics import common
 from firstevent._metrics.calibration import bin_table
 from firstevent._metrics.common import HIGH, LOW, PVALUE, SE, VALUE
 from firstevent._metrics.direction import check_models
-from firstevent._nonparametric.censoring import CensoringModel
+from firstevent._nonparametric.censoring import Censoring
 from firstevent._typing import Column, Floats, Seed, Table
+
+_GAP_LABELS = ["metric", "model", "reference"]
+_GAP_COLUMNS = {"delta": VALUE, "se": SE, "lower": LOW, "upper": HIGH, "pvalue": PVALUE}
+
+
+def _no_contrasts() -> pd.DataFrame:
+    return _table([], _GAP_LABELS, None, _GAP_COLUMNS)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,6 +45,8 @@ class ScoreResult:
     contrasts : DataFrame
         `metric`, `model`, `reference`, `times`, `delta`, `se`, `lower`, `upper` and `pvalue`: each
         model minus each earlier one.
+    integrated_contrasts : DataFrame
+        The same without `times`, for the metrics ``"iauc"`` and ``"ibs"``.
     """
 
     auc: pd.DataFrame
@@ -47,9 +56,14 @@ class ScoreResult:
     calibration: pd.DataFrame
     ipa: pd.DataFrame
     contrasts: pd.DataFrame
+    integrated_contrasts: pd.DataFrame = field(default_factory=_no_contrasts)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Older pickles lack the last table."""
+        vars(self).update({"integrated_contrasts": _no_contrasts()} | state)
 
     def __repr__(self) -> str:
-        tables = {field.name: getattr(self, field.name) for field in fields(self)}
+        tables = {each.name: getattr(self, each.name) for each in fields(self)}
         return "\n\n".join(
             f"{name}\n{table.to_string(index=False, max_rows=30, float_format='{:.4g}'.format)}"
             for name, table in tables.items()
@@ -96,10 +110,10 @@ def score_cr(
     random_state: Seed = None,
     calibration_at: Sequence[float] | None = None,
     calibration_n_bins: int = 10,
-    censoring: CensoringModel | None = None,
+    censoring: Censoring = None,
     inference: bool = False,
     sample_weight: Column | None = None,
-    robust_se: bool = True,
+    robust_se: bool = False,
 ) -> ScoreResult:
     """Score predicted risks from any models, as R's ``riskRegression::Score`` does.
 
@@ -135,16 +149,19 @@ def score_cr(
         Those of `eval_times` at which to add `calibration_cr`.
     calibration_n_bins : int
         The number of its bins.
-    censoring : CensoringModel, optional
+    censoring : CensoringModel or CensoringCurves, optional
         The source of G, which is then taken as known; its gate is not used. By default G is
         estimated on these rows, and the intervals allow for that.
+        The curves of `CoxCensoringModel.given` give each row its own G. The errors allow for that
+        model's estimation if it was fitted on these rows and weights, and else take it as known.
+        The IPA's null model is then the weighted share of cases. Calibration does not use G.
     inference : bool
         Add standard errors and intervals from influence functions, and the contrasts of models.
     sample_weight : array-like of shape (n,), optional
         Whole weights are frequencies, and fractional ones sampling weights. They also weigh the
-        censoring curve and the Aalen-Johansen estimate. `calibration_at` cannot take them.
+        censoring curve, the Aalen-Johansen estimate and the calibration bins.
     robust_se : bool
-        Take even whole weights as sampling weights, as R does. False takes them as frequencies.
+        Take even whole weights as sampling weights, as `time_dependent_auc` does by default.
 
     Returns
     -------
@@ -155,7 +172,7 @@ def score_cr(
     Gerds and Schumacher (2006), Biometrical Journal 48, 1029-1040. Kattan and Gerds (2018),
     Diagnostic and Prognostic Research 2, 7.
     """
-    beside = common.by_argument(predictions) | {"sample_weight": sample_weight}
+    beside = common.by_argument(predictions) | common.row_arguments(sample_weight, censoring)
     y, models = as_outcome(test_time, test_event, beside), common.as_models(predictions)
     times, names = as_times(eval_times, "eval_times"), list(predictions)
     wanted = [
@@ -165,8 +182,6 @@ def score_cr(
     calibrated = _columns_at(calibration_at, times)
     if not wanted and not calibrated:
         raise ValueError("metrics is empty; give any of 'auc', 'brier' and 'ipa'")
-    if calibrated and sample_weight is not None:
-        raise ValueError("calibration bins take no sample_weight; leave out calibration_at")
     level = params.as_level(confidence_level)
     options = _core.ScoreOptions(
         params.as_cause(cause),
@@ -179,10 +194,11 @@ def score_cr(
         level,
         params.thread_count(n_jobs),
         params.as_bool(robust_se, "robust_se"),
+        common.as_curves(censoring),
     )
     weight = optional_column(sample_weight, "sample_weight")
     scores, contrasts = _core.score_cr(y, models, times, options, weight)
-    check_models(y, models, params.as_cause(cause), times)
+    check_models(y, models, params.as_cause(cause), times, weight)
     spread = ({"se": SE} if inference else {}) | {"lower": LOW, "upper": HIGH}
 
     def table(metric: str, title: str, integral: bool = False) -> pd.DataFrame:
@@ -191,12 +207,18 @@ def score_cr(
         blocks = [({"model": name}, score[metric][rows]) for name, score in chosen]
         return _table(blocks, ["model"], None if integral else times, {title: VALUE} | spread)
 
-    differences = [
-        ({"metric": metric, "model": names[model], "reference": names[reference]}, deltas[metric])
-        for metric in ("auc", "brier")
-        for model, reference, deltas in (contrasts if metric in wanted else [])
-    ]
-    columns = {"delta": VALUE, "se": SE, "lower": LOW, "upper": HIGH, "pvalue": PVALUE}
+    def differences(titles: tuple[str, str], integral: bool = False) -> pd.DataFrame:
+        rows = slice(-1, None) if integral else slice(-1)
+        blocks = [
+            (
+                {"metric": title, "model": names[model], "reference": names[other]},
+                gaps[metric][rows],
+            )
+            for metric, title in zip(("auc", "brier"), titles, strict=True)
+            for model, other, gaps in (contrasts if metric in wanted else [])
+        ]
+        return _table(blocks, _GAP_LABELS, None if integral else times, _GAP_COLUMNS)
+
     risks = {name: risk[:, calibrated] for name, (_, risk) in zip(names, models, strict=True)}
     n_bins = params.as_int(calibration_n_bins, "calibration_n_bins", 1)
     return ScoreResult(
@@ -204,7 +226,8 @@ def score_cr(
         brier=table("brier", "Brier"),
         iauc=table("auc", "iAUC", integral=True),
         ibs=table("brier", "IBS", integral=True),
-        calibration=bin_table(y, risks, times[calibrated], n_bins, cause, level),
+        calibration=bin_table(y, risks, times[calibrated], n_bins, cause, level, weight, robust_se),
         ipa=table("ipa", "IPA"),
-        contrasts=_table(differences, ["metric", "model", "reference"], times, columns),
+        contrasts=differences(("auc", "brier")),
+        integrated_contrasts=differences(("iauc", "ibs"), integral=True),
     )

@@ -1,9 +1,10 @@
-"""The censoring curve, and Uno's weights from it."""
+"""Censoring curves, Uno's weights and the median follow-up."""
 
 import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from firstevent import _core
 from firstevent._inputs.columns import as_time_values, as_times, optional_column
@@ -149,6 +150,85 @@ class CensoringModel(Model):
     def _native(self) -> _core.CensoringModel:
         self._check_fitted()
         return _core.censoring_until(self.times_, self.survival_, self.gmin_, self.ess_, self._end)
+
+
+class CensoringCurves:
+    """A censoring curve for each row, from `CoxCensoringModel.given`.
+
+    It is the ``censoring=`` of a measure that gets the same rows in the same order.
+    """
+
+    #: The arguments of the core's `censoring_curves`.
+    _parts: tuple[Any, ...]
+    #: Without values, under the rows' labels; None if they have none.
+    _labels: pd.DataFrame | None
+
+    @classmethod
+    def _of(cls, parts: tuple[Any, ...], index: pd.Index | None) -> "CensoringCurves":
+        curves = cls()
+        curves._parts, curves._labels = parts, None if index is None else pd.DataFrame(index=index)
+        curves._native()  # checks the rows
+        return curves
+
+    def _native(self) -> _core.CensoringCurves:
+        return _core.censoring_curves(*self._parts)
+
+    def __len__(self) -> int:
+        return len(self._parts[-2])
+
+    def __repr__(self) -> str:
+        return f"CensoringCurves of {len(self):,} rows"
+
+    def survival(self, times: Any) -> Floats:
+        """Each row's chance of being uncensored after each time.
+
+        Past the follow-up of the training data it keeps its last value, with a warning.
+
+        Parameters
+        ----------
+        times : float or array-like
+            In any order.
+
+        Returns
+        -------
+        ndarray of shape (n, n_times)
+        """
+        return self._native().survival(as_times(times))
+
+
+#: What a measure takes as ``censoring=``.
+Censoring = CensoringModel | CensoringCurves | None
+
+
+def median_follow_up(time: Column, event: Column, *, sample_weight: Column | None = None) -> float:
+    """The time at which the reverse Kaplan-Meier curve, that of `CensoringModel`, falls to 1/2.
+
+    Where the curve is exactly 1/2 for a while, it is the middle of that stretch, as in R.
+
+    Parameters
+    ----------
+    time, event : array-like of shape (n,)
+        The outcome, with 0 for censored.
+    sample_weight : array-like of shape (n,), optional
+        Frequencies or sampling weights.
+
+    Returns
+    -------
+    float
+        NaN, with a warning, if the curve stays above 1/2.
+
+    References
+    ----------
+    Schemper and Smith (1996), Controlled Clinical Trials 17, 343-346.
+
+    Examples
+    --------
+    >>> from firstevent import median_follow_up
+    >>> median_follow_up([1, 2, 3, 4, 5], [1, 1, 0, 0, 0])
+    4.0
+    """
+    y = as_outcome(time, event, {"sample_weight": sample_weight})
+    return _core.median_follow_up(y, optional_column(sample_weight, "sample_weight"))
 
 
 def compute_uno_weights(

@@ -34,7 +34,8 @@ def test_row_order(name):
         assert_same(run(name, rows(data, ORDER)), run(name, data), 1e-7)
 
 
-@taking("time", but=["make_scorer", "CompetingRiskForest.prediction_error"])  # fitted in days
+# Two are fitted in days, and the third gives a time.
+@taking("time", but=["make_scorer", "CompetingRiskForest.prediction_error", "median_follow_up"])
 @pytest.mark.parametrize("unit", [1 / 365.25, 86_400e9])
 def test_time_unit(name, unit):
     for data in D, D | {"entry": ENTRY}:
@@ -42,7 +43,7 @@ def test_time_unit(name, unit):
         assert_same(run(name, data, **{key: data[key] * unit for key in keys}), run(name, data))
 
 
-@taking("weight", but=TREE_MODELS)
+@taking("weight", but=[*TREE_MODELS, "CoxCensoringModel"])  # Efron's rule counts rows
 def test_integer_weights_are_repeated_rows(name):
     for data in D, D | {"entry": ENTRY}:
         repeated = rows(data, np.repeat(np.arange(120), COUNTS))

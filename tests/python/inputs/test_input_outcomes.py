@@ -27,7 +27,7 @@ def spoiled(values, value):
 
 def test_no_public_callable_is_missing_from_the_registry():
     results = {"AUCResult", "CIFCurve", "ConcordanceDifference", "ConcordanceResult"}
-    results |= {"GrayTestResult", "ROCCurve", "ScoreResult"}
+    results |= {"CensoringCurves", "GrayTestResult", "ROCCurve", "ScoreResult"}
     take_no_data = {"load", "get_include", "get_cmake_dir"}
     take_no_data |= {name for name in fe.__all__ if name.endswith("Warning")}
     public = {name for name in fe.__all__ if callable(getattr(fe, name))}
@@ -209,7 +209,7 @@ def test_no_rows_or_unequal_lengths_are_refused(name):
             run(name, **{key: columns[key][:-1]})
 
 
-@taking("event")
+@taking("event", but=["median_follow_up"])
 def test_nobody_censored(name):
     y = fe.Surv.from_arrays(np.maximum(EVENT, 1), TIME, codes={1: 1, 2: 2})
     assert np.isfinite(run(name, event=y["event"])).all()
@@ -234,7 +234,7 @@ def test_a_measure_warns_where_a_fold_lacks_the_cause(name):
         run(name, event=EVENT // 2 * 2, cause=1)
 
 
-@taking("event", but=["Surv", "CensoringModel", "compute_uno_weights"])
+@taking("event", but=["Surv", "CensoringModel", "compute_uno_weights", "median_follow_up"])
 def test_everyone_censored_never_passes_in_silence(name):
     with pytest.raises((ValueError, UserWarning), match=r"censored|cause|no case"):
         run(name, event=0 * EVENT)

@@ -216,8 +216,25 @@ def test_sampling_weights_equal_sums_over_rows_at_any_scale(causes, robust):
     assert_same_tables(*(score_cr(*c.data, sample_weight=k * w, **options) for k in (1, 1e-3 / 7)))
 
 
+def test_contrasts_of_time_averages_equal_sums_over_rows():
+    c = predicted(4)
+    table = score_cr(*c.data, sample_weight=c.w, inference=True).integrated_contrasts
+    assert " ".join(table) == "metric model reference delta se lower upper pvalue"
+    assert table["metric"].tolist() == ["iauc"] * 3 + ["ibs"] * 3
+    for row in table.itertuples():
+
+        def gap(w, row=row):
+            f = brute.auc if row.metric == "iauc" else brute.brier
+            a, b = (f(c.time, c.event, c.models[k], w, TIMES) for k in (row.model, row.reference))
+            return brute.time_average(a - b, TIMES)
+
+        assert_allclose([row.delta, row.se], [gap(c.w), brute.sample_se(gap, c.w)])
+        assert (row.pvalue < 0.05) == (row.lower * row.upper > 0)
+    assert score_cr(*c.data).integrated_contrasts.empty
+
+
 def assert_same_tables(got, want):
-    for key in [*COLUMNS, "contrasts"]:
+    for key in [*COLUMNS, "contrasts", "integrated_contrasts"]:
         assert_frame_equal(getattr(got, key), getattr(want, key), rtol=1e-9, atol=1e-12)
 
 
@@ -230,7 +247,7 @@ def test_whole_weights_equal_repeated_rows(n_bootstrap, most):
     options = {"metrics": ALL, "inference": True, "n_bootstrap": n_bootstrap, "random_state": 0}
     models = {name: risk[rows] for name, risk in c.models.items()}
     want = score_cr(models, c.time[rows], c.event[rows], TIMES, **options)
-    assert_same_tables(score_cr(*c.data, sample_weight=w, robust_se=False, **options), want)
+    assert_same_tables(score_cr(*c.data, sample_weight=w, **options), want)
 
 
 def test_weights_that_cannot_be_used_are_refused():
@@ -239,7 +256,6 @@ def test_weights_that_cannot_be_used_are_refused():
         (c.w[1:], {}, "sample_weight has 39"),
         (-c.w, {}, "negative"),
         (0 * c.w, {}, "zero in every row"),
-        (c.w, {"calibration_at": [2]}, "calibration"),
         (1e9 * c.w, {"n_bootstrap": 5, "robust_se": False}, "too many to resample"),
     ]:
         with pytest.raises(ValueError, match=cause):

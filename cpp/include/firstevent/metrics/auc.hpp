@@ -103,7 +103,8 @@ inline AucCurve time_dependent_auc(Outcome y, MatrixView risk, std::span<const d
     detail::check_row_data(y, {.weight = sample_weight});
     detail::check_query_times(times);
     const detail::Timeline line(y);
-    const detail::FollowUp follow_up(line, line.arrange_weights(sample_weight), options.horizon);
+    detail::FollowUp follow_up(line, line.arrange_weights(sample_weight), options.horizon);
+    follow_up.find_censoring_fit();
     const detail::RowCounts counts(follow_up.weight(), options.robust_se);
     detail::HorizonReview review("the AUC", detail::too_few_rows);
     const auto at = [&](std::size_t t, std::span<const detail::Ranked> sorted) {

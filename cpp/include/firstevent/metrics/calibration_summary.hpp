@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "firstevent/metrics/calibration.hpp"
@@ -25,26 +27,30 @@ namespace detail {
 /// Least squares of pseudo-values on 1 - exp(-exp(a + b x)), by Gauss-Newton with step halving.
 class CloglogFit {
   public:
-    CloglogFit(std::span<const double> x, std::span<const double> y, bool free_slope)
-        : x_(x), y_(y), free_slope_(free_slope) {}
+    /// `x` and `y` go by the positions of `rows`.
+    CloglogFit(const WeightedRows& rows, std::span<const double> x, std::span<const double> y,
+               bool free_slope)
+        : rows_(&rows), x_(x), y_(y), free_slope_(free_slope) {}
 
     /// The slope if it is free, and else the intercept, with its sandwich standard error.
     [[nodiscard]] Estimate solve(double z) const {
-        Line line{0, 1};
-        for (int iteration = 0; iteration < 200; ++iteration) {
-            InterruptScope::poll();
-            const Sums now = sums(line);
-            Line step = now.solve(now.score, free_slope_);
-            const double size = std::abs(step.a) + std::abs(step.b);
-            if (!std::isfinite(size)) break;
-            if (size < 1e-9) return wald(free_slope_ ? line.b : line.a, sandwich(line, now), z);
-            double length = std::min(1.0, 2 / size);
-            while (length > 1e-9 && sums(line.moved(step, length)).loss > now.loss * (1 + 1e-12)) {
-                length /= 2;
-            }
-            line = line.moved(step, length);
-        }
-        return {};
+        const std::optional<Solution> found = minimize();
+        if (!found) return {};
+        return free_slope_ ? wald(found->line.b, std::sqrt(found->covariance.bb), z)
+                           : wald(found->line.a, std::sqrt(found->covariance.aa), z);
+    }
+
+    /// The p-value of Wald's test that a = 0 and b = 1, for a free slope. With few `rows`, which
+    /// are the cases or the controls, it comes from an F distribution.
+    [[nodiscard]] double test_ideal(double rows) const {
+        const std::optional<Solution> found = minimize();
+        if (!found) return not_a_number;
+        const Line gap{found->line.a, found->line.b - 1};
+        const Line scaled = found->covariance.solve(gap, true);
+        const double statistic = gap.a * scaled.a + gap.b * scaled.b;
+        if (rows >= enough_rows) return chi_square_tail(statistic, 2);
+        const double df = std::max(rows / 3, 1.0);
+        return std::pow(1 + statistic / df, -df / 2);
     }
 
   private:
@@ -73,6 +79,29 @@ class CloglogFit {
         }
     };
 
+    struct Solution {
+        Line line;
+        Sums covariance;
+    };
+
+    [[nodiscard]] std::optional<Solution> minimize() const {
+        Line line{0, 1};
+        for (int iteration = 0; iteration < 200; ++iteration) {
+            InterruptScope::poll();
+            const Sums now = sums(line);
+            const Line step = now.solve(now.score, free_slope_);
+            const double size = std::abs(step.a) + std::abs(step.b);
+            if (!std::isfinite(size)) break;
+            if (size < 1e-9) return Solution{line, sandwich(line, now)};
+            double length = std::min(1.0, 2 / size);
+            while (length > 1e-9 && sums(line.moved(step, length)).loss > now.loss * (1 + 1e-12)) {
+                length /= 2;
+            }
+            line = line.moved(step, length);
+        }
+        return {};
+    }
+
     /// A row's residual, and the derivative of its mean by the linear predictor.
     [[nodiscard]] std::pair<double, double> residual(const Line& line, std::size_t i) const {
         const double hazard = std::exp(std::min(line.a + line.b * x_[i], 50.0));
@@ -84,25 +113,30 @@ class CloglogFit {
         Sums s;
         for (std::size_t i = 0; i < x_.size(); ++i) {
             const auto [r, d] = residual(line, i);
-            s.loss += r * r;
-            s.score = s.score.moved({1, x_[i]}, r * d);
-            s.aa += d * d;
-            s.ab += d * d * x_[i];
-            s.bb += d * d * x_[i] * x_[i];
+            const double w = rows_->weight_at(i);
+            s.loss += w * r * r;
+            s.score = s.score.moved({1, x_[i]}, w * r * d);
+            s.aa += w * d * d;
+            s.ab += w * d * d * x_[i];
+            s.bb += w * d * d * x_[i] * x_[i];
         }
         return s;
     }
 
-    [[nodiscard]] double sandwich(const Line& line, const Sums& s) const {
-        double variance = 0;
+    [[nodiscard]] Sums sandwich(const Line& line, const Sums& s) const {
+        Sums covariance;
         for (std::size_t i = 0; i < x_.size(); ++i) {
             const auto [r, d] = residual(line, i);
             const Line influence = s.solve({r * d, r * d * x_[i]}, free_slope_);
-            variance += std::pow(free_slope_ ? influence.b : influence.a, 2);
+            const double spread = rows_->spread_at(i);
+            covariance.aa += spread * influence.a * influence.a;
+            covariance.ab += spread * influence.a * influence.b;
+            covariance.bb += spread * influence.b * influence.b;
         }
-        return std::sqrt(variance);
+        return covariance;
     }
 
+    const WeightedRows* rows_;
     std::span<const double> x_;
     std::span<const double> y_;
     bool free_slope_;
@@ -114,20 +148,23 @@ class CloglogFit {
 /// of 0 and 1.
 inline CalibrationSummary calibration_summary(Outcome y, std::span<const double> risk,
                                               double horizon,
-                                              const CalibrationOptions& options = {}) {
-    const detail::RiskAtHorizon data(y, risk, horizon, options.cause);
+                                              const CalibrationOptions& options = {},
+                                              std::span<const double> sample_weight = {}) {
+    const detail::RiskAtHorizon data(y, risk, horizon, options.cause, sample_weight,
+                                     options.robust_se);
     const double z = detail::normal_critical_value(options.confidence_level);
     const std::vector<double> pseudo = data.pseudo_values();
     const detail::ObservedRisk all = data.incidence_among([](double) { return true; });
-    const double n = all.rows;
+    const double n = data.total;
     double expected = 0;
-    for (const double r : data.risk) expected += r / n;
+    for (std::size_t i = 0; i < pseudo.size(); ++i)
+        expected += data.weight_at(i) * data.risk[i] / n;
     const double ratio = all.value / expected;
     double variance = 0;  // of the ratio, to which the risks contribute as the outcomes do
-    std::vector<double> x(y.size());
+    const std::vector<double> x = data.cloglog();
     for (std::size_t i = 0; i < x.size(); ++i) {
-        variance += std::pow((pseudo[i] - ratio * data.risk[i]) / expected, 2) / (n * (n - 1));
-        x[i] = std::log(-std::log1p(-std::clamp(data.risk[i], 1e-8, 1 - 1e-8)));
+        variance += data.spread_at(i) * std::pow((pseudo[i] - ratio * data.risk[i]) / expected, 2) /
+                    (n * (n - 1));
     }
     const double factor = std::exp(z * std::sqrt(variance) / ratio);
     // The cases of highest risk decide a slope, so only about a third of them count for its error.
@@ -135,16 +172,17 @@ inline CalibrationSummary calibration_summary(Outcome y, std::span<const double>
     const double slope_z =
         rows < detail::enough_rows ? detail::SmallSample(1 + rows / 3).critical_value(z) : z;
     const CalibrationSummary summary{{ratio, std::sqrt(variance), ratio / factor, ratio * factor},
-                                     detail::CloglogFit(x, pseudo, false).solve(z),
-                                     detail::CloglogFit(x, pseudo, true).solve(slope_z)};
+                                     detail::CloglogFit(data, x, pseudo, false).solve(z),
+                                     detail::CloglogFit(data, x, pseudo, true).solve(slope_z)};
     data.review("calibration");
     if (!data.reached()) return summary;
     if (std::isnan(ratio + summary.intercept.value + summary.slope.value)) {
         detail::report(Concern::undefined,
                        "the calibration intercept or slope is NaN: risks do not vary, or the ",
-                       all.cases, " cases are too few; judge more rows, or a later horizon");
+                       std::round(all.cases),
+                       " cases are too few; judge more rows, or a later horizon");
     } else if (rows < 2 * detail::too_few_rows) {
-        detail::report(Concern::few_events, "calibration rests on ", rows,
+        detail::report(Concern::few_events, "calibration rests on ", std::round(rows),
                        " cases or controls, too few for its intervals to keep their level; judge "
                        "more rows, or another horizon");
     }

@@ -46,6 +46,9 @@ struct ConcordanceOptions {
     std::size_t threads = 0;
     /// Takes even whole weights as sampling weights.
     bool robust_se = true;
+    /// A curve for each row, in place of `censoring`. A pair then weighs 1 over the product of both
+    /// rows' chances to be uncensored, and there is no gate.
+    const CensoringCurves* censoring_curves = nullptr;
 };
 
 struct Concordance {
@@ -93,8 +96,14 @@ struct ConcordanceDesign : PairDesign {
         check_row_data(y, rows);
         check_cause_code(options.cause);
         require(options.tau >= 0, "tau must be a time from 0 on, got ", options.tau);
-        require(options.censoring == nullptr || options.weighting == Weighting::uno,
+        const bool by_row = options.censoring_curves != nullptr;
+        require((options.censoring == nullptr && !by_row) || options.weighting == Weighting::uno,
                 "censoring= gives Uno's weights, so it needs weighting='uno'");
+        require(!by_row || options.censoring == nullptr,
+                "give censoring or censoring_curves, not both");
+        require(!by_row || std::ranges::all_of(rows.entry, [](double t) { return t <= 0; }),
+                "a Cox model of censoring follows every row from time 0, so it cannot weigh rows "
+                "with delayed entry; leave out censoring=");
         line = Timeline(y, tolerance);
         cause = options.cause;
         weight = line.arrange_weights(rows.weight);
@@ -281,9 +290,42 @@ struct ConcordanceDesign : PairDesign {
         return g;
     }
 
+    /// Uno's weights from a curve for each row.
+    void set_row_weights(const CensoringCurves& curves) {
+        censoring = {curves, line};
+        std::size_t last = 0;  // the last step with a case that counts
+        for_each_case([&](std::size_t step, std::uint32_t) { last = step; });
+        end_step = std::min(end_step, last + 1);
+        const std::vector<double>& hazard = censoring.hazard_before;
+        const double beyond = censoring.share_beyond_reach(line, weight, last, hazard[last]);
+        if (beyond > 0) report_beyond_reach("the concordance", {line.times[last]}, beyond);
+        weighted_ = beyond == 0;
+        const double past =
+            cases_where([&](std::size_t step) { return curves.ends_before(line.times[step]); });
+        if (more_than_stragglers(past, cases_where([](std::size_t) { return true; }))) {
+            report(Concern::follow_up, "the censoring curves end with their follow-up at ",
+                   curves.baseline().end, ", before ", past,
+                   " of the cases, to which their last values are carried. Count only earlier "
+                   "cases with tau, or fit the model on these rows");
+        }
+        for (std::size_t step = 0; step < line.steps(); ++step) {
+            const double reached = hazard[std::min(step, last)];
+            for (const std::uint32_t i : line.positions(step)) {
+                double& rate = censoring.rate[i];
+                if (rate * reached > most_censoring_hazard) rate = most_censoring_hazard / reached;
+                time_weight[i] = std::exp(2 * rate * reached);
+            }
+        }
+        gmin = 0;
+    }
+
     void set_time_weights(const ConcordanceOptions& options) {
         time_weight.assign(line.size(), 1.0);
         if (options.weighting == Weighting::harrell) return;
+        if (options.censoring_curves != nullptr) {
+            set_row_weights(*options.censoring_curves);
+            return;
+        }
         std::vector<double> by_step;
         if (options.weighting == Weighting::peto) {
             by_step = RiskTable(line, weight, entry_step).survival_before();

@@ -4,11 +4,13 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "firstevent/core/estimate.hpp"
+#include "firstevent/metrics/censoring_fit.hpp"
 #include "firstevent/metrics/support.hpp"
 #include "firstevent/nonparametric/censoring.hpp"
 #include "firstevent/nonparametric/censoring_influence.hpp"
@@ -35,6 +37,9 @@ struct HorizonOptions {
     bool ipcw = true;
     /// The source of G, which is then taken as known; by default the same rows.
     const CensoringModel* censoring = nullptr;
+    /// A curve for each row, in place of `censoring`. Errors allow for the estimation of their
+    /// model if it was fitted on these rows and weights, and otherwise take it as known.
+    const CensoringCurves* censoring_curves = nullptr;
 };
 
 namespace detail {
@@ -50,7 +55,9 @@ class FollowUp {
           table_(line, weight_),
           last_step_(line.steps() - 1) {
         check_cause_code(options.cause);
-        require(options.ipcw || options.censoring == nullptr, "censoring= needs ipcw=True");
+        require(options.ipcw || !is_given(), "censoring= needs ipcw=True");
+        require(options.censoring == nullptr || !by_row(),
+                "give censoring or censoring_curves, not both");
         inverse_ = estimates_censoring() ? table_.uncensored_before()
                                          : std::vector<double>(line.steps() + 1, 1.0);
         for (std::size_t s = 0; options.censoring != nullptr && s < line.steps(); ++s) {
@@ -64,13 +71,37 @@ class FollowUp {
                 event_weight_[i] = line.event[i] == 0 ? 0 : weight_[i] * inverse_[step];
             }
         }
+        if (!by_row()) return;
+        rows_ = {*options.censoring_curves, line};
+        for (std::size_t step = 0; step < line.steps(); ++step) {
+            for (const std::uint32_t i : line.positions(step))
+                event_weight_[i] *= rows_.inverse(i, rows_.hazard_before[step]);
+        }
+    }
+
+    /// Makes errors allow for the model behind the rows' own curves, if it was fitted on them.
+    void find_censoring_fit() {
+        if (by_row())
+            fit_ = CensoringFit::of(*options_.censoring_curves, *line_, weight_, rows_.rate);
+    }
+
+    /// The rows' own curves under other weights, if their model was found to be fitted on them.
+    [[nodiscard]] std::optional<CensoringCurves> refitted(std::span<const double> weight) const {
+        if (!fit_) return {};
+        return fit_->refitted(weight, rows_.rate);
     }
 
     [[nodiscard]] const Timeline& line() const { return *line_; }
     [[nodiscard]] const RiskTable& table() const { return table_; }
     [[nodiscard]] std::span<const double> weight() const { return weight_; }
     [[nodiscard]] int cause() const { return options_.cause; }
-    [[nodiscard]] const CensoringModel* given_curve() const { return options_.censoring; }
+    /// Whether each row has its own censoring curve.
+    [[nodiscard]] bool by_row() const { return options_.censoring_curves != nullptr; }
+    [[nodiscard]] bool is_given() const { return options_.censoring != nullptr || by_row(); }
+    /// Where the follow-up of a given model ends.
+    [[nodiscard]] double given_end() const {
+        return by_row() ? options_.censoring_curves->baseline().end : options_.censoring->end();
+    }
     [[nodiscard]] double last_time() const { return line_->times[last_step_]; }
     [[nodiscard]] bool reaches(double horizon) const {
         return on_timeline(*line_, horizon) <= last_time();
@@ -99,6 +130,7 @@ class FollowUp {
 
     /// Whether the weights need a given curve where it is 0 or unknown.
     [[nodiscard]] bool outlasts_given_curve(double horizon) const {
+        if (by_row()) return options_.censoring_curves->ends_before(horizon);
         const CensoringModel* curve = options_.censoring;
         return curve != nullptr && (curve->ends_before(horizon) ||
                                     (!closes_at(horizon) && curve->survival(horizon) == 0));
@@ -108,10 +140,24 @@ class FollowUp {
     [[nodiscard]] double mean_censoring_weight(double horizon) const {
         const std::size_t end = steps_through(horizon);
         double sum = 0;
+        if (by_row()) {
+            std::vector<double> role(line_->size());
+            set_event_free_by_row(horizon, role);
+            for (std::size_t i = 0; i < role.size(); ++i)
+                sum += (i < line_->start[end] ? event_weight_[i] : 0) - role[i];
+            return sum / table_.at_risk[0];
+        }
         for (std::size_t step = 0; step < end; ++step) sum += table_.events[step] * inverse_[step];
         double event_free = end < line_->steps() ? table_.at_risk[end] : 0;
         if (closes_at(horizon)) event_free += table_.censored[end - 1];
         return (sum + event_free * event_free_inverse(horizon)) / table_.at_risk[0];
+    }
+
+    /// As `RowCensoring` has it; 0 unless each row has its own curve.
+    [[nodiscard]] double share_beyond_reach(double horizon) const {
+        if (!by_row()) return 0;
+        return rows_.share_beyond_reach(*line_, weight_, censoring_steps(horizon),
+                                        event_free_hazard(horizon));
     }
 
     /// By position: a case's weight, minus a control's weight, or 0.
@@ -128,6 +174,10 @@ class FollowUp {
             const auto is_case = static_cast<double>(line_->event[i] == options_.cause);
             role[i] = event_weight_[i] * (is_case * counts + (1 - is_case) * competing);
         }
+        if (by_row()) {
+            set_event_free_by_row(horizon, role);
+            return role;
+        }
         const double inverse = event_free_inverse(horizon);
         for (std::size_t i = line_->start[end]; i < role.size(); ++i)
             role[i] = -weight_[i] * inverse;
@@ -143,8 +193,9 @@ class FollowUp {
     /// logarithm of each row's role.
     void allow_for_censoring(double horizon, std::span<const double> by_role,
                              std::span<double> influence) const {
+        const std::size_t end = censoring_steps(horizon);
+        if (fit_) fit_->add_influence(weight_, rows_, end, by_role, influence);
         if (!estimates_censoring()) return;
-        const std::size_t end = steps_through(horizon) - (closes_at(horizon) ? 1 : 0);
         std::vector<double> sensitivity(line_->steps() + 1);
         for (std::size_t step = 0; step < line_->steps(); ++step) {
             for (const std::uint32_t i : line_->positions(step)) {
@@ -155,8 +206,26 @@ class FollowUp {
     }
 
   private:
-    [[nodiscard]] bool estimates_censoring() const {
-        return options_.ipcw && options_.censoring == nullptr;
+    [[nodiscard]] bool estimates_censoring() const { return options_.ipcw && !is_given(); }
+
+    /// The number of steps whose censorings the event-free rows had to outlast.
+    [[nodiscard]] std::size_t censoring_steps(double horizon) const {
+        return steps_through(horizon) - (closes_at(horizon) ? 1 : 0);
+    }
+
+    /// The baseline hazard that they had to outlast, if each has its own curve.
+    [[nodiscard]] double event_free_hazard(double horizon) const {
+        return closes_at(horizon) ? rows_.hazard_before[steps_through(horizon) - 1]
+                                  : options_.censoring_curves->hazard(horizon);
+    }
+
+    void set_event_free_by_row(double horizon, std::span<double> role) const {
+        const double hazard = event_free_hazard(horizon);
+        const std::size_t later = line_->start[steps_through(horizon)];
+        for (std::size_t i = line_->start[censoring_steps(horizon)]; i < role.size(); ++i) {
+            if (i >= later || line_->event[i] == 0)
+                role[i] = -weight_[i] * rows_.inverse(i, hazard);
+        }
     }
 
     /// 1 / G for a row that is event-free at the horizon.
@@ -190,6 +259,8 @@ class FollowUp {
     std::size_t last_step_;             ///< that has weight
     std::vector<double> inverse_;       ///< 1 / G just before each step, and after the last
     std::vector<double> event_weight_;  ///< by position; 0 if censored
+    RowCensoring rows_;
+    std::optional<CensoringFit> fit_;
 };
 
 /// A statistic and, if it was asked for, each row's influence on it.

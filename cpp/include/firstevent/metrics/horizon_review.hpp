@@ -53,7 +53,10 @@ class HorizonReview {
         add(horizon, support, defined);
         const double share = std::max(support.cases.undue_share(counts.mean_weight()),
                                       support.controls.undue_share(counts.mean_weight()));
-        if (share > 0) {
+        if (const double beyond = follow_up.share_beyond_reach(horizon); beyond > 0) {
+            extreme_.push_back(horizon);
+            beyond_ = std::max(beyond_, beyond);
+        } else if (share > 0) {
             heavy_.push_back(horizon);
             heaviest_ = std::max(heaviest_, share);
         }
@@ -61,8 +64,8 @@ class HorizonReview {
         if (stragglers > 0 && stragglers < 20) closing_.push_back(horizon);
         if (follow_up.outlasts_given_curve(horizon)) {
             carried_.push_back(horizon);
-            curve_ends_ = follow_up.given_curve()->end();
-        } else if (follow_up.given_curve() != nullptr) {
+            curve_ends_ = follow_up.given_end();
+        } else if (follow_up.is_given()) {
             check_given_curve(horizon, support, follow_up);
         }
     }
@@ -79,6 +82,7 @@ class HorizonReview {
                    ", so the model's last positive value stands in; leave out censoring=, or ask "
                    "for earlier times");
         }
+        report_beyond_reach(what_, extreme_, beyond_);
         if (!heavy_.empty()) {
             report(Concern::weights, what_, " at ", first_few(heavy_),
                    " rests on a few rows of large weight: one holds ", std::round(100 * heaviest_),
@@ -119,12 +123,14 @@ class HorizonReview {
     std::vector<double> past_;
     std::vector<double> undefined_;
     std::vector<double> carried_;
+    std::vector<double> extreme_;
     std::vector<double> heavy_;
     std::vector<double> closing_;
     std::vector<double> misfit_;
     std::vector<double> few_;
     double last_time_ = 0;
     double curve_ends_ = 0;
+    double beyond_ = 0;
     double heaviest_ = 0;
     double mean_ = 1;
     double fewest_ = HUGE_VAL;

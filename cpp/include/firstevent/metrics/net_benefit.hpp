@@ -17,8 +17,9 @@ struct NetBenefit {
 
 /// The decision curve at one horizon, from the Aalen-Johansen incidence among those treated.
 inline NetBenefit net_benefit(Outcome y, std::span<const double> risk, double horizon,
-                              std::span<const double> thresholds, int cause = 1) {
-    const detail::RiskAtHorizon data(y, risk, horizon, cause);
+                              std::span<const double> thresholds, int cause = 1,
+                              std::span<const double> sample_weight = {}) {
+    const detail::RiskAtHorizon data(y, risk, horizon, cause, sample_weight);
     const detail::ObservedRisk all = data.incidence_among([](double) { return true; });
     std::vector<double> short_of_rows;
     NetBenefit curve;
@@ -29,13 +30,13 @@ inline NetBenefit net_benefit(Outcome y, std::span<const double> risk, double ho
         const detail::ObservedRisk treated =
             data.incidence_among([&](double r) { return r >= threshold; });
         curve.model.push_back(
-            treated.rows / all.rows * (treated.value - (1 - treated.value) * odds) + 0.0);
+            treated.weight / all.weight * (treated.value - (1 - treated.value) * odds) + 0.0);
         curve.treat_all.push_back(all.value - (1 - all.value) * odds);
         // It matters if the rows of unknown fate are several, or could move the net benefit by
         // 0.01.
-        const double unknown = treated.rows * treated.event_free;
+        const double unknown = treated.weight * treated.event_free;
         if (data.reached() && treated.runs_out() &&
-            (unknown >= 5 || unknown / all.rows * (1 + odds) > 0.01)) {
+            (unknown >= 5 || unknown / all.weight * (1 + odds) > 0.01)) {
             short_of_rows.push_back(threshold);
         }
     }

@@ -10,8 +10,10 @@
 #include "firstevent/core/estimate.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/core/timeline.hpp"
+#include "firstevent/metrics/pair_series.hpp"
 #include "firstevent/metrics/ranks.hpp"
 #include "firstevent/metrics/support.hpp"
+#include "firstevent/nonparametric/censoring_curves.hpp"
 
 // The engine under every concordance that has a standard error. Four Fenwick sweeps give, for each
 // row, the weight and the score of the pairs that it is in, as the case and as the partner.
@@ -33,6 +35,9 @@ struct PairDesign {
     bool competing_pairs = true;
     /// Whether two cases at one time form a pair, which scores 1 if their risks tie and else 1/2.
     bool tied_cases = false;
+    /// If it has rates, a time weight is the row's own G^-2, and a type-1 pair has the geometric
+    /// mean of the case's and of the partner's at the case's time. There is no delayed entry then.
+    RowCensoring censoring{};
 
     [[nodiscard]] bool competes(std::uint32_t i) const {
         return line.event[i] != 0 && line.event[i] != cause;
@@ -77,9 +82,11 @@ class PairSums {
         const Window window{ranks, first, std::min(end, design_->end_step)};
         Tally later;
         Tally competing;
+        const bool by_row = !design_->censoring.rate.empty();
+        if (by_row) later = sweep_series(window);
         parallel_for(3, threads_, [&](std::size_t job, std::size_t) {
-            if (job == 0) later = sweep_cases(window);
-            if (job == 1) sweep_partners(window);
+            if (job == 0 && !by_row) later = sweep_cases(window);
+            if (job == 1 && !by_row) sweep_partners(window);
             if (job == 2 && design_->competing_pairs) competing = sweep_type_two(window);
         });
         pairs_.add(later);
@@ -185,6 +192,44 @@ class PairSums {
             for (const std::uint32_t i : entrants_.at(step)) insert(i, -1);
         }
         return sum;
+    }
+
+    /// Type-1 pairs under the rows' own censoring curves, with a series for each stretch of steps.
+    Tally sweep_series(const Window& window) {
+        const std::vector<double>& hazard = design_->censoring.hazard_before;
+        Tally sum;
+        for (std::size_t end = window.end; end > window.first;) {
+            const std::size_t first = std::max(
+                window.first, count_below(hazard, PairSeries::least_share * hazard[end - 1]));
+            const PairSeries series = series_of({window.ranks, first, end});
+            parallel_for(2, threads_, [&](std::size_t job, std::size_t) {
+                if (job == 0) sum.add(series.sweep(true, as_case_));
+                if (job == 1) series.sweep(false, as_partner_);
+            });
+            end = first;
+        }
+        return sum;
+    }
+
+    [[nodiscard]] PairSeries series_of(const Window& window) const {
+        const RowCensoring& censoring = design_->censoring;
+        PairSeries series(line_->size(), censoring.hazard_before[window.end - 1]);
+        const auto add_partners = [&](std::size_t step, bool censored) {
+            for (const std::uint32_t i : line_->positions(step)) {
+                if ((line_->event[i] == 0) != censored) continue;
+                series.add_partner(i, window.ranks[i], design_->weight[i], censoring.rate[i]);
+            }
+        };
+        for (std::size_t step = window.first; step < line_->steps(); ++step) {
+            add_partners(step, false);
+            for (const std::uint32_t i : line_->positions(step)) {
+                if (!is_case(i) || step >= window.end) continue;
+                const double weight = design_->weight[i] * std::sqrt(design_->time_weight[i]);
+                series.add_case(i, window.ranks[i], weight, censoring.hazard_before[step]);
+            }
+            add_partners(step, true);
+        }
+        return series;
     }
 
     /// Pairs among the cases of one step, which have no case weights. Each of the two takes half

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <utility>
@@ -42,7 +43,10 @@ struct ScoreOptions {
     double confidence_level = 0.95;
     std::size_t threads = 0;
     /// Takes even whole weights as sampling weights.
-    bool robust_se = true;
+    bool robust_se = false;
+    /// A curve for each row, in place of `censoring`. Errors allow for the estimation of their
+    /// model if it was fitted on these rows and weights, and otherwise take it as known.
+    const CensoringCurves* censoring_curves = nullptr;
 };
 
 /// One measure at each time, and its trapezoidal time average. NaN where it is undefined.
@@ -54,7 +58,8 @@ struct ScoreCurve {
 struct ModelScores {
     ScoreCurve auc;
     ScoreCurve brier;
-    /// 1 - Brier / (the Brier score of the Aalen-Johansen estimate, given to every row).
+    /// 1 - Brier / (the Brier score of the Aalen-Johansen estimate, given to every row). Under
+    /// `censoring_curves` the weighted share of cases takes the place of that estimate.
     ScoreCurve ipa;
 };
 
@@ -66,6 +71,10 @@ struct Contrast {
     std::vector<Estimate> brier;
     /// The tests that go with `auc`. Unlike `Estimate::pvalue`, they allow for few cases.
     std::vector<double> auc_pvalue{};
+    /// The same for the time averages.
+    Estimate integrated_auc{};
+    Estimate integrated_brier{};
+    double integrated_auc_pvalue = not_a_number;
 
     using Unpacked =
         detail::Fields<&Contrast::model, &Contrast::reference, &Contrast::auc, &Contrast::brier>;
@@ -108,9 +117,13 @@ class Scorer {
     Scorer(const Timeline& line, std::vector<double> weight, const ScoreOptions& options)
         : options_(&options),
           follow_up_(line, std::move(weight),
-                     {.cause = options.cause, .censoring = options.censoring}),
+                     {.cause = options.cause,
+                      .censoring = options.censoring,
+                      .censoring_curves = options.censoring_curves}),
           incidence_(incidence_before(follow_up_.table(),
-                                      events_of(line, options.cause, follow_up_.weight()))) {}
+                                      events_of(line, options.cause, follow_up_.weight()))) {
+        if (options.inference || options.n_bootstrap > 0) follow_up_.find_censoring_fit();
+    }
 
     [[nodiscard]] const FollowUp& follow_up() const { return follow_up_; }
 
@@ -121,7 +134,8 @@ class Scorer {
         const std::vector<double> role = follow_up_.roles(time);
         if (support != nullptr) *support = support_of(role, counts);
         const double rows = support != nullptr ? support->rows() : 0;
-        const double overall = incidence_[follow_up_.steps_through(time)];
+        const double overall =
+            follow_up_.by_row() ? share_of_cases(role) : incidence_[follow_up_.steps_through(time)];
         const auto brier = [&](auto risk) {
             return options_->brier ? brier_at(follow_up_, time, risk, role, influence)
                                    : Influenced{};
@@ -143,6 +157,17 @@ class Scorer {
     }
 
   private:
+    /// Aalen-Johansen's estimate is biased where censoring depends on covariates, and this is not.
+    static double share_of_cases(std::span<const double> role) {
+        double cases = 0;
+        double all = 0;
+        for (const double r : role) {
+            cases += std::max(r, 0.0);
+            all += std::abs(r);
+        }
+        return all > 0 ? cases / all : 0;
+    }
+
     const ScoreOptions* options_;
     FollowUp follow_up_;
     std::vector<double> incidence_;
@@ -174,15 +199,10 @@ class ScoreSheet {
             }
         }
         for (Contrast& contrast : scores_.contrasts) {
-            std::array<Influenced, 2> delta;
-            for (const std::size_t k : {0, 1}) {
-                delta[k] = measured[contrast.model][k];
-                delta[k].add(measured[contrast.reference][k], -1);
-            }
-            const auto& [auc, brier] = delta;
-            contrast.auc.push_back(difference_interval(auc.value, auc.se(counts_), z_, auc.rows));
-            contrast.auc_pvalue.push_back(difference_pvalue(contrast.auc.back(), auc.rows));
-            contrast.brier.push_back(wald(brier.value, brier.se(counts_), z_));
+            const Gaps gaps = subtract(measured[contrast.model], measured[contrast.reference]);
+            contrast.auc.push_back(gaps.auc);
+            contrast.auc_pvalue.push_back(gaps.auc_pvalue);
+            contrast.brier.push_back(gaps.brier);
         }
         ++next_;
     }
@@ -193,10 +213,31 @@ class ScoreSheet {
                 (scores_.models[m].*measures[k]).integrated = summarize(integrals_[m][k], k);
             }
         }
+        for (Contrast& contrast : scores_.contrasts) {
+            const Gaps gaps = subtract(integrals_[contrast.model], integrals_[contrast.reference]);
+            contrast.integrated_auc = gaps.auc;
+            contrast.integrated_auc_pvalue = gaps.auc_pvalue;
+            contrast.integrated_brier = gaps.brier;
+        }
         return std::move(scores_);
     }
 
   private:
+    struct Gaps {
+        Estimate auc;
+        double auc_pvalue;
+        Estimate brier;
+    };
+
+    [[nodiscard]] Gaps subtract(const Measured& model, const Measured& reference) const {
+        Influenced auc = model[0];
+        Influenced brier = model[1];
+        auc.add(reference[0], -1);
+        brier.add(reference[1], -1);
+        const Estimate gap = difference_interval(auc.value, auc.se(counts_), z_, auc.rows);
+        return {gap, difference_pvalue(gap, auc.rows), wald(brier.value, brier.se(counts_), z_)};
+    }
+
     [[nodiscard]] Estimate summarize(const Influenced& score, std::size_t k) const {
         const double se = score.se(counts_);
         if (measures[k] == &ModelScores::auc)
@@ -233,7 +274,8 @@ inline std::vector<Estimate*> all_estimates(Scores& scores) {
 
 /// Orders the rows of each step by their content, so that resamples do not depend on row order.
 inline void order_ties(Timeline& line, Outcome y, std::span<const Predictions> models,
-                       std::span<const double> weight) {
+                       std::span<const double> weight, const CensoringCurves* curves) {
+    const bool by_row = curves != nullptr && curves->size() == y.size();
     const auto precedes = [&](std::uint32_t a, std::uint32_t b) {
         if (y.event[a] != y.event[b]) return y.event[a] < y.event[b];
         for (const Predictions& model : models) {
@@ -242,6 +284,8 @@ inline void order_ties(Timeline& line, Outcome y, std::span<const Predictions> m
                     return model.risk(a, t) < model.risk(b, t);
             }
         }
+        if (by_row && curves->rates()[a] != curves->rates()[b])
+            return curves->rates()[a] < curves->rates()[b];
         return !weight.empty() && weight[a] < weight[b];
     };
     for (std::size_t step = 0; step < line.steps(); ++step) {
@@ -291,9 +335,10 @@ class Resampler {
 
 /// Replaces the intervals by bootstrap percentiles. A resample is a set of case weights, so
 /// nothing is sorted again; resamples in which a score is undefined are left out of its interval.
-inline void bootstrap(Scores& scores, const Timeline& line, const Resampler& resampler,
+inline void bootstrap(Scores& scores, const FollowUp& follow_up, const Resampler& resampler,
                       std::span<const Predictions> models, std::span<const double> times,
                       const ScoreOptions& options) {
+    const Timeline& line = follow_up.line();
     const std::vector<Estimate*> estimates = all_estimates(scores);
     check_fits_in_memory(std::array{options.n_bootstrap, estimates.size()}, "the resampled scores",
                          "lower n_bootstrap");
@@ -307,7 +352,13 @@ inline void bootstrap(Scores& scores, const Timeline& line, const Resampler& res
     const std::size_t threads = threads_for(options.threads, draws.values.size() * 3 * n);
     parallel_for(options.n_bootstrap, threads, [&](std::size_t b, std::size_t) {
         const RandomStream stream(derive_key(mix(options.seed), b));
-        const Scorer scorer(line, resampler.draw(stream), options);
+        std::vector<double> weight = resampler.draw(stream);
+        const std::optional<CensoringCurves> curves = follow_up.refitted(weight);
+        ScoreOptions plain = options;
+        plain.inference = false;
+        plain.n_bootstrap = 0;
+        if (curves) plain.censoring_curves = &*curves;
+        const Scorer scorer(line, std::move(weight), plain);
         ScoreSheet sheet(RowCounts(n), models.size(), times, 0, false);
         for (std::size_t t = 0; t < times.size(); ++t) {
             InterruptScope::poll();
@@ -371,7 +422,8 @@ inline Scores score_cr(Outcome y, std::span<const Predictions> models,
     detail::check_row_data(y, {.weight = sample_weight});
     const double z = detail::normal_critical_value(options.confidence_level);
     detail::Timeline line(y);
-    if (options.n_bootstrap > 0) detail::order_ties(line, y, models, sample_weight);
+    if (options.n_bootstrap > 0)
+        detail::order_ties(line, y, models, sample_weight, options.censoring_curves);
     const detail::Scorer scorer(line, line.arrange_weights(sample_weight), options);
     const std::span<const double> weight = scorer.follow_up().weight();
     const detail::RowCounts counts = sample_weight.empty()
@@ -394,7 +446,7 @@ inline Scores score_cr(Outcome y, std::span<const Predictions> models,
     }
     Scores scores = sheet.finish();
     if (options.n_bootstrap > 0) {
-        detail::bootstrap(scores, line, {weight, counts}, models, times, options);
+        detail::bootstrap(scores, scorer.follow_up(), {weight, counts}, models, times, options);
     }
     detail::FindingScope scope;
     detail::review_scores(scores, scorer.follow_up(), counts, times, supports, options);

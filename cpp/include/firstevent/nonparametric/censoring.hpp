@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "firstevent/core/estimate.hpp"
 #include "firstevent/core/outcome.hpp"
 #include "firstevent/core/timeline.hpp"
 #include "firstevent/nonparametric/reach.hpp"
@@ -263,5 +264,27 @@ class CensoringModel {
     double ess_ = 0;
     double last_time_ = std::numeric_limits<double>::infinity();
 };
+
+/// The time at which the reverse Kaplan-Meier curve falls to 1/2, or the middle of a stretch on
+/// which it is exactly that. NaN, with a finding, if it stays above.
+inline double median_follow_up(Outcome y, std::span<const double> sample_weight = {}) {
+    detail::check_outcome_values(y);
+    detail::check_row_data(y, {.weight = sample_weight});
+    const detail::Timeline line(y);
+    const detail::RiskTable table(line, line.arrange(sample_weight));
+    const std::vector<double> g = table.uncensored_before();
+    const std::size_t above = detail::count_leading(g, [](double v) { return v > 0.5 + 1e-9; });
+    if (above == g.size()) {
+        detail::report(Concern::undefined,
+                       "the median follow-up is NaN: so few rows are censored that the reverse "
+                       "Kaplan-Meier curve only falls to ",
+                       std::round(100 * g.back()) / 100, "; report the range of the times instead");
+        return not_a_number;
+    }
+    const std::size_t not_below = detail::count_leading(g, [](double v) { return v > 0.5 - 1e-9; });
+    const std::size_t followed =
+        detail::count_leading(table.at_risk, [](double n) { return n > 0; });
+    return (line.times[above - 1] + line.times[std::min(not_below, followed) - 1]) / 2;
+}
 
 }  // namespace firstevent
