@@ -45,6 +45,7 @@ class PooledRegression:
     df_complete_: float
     _fits: list[tuple[Floats, Floats]] = field(repr=False)
     _design: Design = field(repr=False)
+    _kind: type = field(repr=False)
 
     def summary(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """A regression's `summary`, by Student's distribution.
@@ -148,5 +149,5 @@ def pool(
     coef, se = pooled["estimates"].T[:2]
     first = fits[0]
     return PooledRegression(
-        coef, se, pooled["covariance"], first.coef_names_, df, parts, first._design
+        coef, se, pooled["covariance"], first.coef_names_, df, parts, first._design, type(first)
     )

@@ -13,17 +13,25 @@ except ImportError as error:
         name="matplotlib",
     ) from error
 
+from firstevent.plot._boosting import boosting_rounds
+from firstevent.plot._calibration import calibration, calibration_panels
 from firstevent.plot._censoring import censoring_weights
-from firstevent.plot._coefficients import hazard_ratios, penalized_path
+from firstevent.plot._coefficients import penalized_path
+from firstevent.plot._effects import schoenfeld_residuals, spline_effect
 from firstevent.plot._explanations import importance, partial_dependence, shap_summary
 from firstevent.plot._incidence import cumulative_incidence, stacked_incidence
-from firstevent.plot._measures import auc, brier, calibration, decision_curve, roc
+from firstevent.plot._measures import auc, brier, decision_curve, roc
 from firstevent.plot._predictions import predicted_curves
+from firstevent.plot._ratios import hazard_ratios
+from firstevent.plot._risks import adjusted_incidence, predicted_intervals, risk_difference
 
 __all__ = [
+    "adjusted_incidence",
     "auc",
+    "boosting_rounds",
     "brier",
     "calibration",
+    "calibration_panels",
     "censoring_weights",
     "cumulative_incidence",
     "decision_curve",
@@ -32,7 +40,11 @@ __all__ = [
     "partial_dependence",
     "penalized_path",
     "predicted_curves",
+    "predicted_intervals",
+    "risk_difference",
     "roc",
+    "schoenfeld_residuals",
     "shap_summary",
+    "spline_effect",
     "stacked_incidence",
 ]

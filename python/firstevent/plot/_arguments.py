@@ -61,6 +61,10 @@ def by_name(results: Any, name: str) -> dict[str, Any]:
     return named
 
 
+def by_model(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return by_name(dict(list(table.groupby("model", sort=False))), "result")
+
+
 def renamed(keys: Sequence[Any], names: Names, argument: str, prefix: str = "") -> list[str]:
     if names is not None and not isinstance(names, Mapping):
         raise TypeError(

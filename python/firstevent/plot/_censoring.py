@@ -46,7 +46,7 @@ def censoring_weights(model: CensoringModel, *, ax: Axes | None = None) -> Axes:
         gate = f"Gate: G = {model.gmin_:.3g}"
         handles.append(ax.axhline(model.gmin_**-2, label=gate, **_style.guide(color="0.3")))
     ax.set(xlabel="Time", ylabel="Censoring weight", yscale="log", xlim=(0, times[-1]))
-    _style.plain_log_ticks(ax.yaxis, *ax.get_ylim())
+    _style.plain_log_ticks(ax.yaxis)
     title = f"Effective number of events: {model.ess_:,.0f}"
     _style.legend(ax, handles, [str(handle.get_label()) for handle in handles], title=title)
     return ax

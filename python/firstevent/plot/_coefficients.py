@@ -1,117 +1,13 @@
-"""Plots of regression coefficients."""
-
-from collections.abc import Mapping
+"""The plot of a penalized model's coefficients."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
-from firstevent._inputs.params import as_bool, as_int
-from firstevent._regression.base import Regression
-from firstevent._regression.cox import CauseSpecificCox
+from firstevent._inputs.params import as_int
 from firstevent._regression.penalized import PenalizedFineGrayRegression
 from firstevent._typing import Floats
 from firstevent.plot import _arguments, _style
 from firstevent.plot._arguments import Names
-
-_WIDEST_RATIO = 1e3
-
-
-def _ratios(model: Regression, level: float) -> pd.DataFrame:
-    _arguments.expect(model, "models", Regression, "one fitted regression, or several by name")
-    table = model.summary(level)[["hazard_ratio", "lower", "upper"]]
-    if isinstance(model, PenalizedFineGrayRegression):
-        return table.assign(lower=np.nan, upper=np.nan)
-    return table
-
-
-def _format(ratios: Floats) -> str:
-    """A ratio and its interval, with a third decimal where two would print 1.00."""
-    digits = 3 if (np.abs(ratios - 1) < 0.005).any() and ratios[0] != 1 else 2
-    ratio, low, high = (f"{x:.{digits}f}" if 0.01 <= x < 1000 else f"{x:.2g}" for x in ratios)
-    return ratio if np.isnan(ratios[1]) else f"{ratio} ({low}\N{EN DASH}{high})"
-
-
-def _limits(tables: list[pd.DataFrame]) -> tuple[float, float]:
-    """Limits that hold 1 and the intervals, but for those of a coefficient that ran away."""
-    values = np.concatenate([[1.0], *(table.to_numpy().ravel() for table in tables)])
-    low, high = np.clip([np.nanmin(values), np.nanmax(values)], 1 / _WIDEST_RATIO, _WIDEST_RATIO)
-    margin = max((high / low) ** 0.06, 1.01)
-    return low / margin, high * margin
-
-
-def hazard_ratios(
-    models: Regression | Mapping[str, Regression],
-    *,
-    confidence_level: float = 0.95,
-    numbers: bool = True,
-    feature_names: Names = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Hazard ratios and their intervals on a logarithmic axis, with a row for each coefficient.
-
-    A ratio is for one unit of its column. The axis reaches no further than 0.001 and 1,000, and an
-    arrowhead marks what goes beyond it.
-
-    Parameters
-    ----------
-    models : fitted regression, or mapping of name to fitted regression
-        Fit a Fine-Gray model with ``robust_se=True``. A penalized model gets no intervals, since
-        they would ignore its selection and shrinkage.
-    confidence_level : float
-        Of the intervals.
-    numbers : bool
-        Print each ratio and interval on the right.
-    feature_names : mapping, optional
-        What to print for each of `coef_names_`.
-    ax : Axes, optional
-        By default those of a new figure.
-
-    Returns
-    -------
-    Axes
-    """
-    named, numbers = _arguments.by_name(models, "models"), as_bool(numbers, "numbers")
-    tables = [_ratios(model, confidence_level) for model in named.values()]
-    features = list(dict.fromkeys(name for table in tables for name in table.index))
-    row_names = _arguments.renamed(features, feature_names, "feature_names")
-    height = _style.row_height(row_names, 0.12 + 0.19 * len(tables))
-    left, right = _limits(tables)
-
-    ax, handles = _style.axes(ax, 6.6, 0.9 + height + 0.25 * any(named) * len(named)), []
-    for i, (name, table) in enumerate(zip(named, tables, strict=True)):
-        y = np.array([features.index(f) for f in table.index]) + _style.offset(i, len(named), 0.8)
-        ratio, low, high = np.clip(table.to_numpy(), left, right).T
-        inside = np.where((ratio > left) & (ratio < right), ratio, np.nan)
-        handles += ax.plot(inside, y, linestyle="none", label=name, **_style.points(i))
-        known = ~np.isnan(low)
-        ax.hlines(y[known], low[known], high[known], color=_style.colour(i), linewidth=1.3)
-        for ends, edge, head in (np.fmin(low, ratio), left, 4), (np.fmax(high, ratio), right, 5):
-            if (cut := ends == edge).any():
-                ax.plot(ends[cut], y[cut], ls="none", marker=head, color=_style.colour(i))
-        for place, row in zip(y, table.to_numpy(), strict=True) if numbers else []:
-            ax.annotate(
-                _format(row),
-                (1, place),
-                (6, 0),
-                xycoords=ax.get_yaxis_transform(),
-                textcoords="offset points",
-                va="center",
-                fontsize="small",
-            )
-    ax.vlines(1, -0.5, len(features) - 0.5, **_style.guide())
-    kinds = {isinstance(model, CauseSpecificCox) for model in named.values()}
-    kind = "Cause-specific hazard" if True in kinds else "Subdistribution hazard"
-    has_interval = any(table["lower"].notna().any() for table in tables)
-    interval = f" ({100 * confidence_level:g}% CI)" if has_interval else ""
-    ax.set(xscale="log", xlim=(left, right), ylabel="Covariate")
-    _style.literal(ax.set_xlabel(f"{kind if len(kinds) == 1 else 'Hazard'} ratio{interval}"))
-    _style.plain_log_ticks(ax.xaxis, left, right)
-    _style.rows(ax, row_names)
-    if any(named):
-        _style.legend_above(ax, handles, list(named))
-    _style.make_room(ax, left=True, right=True)
-    return ax
 
 
 def _spread(wanted: Floats, gaps: Floats) -> Floats:
@@ -194,7 +90,7 @@ def penalized_path(
     }
     ax.set(xscale="log", xlim=(lambdas.max(), lambdas.min()))
     ax.set(xlabel="Penalty \N{GREEK SMALL LETTER LAMDA}", ylabel="Coefficient")
-    _style.plain_log_ticks(ax.xaxis, lambdas.min(), lambdas.max())
+    _style.plain_log_ticks(ax.xaxis)
     if lines:
         bottom, top = ax.get_ylim()
         _style.legend_above(ax, list(lines.values()), list(lines))

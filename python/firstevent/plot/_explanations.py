@@ -278,10 +278,11 @@ def shap_summary(
     ax.axvline(0, **_style.guide(zorder=0))
     boosted = isinstance(forest, BoostingExplanations)
     explained = f"log hazard of {name} at" if boosted else f"incidence of {name} by"
-    of = _style.wrap(f"for the {explained} time {at:g}", 48, name)
+    width = 30 if _style.is_narrow(ax) else 48
+    of = _style.wrap(f"for the {explained} time {at:g}", width, name)
     _style.literal(ax.set_xlabel(f"SHAP value\n{of}"))
     ax.set_ylabel(_feature_label(len(order), len(names)))
-    ax.locator_params(axis="x", nbins=5)
+    ax.locator_params(axis="x", nbins=3 if _style.is_narrow(ax) else 5)
     _style.rows(ax, rows)
     scale = ScalarMappable(Normalize(0, 1), _SHADES)
     bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0.1, 0.025, 0.8)))

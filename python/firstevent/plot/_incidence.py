@@ -80,9 +80,7 @@ def _describe(test: GrayTestResult) -> str:
     name, p = "Gray's test" + (f" (rho = {test.rho:g})" if test.rho else ""), test.pvalue
     if math.isnan(p):
         return f"{name}: undefined"
-    if p < 0.001:
-        return f"{name}: p < 0.001"
-    return f"{name}: p = {p:.3f}" if p < 0.1 else f"{name}: p = {p:.2f}"
+    return f"{name}: {_style.p_value(p)}"
 
 
 def cumulative_incidence(
@@ -160,7 +158,8 @@ def cumulative_incidence(
             ax.fill_between(times, table[:, LOW], table[:, HIGH], step="post", **_style.band(i))
     of = f" of {cause_labels[0]}" if len(causes) == 1 else ""
     ax.set_xlabel("Time")
-    _style.literal(ax.set_ylabel(_style.wrap(f"Cumulative incidence{of}", 36, cause_labels[0])))
+    width = min(_style.letters(ax, below=at_risk * _at_risk.height(rows))[1], 36)
+    _style.literal(ax.set_ylabel(_style.wrap(f"Cumulative incidence{of}", width, cause_labels[0])))
     ax.set(xticks=at, xlim=(0, end), ylim=(0, min(ax.get_ylim()[1], 1.02)))
     if grouped or len(causes) > 1:
         _style.legend(ax, handles, names, title=title)

@@ -1,43 +1,31 @@
 """Plots of how well models predict."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from firstevent._inputs.columns import some
-from firstevent._inputs.params import as_bool, as_float, as_time
+from firstevent._inputs.params import as_bool
 from firstevent._metrics.auc import AUCResult, ROCCurve
-from firstevent._metrics.calibration import BIN_COLUMNS
-from firstevent._metrics.common import position_of
 from firstevent._metrics.score import ScoreResult
-from firstevent.plot import _arguments, _style
-
-_MOST_MARKERS = 10
-_CURVE_COLUMNS = ["predicted", "observed", "lower", "upper"]
-
-
-def _by_model(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return _arguments.by_name(dict(list(table.groupby("model", sort=False))), "result")
+from firstevent.plot import _arguments, _series, _style
+from firstevent.plot._series import MOST_MARKERS
 
 
 def _scores(result: ScoreResult, metric: str) -> dict[str, pd.DataFrame]:
     table = getattr(result, metric)
     if table.empty:
         raise ValueError(f"the result has no {metric} table; give score_cr metrics=[{metric!r}]")
-    return _by_model(table)
-
-
-def _require_values(tables: dict[str, pd.DataFrame], column: str) -> None:
-    if all(table[column].isna().all() for table in tables.values()):
-        raise ValueError(f"every {column!r} is NaN, so there is nothing to draw")
+    return _arguments.by_model(table)
 
 
 def _over_time(
     tables: dict[str, pd.DataFrame], column: str, ylabel: str, bands: bool, ax: Axes | None
 ) -> Axes:
-    _require_values(tables, column)
+    _series.require_values(tables.values(), column)
     bands = as_bool(bands, "bands")
     ax, handles = _style.axes(ax), []
     for i, (name, table) in enumerate(tables.items()):
@@ -46,16 +34,41 @@ def _over_time(
         )
         style = _style.line(i) | _style.points(i)
         # With many times the models take turns, so that markers show where curves coincide.
-        step = 1 if len(times) <= _MOST_MARKERS else max(len(tables), len(times) // _MOST_MARKERS)
+        step = 1 if len(times) <= MOST_MARKERS else max(len(tables), len(times) // MOST_MARKERS)
         every = (i % step, step)
         handles += ax.plot(times, value, label=name, markevery=every, **style)
         if bands and np.isfinite(value).sum() == 1:
             _style.bars(ax, times, low, high, color=_style.colour(i), linewidth=1)
         elif bands and np.isfinite(low).any():
-            ax.fill_between(times, low, high, **_style.band(i))
+            _style.shade(ax, i, times, low, high, edged=len(tables) > 1)
     ax.set(xlabel="Time", ylabel=ylabel)
     if any(tables):
         _style.legend(ax, handles, list(tables))
+    return ax
+
+
+def _differences(
+    result: Any, metric: str, reference: Any, ylabel: str, bands: bool, ax: Axes | None
+) -> Axes:
+    _arguments.expect(result, "result", ScoreResult, "from score_cr, if there is a reference")
+    models, base = list(_scores(result, metric)), _arguments.as_text(reference)
+    if base not in models:
+        raise ValueError(f"reference must be one of the models, {some(models)}; got {reference!r}")
+    table = result.contrasts[result.contrasts["metric"] == metric]
+    if table.empty:
+        raise ValueError(
+            "the result has no contrasts; give score_cr two or more models, and inference=True"
+        )
+    table = table.assign(
+        **{c: list(map(_arguments.as_text, table[c])) for c in ("model", "reference")}
+    )
+    tables = _arguments.by_model(_series.against(table, base, "model", "delta"))
+    _series.require_values(tables.values(), "delta")
+    series = [each[["times", "delta", "lower", "upper"]] for each in tables.values()]
+    bands, styles = as_bool(bands, "bands"), [models.index(name) for name in tables]
+    ax = _style.axes(ax)
+    _series.draw_differences(ax, series, list(tables), styles, bands)
+    _style.label(ax, "Time", f"{ylabel} minus that of {base}", base)
     return ax
 
 
@@ -64,6 +77,7 @@ def auc(
     *,
     bands: bool = True,
     ax: Axes | None = None,
+    reference: Any = None,
 ) -> Axes:
     """The AUC over time, against the 0.5 of chance. Times at which it is NaN are left blank.
 
@@ -75,11 +89,16 @@ def auc(
         Shade the pointwise intervals, if the result has them.
     ax : Axes, optional
         By default those of a new figure.
+    reference : optional
+        A model's name. Draw each other model minus this one, with the interval of the difference,
+        from the `contrasts` of ``score_cr(..., inference=True)``.
 
     Returns
     -------
     Axes
     """
+    if reference is not None:
+        return _differences(result, "auc", reference, "AUC", bands, ax)
     if isinstance(result, ScoreResult):
         tables = _scores(result, "auc")
     else:
@@ -94,7 +113,9 @@ def auc(
     return ax
 
 
-def brier(result: ScoreResult, *, bands: bool = True, ax: Axes | None = None) -> Axes:
+def brier(
+    result: ScoreResult, *, bands: bool = True, ax: Axes | None = None, reference: Any = None
+) -> Axes:
     """The Brier score over time; lower is better. Times at which it is NaN are left blank.
 
     Parameters
@@ -105,12 +126,16 @@ def brier(result: ScoreResult, *, bands: bool = True, ax: Axes | None = None) ->
         As in `auc`.
     ax
         As in `auc`.
+    reference
+        As in `auc`.
 
     Returns
     -------
     Axes
     """
     _arguments.expect(result, "result", ScoreResult, "from score_cr")
+    if reference is not None:
+        return _differences(result, "brier", reference, "Brier score", bands, ax)
     ax = _over_time(_scores(result, "brier"), "Brier", "Brier score", bands, ax)
     ax.set_ylim(bottom=0)
     return ax
@@ -147,83 +172,6 @@ def roc(curves: ROCCurve | Mapping[str, ROCCurve], *, ax: Axes | None = None) ->
     return ax
 
 
-def _bins_at(table: pd.DataFrame, time: float | None) -> tuple[dict[str, pd.DataFrame], float]:
-    """Each model's bins at one time, under the column names of a smooth curve."""
-    table = _arguments.as_table(table, "result", BIN_COLUMNS, "calibration_cr")
-    times = table["times"].unique().tolist()
-    at = times[0] if time is None and len(times) == 1 else time
-    place = None if at is None else position_of(as_time(at, "time"), np.array(times))
-    if place is None:
-        raise ValueError(f"time must be one of the table's times, {some(times)}; got {time}")
-    names = dict(zip(BIN_COLUMNS[2:6], _CURVE_COLUMNS, strict=True))
-    return _by_model(table[table["times"] == times[place]].rename(columns=names)), times[place]
-
-
-def calibration(
-    result: pd.DataFrame | ScoreResult | Mapping[str, pd.DataFrame],
-    *,
-    time: float | None = None,
-    bands: bool = True,
-    ax: Axes | None = None,
-) -> Axes:
-    """Observed against predicted risk at one time, with the diagonal of perfect calibration.
-
-    Parameters
-    ----------
-    result : DataFrame, ScoreResult, or mapping of model name to DataFrame
-        Smooth curves from `calibration_curve`, or bins from `calibration_cr` or from `score_cr`
-        with `calibration_at`.
-    time : float, optional
-        The time whose bins to draw; needed if there are several. A smooth curve does not record
-        its time, so there it only goes into the labels.
-    bands : bool
-        Draw the intervals: a band for a curve, and a bar for each bin.
-    ax : Axes, optional
-        By default those of a new figure.
-
-    Returns
-    -------
-    Axes
-    """
-    if isinstance(result, ScoreResult):
-        if result.calibration.empty:
-            raise ValueError("the result has no calibration table; give score_cr calibration_at=")
-        result = result.calibration
-    binned = isinstance(result, pd.DataFrame) and "predicted_decile" in result
-    if binned:
-        tables, time = _bins_at(result, time)
-    else:
-        tables = {
-            name: _arguments.as_table(table, "result", _CURVE_COLUMNS, "calibration_curve")
-            for name, table in _arguments.by_name(result, "result").items()
-        }
-    _require_values(tables, "observed")
-    by = "" if time is None else f" by time {as_float(time, 'time'):g}"
-    bands = as_bool(bands, "bands")
-
-    ax, handles, top = _style.axes(ax, 4.2, 4.1), [], 0.0
-    for i, (name, table) in enumerate(tables.items()):
-        predicted, observed, low, high = table[_CURVE_COLUMNS].to_numpy(float).T
-        style = _style.line(i) | (_style.points(i, linewidth=1) if binned else {})
-        handles += ax.plot(predicted, observed, label=name, **style)
-        if bands and binned:
-            _style.bars(ax, predicted, low, high, color=_style.colour(i), linewidth=0.8, alpha=0.7)
-        elif bands:
-            ax.fill_between(predicted, low, high, **_style.band(i))
-        top = max(top, np.nanmax([predicted, observed, high if bands else observed]))
-    # A local regression of pseudo-values may leave [0, 1]; the curve stays in view if it does.
-    seen = pd.concat([table["observed"] for table in tables.values()])
-    top = min(top, max(seen.max(), 1)) or 1
-    limits = min(seen.min(), 0) - 0.02 * top, 1.03 * top
-    ax.plot(limits, limits, **_style.guide())
-    ax.set(xlabel=f"Predicted risk{by}", ylabel=f"Observed risk{by}")
-    ax.set(xlim=limits, ylim=limits, aspect="equal")
-    ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
-    if any(tables):
-        _style.legend(ax, handles, list(tables))
-    return ax
-
-
 def decision_curve(
     result: pd.DataFrame | Mapping[str, pd.DataFrame], *, ax: Axes | None = None
 ) -> Axes:
@@ -249,7 +197,7 @@ def decision_curve(
         .reset_index(drop=True)
         for name, table in _arguments.by_name(result, "result").items()
     }
-    _require_values(tables, "net_benefit")
+    _series.require_values(tables.values(), "net_benefit")
     first = next(iter(tables.values()))
     for name, table in tables.items():
         if len(table) != len(first) or not np.allclose(table[columns[:2]], first[columns[:2]]):

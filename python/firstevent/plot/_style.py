@@ -9,8 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.patches import StepPatch
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from firstevent._typing import Floats
 
@@ -29,6 +32,8 @@ _DASHES = (
 )
 _MARKERS = "os^Dv<>PX"
 _HATCHES = ("", "////", "...", "xxx", "\\\\\\\\", "---", "|||", "++")
+#: The share of the axes' height that a histogram under a curve takes.
+STRIP = 0.12
 _TEX_MARKUP = frozenset("$\\_%{}#&^~<>|")
 
 
@@ -49,8 +54,8 @@ def points(i: int, **changes: Any) -> dict[str, Any]:
     return {"color": colour(i), "marker": _MARKERS[i % len(_MARKERS)], "markersize": 4.5} | changes
 
 
-def band(i: int) -> dict[str, Any]:
-    return {"facecolor": colour(i), "alpha": 0.15, "linewidth": 0}
+def band(i: int, **changes: Any) -> dict[str, Any]:
+    return {"facecolor": colour(i), "alpha": 0.15, "linewidth": 0} | changes
 
 
 def area(i: int) -> dict[str, Any]:
@@ -60,10 +65,50 @@ def area(i: int) -> dict[str, Any]:
     return {"facecolor": tint, "edgecolor": "0.2", "linewidth": 0.6, "hatch": hatch}
 
 
-def bars(ax: Axes, x: Floats, low: Floats, high: Floats, **style: Any) -> None:
+def bars(ax: Axes, x: Floats, low: Floats, high: Floats, **style: Any) -> Any:
     """Vertical intervals, where they exist: older Matplotlib warns of one that is NaN."""
     known = ~np.isnan(x + low + high)
-    ax.vlines(x[known], low[known], high[known], **style)
+    return ax.vlines(x[known], low[known], high[known], **style)
+
+
+def shade(ax: Axes, i: int, x: Floats, low: Floats, high: Floats, *, edged: bool) -> None:
+    """A band. Among several it is `edged` in its curve's dashes, so that it is told from them."""
+    if not edged:
+        ax.fill_between(x, low, high, **band(i))
+        return
+    rgb, dashes = mpl.colors.to_rgb(colour(i)), line(i)["linestyle"]
+    ax.fill_between(x, low, high, facecolor=(*rgb, 0.1), edgecolor=(*rgb, 0.75), lw=0.6, ls=dashes)
+
+
+def rug(ax: Axes, x: Floats, row: int = 0, shade: str = "0.25") -> None:
+    """Ticks along the bottom of the axes, in the given row of them."""
+    figure: Any = ax.figure
+    lift = ScaledTranslation(0, (3.5 + 6 * row) / 72, figure.dpi_scale_trans)
+    style: dict[str, Any] = {"marker": "|", "markersize": 5, "markeredgewidth": 0.5, "color": shade}
+    ticks = Line2D(x, np.zeros(len(x)), linestyle="none", gid="rug", **style)
+    ticks.set_transform(ax.get_xaxis_transform() + lift)
+    ax.add_artist(ticks)
+
+
+def histogram(ax: Axes, x: Floats, ends: tuple[float, float], weight: Floats | None = None) -> None:
+    """The distribution of `x` between `ends`, in the lowest `STRIP` of the axes."""
+    low, high = ends
+    # Rounded values would fill bins unevenly, unless each is a whole number of their steps wide.
+    distinct = np.unique(x[(x >= low) & (x <= high)])
+    step = np.diff(distinct).min(initial=(high - low) / 20).clip((high - low) * 1e-6)
+    width = step * np.ceil((high - low) / 40 / step)
+    edges = np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
+    counts = np.histogram(x, edges, weights=weight)[0]
+    heights = 0.9 * STRIP * counts / counts.max()
+    bars = StepPatch(heights, edges, facecolor="0.65", linewidth=0, gid="distribution")
+    bars.set_transform(ax.get_xaxis_transform())
+    ax.add_artist(bars)
+
+
+def p_value(p: float) -> str:
+    if p < 0.001:
+        return "p < 0.001"
+    return f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
 
 
 def offset(i: int, n: int, width: float) -> float:
@@ -128,6 +173,39 @@ def axes(ax: Axes | None, width: float = 5.2, height: float = 3.8) -> Axes:
     return ax
 
 
+def letters(ax: Axes, below: float = 0) -> tuple[int, int]:
+    """About how many letters of an axis label fit along the axes' width, and along their height.
+
+    `below` is the points of that height that will go to something else.
+    """
+    letter = 0.52 * FontProperties(size=mpl.rcParams["axes.labelsize"]).get_size_in_points()
+    box, point = ax.get_window_extent(), ax.figure.dpi / 72
+    return max(int(box.width / point / letter), 16), max(
+        int((box.height / point - below) / letter), 20
+    )
+
+
+def is_narrow(ax: Axes) -> bool:
+    """Whether the axes are about one column of a journal wide, for the size of their text."""
+    return letters(ax)[0] < 50
+
+
+def _even(text: str, width: int, whole: str) -> str:
+    """`wrap`, in lines of like length, and with a closing bracket's contents together."""
+    if not whole and text.endswith(")") and " (" in text:
+        whole = text[text.rindex(" (") + 1 :]
+    lines = wrap(text, width, whole).count("\n")
+    least = max(len(whole) if len(whole) <= width else 1, *map(len, text.split()), 1)
+    tries = (wrap(text, each, whole) for each in range(min(least, width), width + 1))
+    return next(each for each in tries if each.count("\n") <= lines)
+
+
+def label(ax: Axes, x: str, y: str, whole: str = "") -> None:
+    """Name the axes, in lines that fit along them. The name `whole` in `y` stays on one."""
+    across, up = letters(ax)
+    literal(ax.set_xlabel(_even(x, across, "")), ax.set_ylabel(_even(y, up, whole)))
+
+
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], **options: Any) -> None:
     defaults: dict[str, Any] = {
         "loc": "best",
@@ -178,17 +256,66 @@ def rows(ax: Axes, names: Sequence[str]) -> None:
     ax.tick_params(axis="y", length=0)
 
 
+def outline(
+    ax: Axes, names: Sequence[str], indents: Sequence[str], depths: Sequence[int]
+) -> Floats:
+    """Name rows from the top down, flush left if some are indented under a heading of depth 0.
+
+    A row is as high as its name, or as its depth in lines of text. Returns the rows' places.
+    """
+    narrow = is_narrow(ax)
+    broken = [_even(name, 20, "") if narrow else two_lines(name) for name in names]
+    lines = [textwrap.indent(name, indent) for name, indent in zip(broken, indents, strict=True)]
+    heights = np.maximum([name.count("\n") + 1 for name in lines], depths) + 0.5
+    heights /= max(depths) + 0.5
+    places: Floats = np.cumsum(heights) - heights / 2 - 0.5
+    name_ticks(ax.yaxis, places, lines)
+    ax.set_ylim(heights.sum() - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    if narrow or any("\n" in name for name in lines):
+        ax.tick_params(axis="y", labelsize=small())
+    if any(indents) and (texts := ax.get_yticklabels()):
+        widest = max(text.get_window_extent().width for text in texts)
+        ax.tick_params(axis="y", pad=1.03 * widest * 72 / ax.figure.dpi + 4)
+        for text in texts:
+            text.set_horizontalalignment("left")
+    return places
+
+
 def row_height(names: Sequence[str], least: float) -> float:
     """The inches that these rows need, at `least` inches each."""
     return len(names) * max(least, 0.17 * _most_lines(names) + 0.08)
 
 
-def plain_log_ticks(axis: Any, low: float, high: float) -> None:
+class _PlainLogLocator(Locator):
+    """The finest round ticks whose labels have room, at the size that the axis is drawn at."""
+
+    def __call__(self) -> Sequence[float]:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        along_x, box = axis.axis_name == "x", axis.axes.bbox
+        size = axis.get_major_ticks(1)[0].label1.get_size()
+        ems = (box.width if along_x else box.height) * 72 / axis.axes.figure.dpi / size
+        powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+        linear = (MaxNLocator(n, steps=[1, 2, 5, 10]).tick_values(low, high) for n in (5, 3, 2))
+        rounds = (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)
+        choices = [
+            *(linear if high / low < 4 else []),
+            *(np.outer(10**powers, subs).ravel() for subs in rounds),
+            *(10 ** powers[powers % stride == 0] for stride in (1, 2, 3, 5, 10, 50)),
+        ]
+        for choice in choices:
+            ticks = np.array([tick for tick in choice if low <= tick <= high])
+            widths = np.array([0.62 * len(f"{tick:g}") if along_x else 1.2 for tick in ticks])
+            gaps = np.diff(np.log(ticks)) / np.log(high / low) * ems
+            if len(ticks) <= 8 and (gaps > (widths[1:] + widths[:-1]) / 2 + 0.3).all():
+                break
+        return list(ticks)
+
+
+def plain_log_ticks(axis: Axis) -> None:
     """Ticks such as 0.5, 1 and 2 on a logarithmic axis."""
-    if high / low < 4:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 150 else (1,), numticks=6))
+    axis.set_major_locator(_PlainLogLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -49,6 +49,7 @@ def s():
         event=event,
         forest=forest,
         cox=cox,
+        boosted=fe.CompetingRiskBoosting(cause=2, random_state=0).fit(X[["age", "hgb"]], y),
         risks=risks,
         fine_gray=fine_gray,
         lasso=fe.PenalizedFineGrayRegression(n_lambda=12, cv=3, cv_random_state=0).fit(X, y),
@@ -84,7 +85,23 @@ def assert_outline(area, x, *edges):
         assert {tuple(point) for point in np.column_stack([x, edge]).round(10)} <= corners
 
 
+def adjusted(s):
+    return fe.adjusted_incidence(fe.CauseSpecificCox(cause=2), s.X, s.y, "site", TIMES)
+
+
+def intervals(s):
+    return (
+        fe.CauseSpecificCox(cause=2, intervals=True).fit(s.X, s.y).predict_interval(s.X[:2], TIMES)
+    )
+
+
 PLOTS = {
+    "adjusted_incidence": lambda s: [adjusted(s)],
+    "boosting_rounds": lambda s: [s.boosted],
+    "predicted_intervals": lambda s: [intervals(s)],
+    "risk_difference": lambda s: [adjusted(s)],
+    "schoenfeld_residuals": lambda s: [s.cox, s.X, s.y, "age"],
+    "spline_effect": lambda s: [s.cox, s.X, "age"],
     "auc": lambda s: [s.scores],
     "brier": lambda s: [s.scores],
     "calibration": lambda s: [s.each(fe.calibration_curve)],
@@ -100,9 +117,10 @@ PLOTS = {
     "shap_summary": lambda s: [s.forest, s.gaps[:40], 120],
     "stacked_incidence": lambda s: [s.overall],
 }
+ON_ONE_AXES = sorted(set(plot.__all__) - {"calibration_panels"})
 
 
-@pytest.mark.parametrize("name", plot.__all__)
+@pytest.mark.parametrize("name", ON_ONE_AXES)
 def test_a_plot_returns_labelled_axes_and_touches_nothing_else(s, name):
     draw, arguments, settings = getattr(plot, name), PLOTS[name](s), mpl.rcParams.copy()
     given, other = mpl.figure.Figure().subplots(1, 2)
@@ -119,7 +137,7 @@ def test_a_plot_returns_labelled_axes_and_touches_nothing_else(s, name):
     assert mpl.rcParams.copy() == settings
 
 
-@pytest.mark.parametrize("name", plot.__all__)
+@pytest.mark.parametrize("name", ON_ONE_AXES)
 def test_wrong_types_are_refused_before_a_figure_opens(s, name):
     draw, arguments = getattr(plot, name), PLOTS[name](s)
     with pytest.raises(TypeError, match=r"must be .* got list"):
@@ -238,12 +256,121 @@ def test_calibration(s):
     ax = plot.calibration({"cox": curve})
     assert_array_equal(xy(ax, "cox").T, curve[["predicted", "observed"]])
     assert_outline(ax.collections[0], curve["predicted"], curve["lower"], curve["upper"])
+    assert_array_equal(
+        ax.findobj(lambda a: a.get_gid() == "rug")[0].get_xdata(), curve["predicted"]
+    )
     ax = plot.calibration(s.scores, time=60)
     bins = s.scores.calibration.query("model == 'cox' and times == 60")
     assert_array_equal(xy(ax, "cox").T, bins[["predicted_decile", "observed_freq"]])
     bars = np.array(ax.collections[1].get_segments())[:, :, 1]
     assert_array_equal(bars, bins[["lower_ci", "upper_ci"]])
-    assert ax.get_xlim() == ax.get_ylim()
+    assert ax.get_xlim()[1] < 1.1 * s.scores.calibration.query("times == 60")["upper_ci"].max()
+
+
+@pytest.mark.parametrize(("cause", "knots", "n_bins"), [(1, 2, 3), (2, 3, 10)])
+def test_calibration_panels(s, cause, knots, n_bins):
+    weight = np.resize([1, 2, 0, 1, 1, 1, 1], 500)
+    risks = {n: getattr(s, n).predict_cumulative_incidence(s.X, 120, cause) for n in s.risks}
+    outcome, options = (s.time, s.event), {"cause": cause, "sample_weight": weight}
+    panels = plot.calibration_panels(risks, *outcome, 120, **options)
+    table = fe.calibration_cr(risks, *outcome, 120, n_bins=n_bins, **options)
+    assert len({(ax.get_xlim(), ax.get_ylim()) for ax in panels}) == 1
+    for ax, (name, risk) in zip(panels, risks.items(), strict=True):
+        assert ax.get_title() == name
+        bins = table[table["model"] == name]
+        assert_array_equal(xy(ax, "Groups").T, bins[["predicted_decile", "observed_freq"]])
+        bars = np.array(ax.collections[0].get_segments())[:, :, 1]
+        assert_array_equal(bars, bins[["lower_ci", "upper_ci"]])
+        rows = np.repeat(risk[:, 0], weight)
+        heights, edges, _ = ax.patches[0].get_data()
+        counts = np.histogram(rows, edges)[0]
+        assert counts.sum() > 0.97 * len(rows)
+        assert_allclose(heights / heights.sum(), counts / counts.sum())
+    # The Cox model's curve, fitted again.
+    predicted, observed = xy(ax, "Smooth")
+    assert 0.96 < np.isin(rows, predicted).mean() < 1
+    x, grid = (np.log(-np.log1p(-r))[:, None] for r in (rows, predicted))
+    time, event = np.repeat(s.time, weight), np.repeat(s.event, weight)
+    model = fe.FineGrayRegression(cause=cause, formula=f"ns(feature_0, df={knots - 1})")
+    model.fit(x, time=np.minimum(time, 120), event=event * (time <= 120))
+    assert_allclose(observed, model.predict_cumulative_incidence(grid, 120)[:, 0], atol=1e-4)
+
+
+def test_calibration_panels_on_given_axes_and_of_equal_risks(s):
+    given = mpl.figure.Figure().subplots(1, 2)
+    risks = {name: risk[:, 2] for name, risk in s.risks.items()}
+    assert plot.calibration_panels(risks, s.time, s.event, 120, ax=given) == list(given)
+    with pytest.raises(ValueError, match="each of the 2 models, got 1"):
+        plot.calibration_panels(risks, s.time, s.event, 120, ax=given[0])
+    with pytest.warns(UserWarning, match="do not vary"):
+        (ax,) = plot.calibration_panels(np.full(500, 0.1), s.time, s.event, 120, ax=given[0])
+    observed = s.overall.curves_[None, 1].evaluate(120)[0]
+    assert_allclose(ax.lines[-2].get_xydata(), [[0.1, observed]])
+    assert not plt.get_fignums()
+
+
+def assert_series(ax, k, label, expected):
+    """The k-th series has these rows of time, value, lower and upper, as points and bars."""
+    expected = np.asarray(expected, float)
+    assert_allclose(xy(ax, label).T, expected[:, :2])
+    assert_allclose(np.array(ax.collections[k].get_segments())[:, :, 1], expected[:, 2:])
+    assert ax.get_ylim()[0] <= expected[:, 2].min() <= expected[:, 3].max() <= ax.get_ylim()[1]
+    assert ax.get_xlim()[0] < expected[0, 0] < expected[-1, 0] < ax.get_xlim()[1]
+
+
+@pytest.mark.parametrize("name", ["auc", "brier"])
+def test_a_difference_of_scores_either_way_round(s, name):
+    for order in ["forest", "cox"], ["cox", "forest"]:
+        scores = fe.score_cr({n: s.risks[n] for n in order}, s.time, s.event, TIMES, inference=True)
+        table = scores.contrasts[scores.contrasts["metric"] == name]
+        ax = getattr(plot, name)(s.scores, reference=order[0])
+        assert_series(ax, 0, order[1], table[["times", "delta", "lower", "upper"]])
+        assert ax.get_ylabel().endswith(f"minus that of {order[0]}")
+
+
+def test_adjusted_risks_and_their_differences(s):
+    result = adjusted(s)
+    ax = plot.adjusted_incidence(result, group_names={"b": "B"})
+    assert_series(
+        ax, 1, "B", result.risks.query("level == 'b'")[["time", "risk", "lower", "upper"]]
+    )
+    assert ax.get_ylabel().endswith("cause 2")
+    model = fe.CauseSpecificCox(cause=2)
+    turned = fe.adjusted_incidence(model, s.X, s.y, "site", TIMES, levels=["b", "a", "c"]).contrasts
+    ax = plot.risk_difference(result, reference="b")
+    for k, level in enumerate("ac"):
+        table = turned[(turned["level"] == level) & (turned["reference"] == "b")]
+        assert_series(ax, k, level, table[["time", "difference", "lower", "upper"]])
+    assert legend(plot.risk_difference(result)) == ["b", "c"]
+
+
+def test_a_difference_of_groups_at_many_times_has_a_band(s):
+    times = np.arange(30, 150, 10)
+    table = s.by_site.contrasts(times, cause=2)
+    ax, table = plot.risk_difference(table), table.query("level == 'c' and reference == 'a'")
+    assert_array_equal(xy(ax, "c"), [times, table["difference"]])
+    assert_outline(ax.collections[1], times, table["lower"], table["upper"])
+
+
+def test_predicted_intervals(s):
+    table = intervals(s)
+    ax = plot.predicted_intervals(table[::-1], labels=["B", "A"])
+    assert_series(ax, 0, "B", table.query("row == 1")[["time", "risk", "lower", "upper"]])
+    table = table.query("time == 60")
+    ax = plot.predicted_intervals(table)
+    assert rows(ax) == ["Patient 1", "Patient 2"]
+    assert_array_equal(ax.lines[0].get_xdata(), table["risk"])
+    assert_array_equal(
+        np.array(ax.collections[0].get_segments())[:, :, 0], table[["lower", "upper"]]
+    )
+
+
+def test_boosting_rounds(s):
+    ax, table = plot.boosting_rounds(s.boosted), s.boosted.cv_results_.query("cause == 2")
+    for style, run in table.groupby("style"):
+        assert_array_equal(xy(ax, style).T, run[["round", "gain"]])
+    larger = table[table["share"] == table["share"].max()]
+    assert_array_equal(xy(ax, "Best round").T, [[s.boosted.n_rounds_[1], larger["gain"].max()]])
 
 
 def test_decision_curve(s):
@@ -258,7 +385,8 @@ def test_decision_curve(s):
 
 
 def test_hazard_ratios(s):
-    ax, table = plot.hazard_ratios(s.fine_gray, confidence_level=0.9), s.fine_gray.summary(0.9)
+    ax = plot.hazard_ratios(s.fine_gray, confidence_level=0.9, grouped=False)
+    table = s.fine_gray.summary(0.9)
     assert rows(ax) == table.index.tolist()
     assert_array_equal(ax.lines[0].get_xydata().T, [table["hazard_ratio"], range(len(table))])
     bars = np.array(ax.collections[0].get_segments())[:, :, 0]
@@ -276,7 +404,7 @@ def test_hazard_ratios_of_models_with_other_columns_and_beyond_the_axis(s):
     ax.figure.canvas.draw()
     assert rows(ax)[-1] == "tiny"
     assert np.isnan(xy(ax, "tiny")[0, 0])
-    assert_allclose(ax.lines[-1].get_xydata(), [[ax.get_xlim()[1], 7.2]])
+    assert_allclose(ax.lines[-1].get_xydata(), [[ax.get_xlim()[1], ax.get_yticks()[-1] + 0.2]])
 
 
 def test_penalized_path(s):
@@ -341,6 +469,21 @@ def test_censoring_weights(s):
 
 
 BAD = {
+    "one of the models, 'forest', 'cox'": lambda s: plot.auc(s.scores, reference="Cox"),
+    "inference=True": lambda s: plot.brier(
+        fe.score_cr(s.risks, s.time, s.event, TIMES), reference="cox"
+    ),
+    "reference must be one of 'a'": lambda s: plot.risk_difference(adjusted(s), reference="d"),
+    "each of the 2 patients": lambda s: plot.predicted_intervals(intervals(s), labels="AB"),
+    "did you mean 'age'": lambda s: plot.hazard_ratios(s.cox, units={"Age": 10}),
+    "units names 'site'": lambda s: plot.hazard_ratios(s.cox, units={"site": 10}),
+    "positive and finite": lambda s: plot.hazard_ratios(s.cox, units={"age": 0}),
+    "'site' is a category": lambda s: plot.spline_effect(s.cox, s.X, "site"),
+    "one of the model's columns": lambda s: plot.spline_effect(s.cox, s.X, "size"),
+    "no such column": lambda s: plot.spline_effect(s.cox, s.X, "age", at={"sex": 1}),
+    "must vary": lambda s: plot.spline_effect(s.cox, s.X[:1], "age"),
+    "one of coef_names_": lambda s: plot.schoenfeld_residuals(s.cox, s.X, s.y, "site"),
+    "not the data": lambda s: plot.schoenfeld_residuals(s.cox, s.X[9:], s.y[9:], "age"),
     "none of the causes 1, 2, 5": lambda s: plot.cumulative_incidence(s.by_site, cause=3),
     "compares 3 groups": lambda s: plot.cumulative_incidence(s.overall, test=s.gray),
     "test is of cause 1": lambda s: plot.cumulative_incidence(s.by_site, cause=2, test=s.gray),

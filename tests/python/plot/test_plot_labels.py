@@ -44,7 +44,7 @@ def legend(ax):
 @pytest.fixture(scope="module")
 def s():
     table = pd.DataFrame({A: X["age"], C: X["hgb"], "x": np.where(X["sex"] == 1, A, B)})
-    cox = fe.CauseSpecificCox(cause=2).fit(table, y)
+    cox = fe.CauseSpecificCox(cause=2, intervals=True).fit(table, y)
     risk = cox.predict_cumulative_incidence(table, [60])
     return SimpleNamespace(
         X=table,
@@ -53,14 +53,30 @@ def s():
         lasso=fe.PenalizedFineGrayRegression(cause=2, n_lambda=5).fit(table, y),
         overall=fe.CumulativeIncidence().fit(TIME, EVENT),
         groups=fe.CumulativeIncidence().fit(TIME, EVENT, group=table["x"]),
-        scores=fe.score_cr({A: risk, B: risk}, TIME, EVENT, [60], cause=2, calibration_at=[60]),
+        risk=risk,
+        scores=fe.score_cr(
+            {A: risk, B: risk**2}, TIME, EVENT, [60], cause=2, calibration_at=[60], inference=True
+        ),
+        adjusted=fe.adjusted_incidence(cox, table, y, "x", [60, 120]),
         each=lambda f: dict.fromkeys([A, B], f(TIME, EVENT, risk[:, 0], 60, cause=2)),
     )
 
 
 # For each plot, its calls: arguments, options, and the labels with how often each appears.
 CALLS = {
-    "auc": lambda s: [([s.scores], {}, [A, B])],
+    "adjusted_incidence": lambda s: [([s.adjusted], {"cause_names": {2: C}}, [A, B, C])],
+    "auc": lambda s: [([s.scores], {}, [A, B]), ([s.scores], {"reference": A}, [A, B])],
+    "boosting_rounds": lambda s: [
+        ([fe.CompetingRiskBoosting(random_state=0).fit(s.X, y)], {"cause_names": CAUSES}, [A])
+    ],
+    "calibration_panels": lambda s: [([{A: s.risk}, TIME, EVENT, 60], {"cause": 2}, [A])],
+    "predicted_intervals": lambda s: [
+        ([s.cox.predict_interval(s.X[:2], times)], {"labels": [A, B]}, [A, B])
+        for times in (60, [60, 120])
+    ],
+    "risk_difference": lambda s: [([s.adjusted], {"cause_names": {2: C}}, [A, B, C])],
+    "schoenfeld_residuals": lambda s: [([s.cox, s.X, y, A], {}, [A])],
+    "spline_effect": lambda s: [([s.cox, s.X, A], {}, [A])],
     "brier": lambda s: [([s.scores], {}, [A, B])],
     "calibration": lambda s: [
         ([s.scores], {}, [A, B]),
@@ -72,7 +88,7 @@ CALLS = {
         ([s.overall], {"cause_names": CAUSES}, [A, B]),
     ],
     "decision_curve": lambda s: [([s.each(fe.net_benefit)], {}, [A, B])],
-    "hazard_ratios": lambda s: [([{A: s.cox, B: s.lasso}], {}, [A, A, A, B, C])],
+    "hazard_ratios": lambda s: [([{A: s.cox, B: s.lasso}], {}, [A, A, A, B, B, C])],
     "importance": lambda s: [
         ([s.forest.compute_importance()], {"cause_names": CAUSES}, [A, A, B, C]),
         ([s.forest.feature_importances_], {"cause_names": CAUSES, "cause": 2}, [A, B, C]),
@@ -96,7 +112,7 @@ CALLS = {
 @pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"censoring_weights"}))
 def test_every_plot_prints_labels_as_they_are(s, name):
     for arguments, options, labels in CALLS[name](s):
-        ax = getattr(plot, name)(*arguments, **options, ax=new_axes())
+        getattr(plot, name)(*arguments, **options, ax=(ax := new_axes()))
         printed = drawn(ax.figure)
         held = [text.get_text() for text in ax.figure.findobj(Text)]
         for label in set(labels):

@@ -1,0 +1,11 @@
+# The values in tests/python/plot/test_plot_effects.py. The argument is a CSV of load_mgus2().
+library(survival)
+library(splines)
+d <- read.csv(commandArgs(TRUE)[1])
+fit <- coxph(Surv(time, event == 2) ~ age + sex + hgb, d, ties = "breslow")
+z <- cox.zph(fit, transform = "identity")
+cases <- data.frame(time = z$x, y = z$y[, "hgb"])
+print(quantile(cases$y), digits = 9)
+line <- lm(y ~ ns(time, df = 3), cases)
+first <- predict(line, data.frame(time = min(z$x)), se.fit = TRUE)
+print(c(first$fit, first$se.fit / first$residual.scale * sqrt(z$var[3, 3])), digits = 9)
