@@ -53,6 +53,10 @@ from firstevent._regression.pool import PooledRegression, pool
 from firstevent._regression.univariable import univariable_table
 from firstevent._saving import moved as _moved
 from firstevent._saving.load import load
+from firstevent._validation.bootstrap import bootstrap_validation
+from firstevent._validation.cross_validation import CrossValRisks, cross_val_risks
+from firstevent._validation.folds import StratifiedEventKFold
+from firstevent._validation.risks import predict_cumulative_incidence
 from firstevent._validation.scorer import make_scorer
 from firstevent._warn import (
     ConvergenceWarning,
@@ -82,6 +86,7 @@ __all__ = [
     "ConcordanceResult",
     "ConvergenceWarning",
     "CoxCensoringModel",
+    "CrossValRisks",
     "CumulativeIncidence",
     "DataWarning",
     "FewEventsWarning",
@@ -95,11 +100,13 @@ __all__ = [
     "ROCCurve",
     "ScoreResult",
     "SettingsWarning",
+    "StratifiedEventKFold",
     "Surv",
     "TunedCompetingRiskForest",
     "UndefinedWarning",
     "WeightWarning",
     "adjusted_incidence",
+    "bootstrap_validation",
     "calibration_cr",
     "calibration_curve",
     "calibration_errors",
@@ -112,6 +119,7 @@ __all__ = [
     "concordance_index_delta_ci",
     "concordance_index_uno_cr",
     "concordance_td",
+    "cross_val_risks",
     "datasets",
     "distributed",
     "get_cindex",
@@ -126,6 +134,7 @@ __all__ = [
     "median_follow_up",
     "net_benefit",
     "pool",
+    "predict_cumulative_incidence",
     "pseudo_values",
     "roc_curve",
     "score_cr",

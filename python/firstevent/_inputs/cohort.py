@@ -41,7 +41,7 @@ def named_columns(X: Any, arguments: Mapping[str, Any]) -> dict[str, tuple[str, 
     return {key: names for key, value in arguments.items() if (names := _names_in(value, key, X))}
 
 
-def _take(
+def take_columns(
     X: Any, arguments: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, tuple[str, ...]]]:
     """The arguments with columns in place of names, and those names."""
@@ -108,7 +108,7 @@ def read_cohort(
     those columns of X that the model uses, if it chooses them itself.
     """
     X = as_frame(computed(X))
-    values, named = _take(X, given._asdict() | columns)
+    values, named = take_columns(X, given._asdict() | columns)
     if covariates is not None:
         X = covariates
     elif named:
@@ -137,7 +137,7 @@ def columns_for(
     for argument, names in layout.named:
         if argument in columns and columns[argument] is None and present >= set(names):
             columns[argument] = names[0] if len(names) == 1 else names
-    return X, _take(X, columns)[0]
+    return X, take_columns(X, columns)[0]
 
 
 def outcome_for(

@@ -1,7 +1,5 @@
 """What a scorer asks a model to predict."""
 
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,18 +11,13 @@ from firstevent._regression.base import Regression
 from firstevent._regression.cox import CauseSpecificCox
 from firstevent._tree_model import TreeModel
 from firstevent._typing import Column, Floats, Outcome, Table
-from firstevent._validation.wrappers import models_with_a_cause
+from firstevent._validation.wrappers import models_with_a_cause, takes
 from firstevent._warn import (
     FollowUpWarning,
     SettingsWarning,
     muted,
     warn,
 )
-
-
-def _takes(method: Callable[..., Any], name: str) -> bool:
-    parameters = inspect.signature(method).parameters.values()
-    return any(p.name == name or p.kind is p.VAR_KEYWORD for p in parameters)
 
 
 def _ranks_by_hazard(model: Any) -> bool:
@@ -77,11 +70,11 @@ class Predictor:
             )
         predict = self.model.predict_cumulative_incidence
         if self.own_cause is None:
-            options |= {"cause": self.cause} if _takes(predict, "cause") else {}
+            options |= {"cause": self.cause} if takes(predict, "cause") else {}
         elif self.cause != self.own_cause:
             options["cause"] = self.cause
         if self.strata is not None:
-            if not _takes(predict, "strata"):
+            if not takes(predict, "strata"):
                 raise ValueError(
                     f"strata were given, but {type(self.model).__name__} predicts without them"
                 )

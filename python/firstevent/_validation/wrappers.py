@@ -1,6 +1,7 @@
 """Finding the model, and its cause, inside scikit-learn's wrappers."""
 
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from sklearn.feature_selection import RFE
@@ -8,6 +9,51 @@ from sklearn.pipeline import Pipeline
 
 from firstevent._regression.base import Regression
 from firstevent._typing import Table
+
+
+def takes(method: Callable[..., Any], name: str) -> bool:
+    parameters = inspect.signature(method).parameters.values()
+    return any(p.name == name or p.kind is p.VAR_KEYWORD for p in parameters)
+
+
+def is_search(estimator: Any) -> bool:
+    return all(hasattr(estimator, name) for name in ("estimator", "cv", "refit"))
+
+
+def parts_of(value: Any) -> Iterator[Any]:
+    """The estimators and splitters among an unfitted estimator's parameters, and itself."""
+    if isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from parts_of(item)
+    elif isinstance(value, type | str) or type(value).__name__ == "FrozenEstimator":
+        return
+    elif hasattr(value, "get_params"):
+        yield value
+        yield from parts_of(value.get_params(deep=False))
+    elif hasattr(value, "split"):
+        yield value
+
+
+def final_models(estimator: Any) -> list[Any]:
+    """The models that an unfitted estimator may end in. A search may try several."""
+    if isinstance(estimator, Pipeline):
+        return final_models(estimator[-1])
+    if isinstance(estimator, RFE):
+        return final_models(estimator.estimator)
+    if is_search(estimator):
+        grid = getattr(estimator, "param_grid", getattr(estimator, "param_distributions", None))
+        tried = [part for part in parts_of(grid) if hasattr(part, "predict_cumulative_incidence")]
+        return final_models(estimator.estimator) + tried
+    return [estimator] if hasattr(estimator, "predict_cumulative_incidence") else []
+
+
+def step_at(estimator: Any, path: Sequence[str]) -> Any:
+    """The step that these names lead to, through pipelines and searches; None if there is none."""
+    if not path:
+        return estimator
+    if isinstance(estimator, Pipeline):
+        return step_at(estimator.named_steps.get(path[0]), path[1:])
+    return step_at(estimator.estimator, path) if is_search(estimator) else None
 
 
 def final_step(estimator: Any, X: Table) -> tuple[Any, Table]:

@@ -95,8 +95,9 @@ inline void add_shared_clusters(const IncidenceRecord& record, int cause,
         for (std::size_t g = 0; g < groups.size(); ++g) {
             groups[g].add_to(std::span(sums).subspan(starts[g]), times[t], reading);
         }
-        for (std::size_t a = 1; a < parts.size(); ++a) {
-            for (std::size_t b = a; b-- > 0 && parts[b].cluster == parts[a].cluster;) {
+        for (std::size_t a = 0, first = 0; a < parts.size(); ++a) {
+            if (parts[a].cluster != parts[first].cluster) first = a;
+            for (std::size_t b = first; b < a; ++b) {
                 covariance(t, parts[a].group, parts[b].group) +=
                     sums[parts[a].place] * sums[parts[b].place];
             }
@@ -125,7 +126,7 @@ inline void report_sparse_contrasts(std::span<const Contrast> contrasts, const A
     if (sparse.empty()) return;
     const std::size_t count = sparse.size();
     std::ranges::sort(sparse);
-    sparse.erase(std::unique(sparse.begin(), sparse.end()), sparse.end());
+    sparse.erase(std::ranges::unique(sparse).begin(), sparse.end());
     report(Concern::few_events, count, " of the ", contrasts.size(), " contrasts of cause ", cause,
            ", at ", some_times(sparse),
            ", rest on a group without cases or on about five cases or fewer, so their intervals "
