@@ -9,11 +9,11 @@
 namespace firstevent::bindings {
 
 /// The positions of level, reference and time as rows; then the differences, and the ratios.
-inline py::tuple contrast_arrays(const std::vector<Contrast>& contrasts) {
+inline py::tuple contrast_arrays(const std::vector<GroupContrast>& contrasts) {
     std::vector<std::size_t> positions;
     std::vector<Estimate> differences;
     std::vector<Estimate> ratios;
-    for (const Contrast& contrast : contrasts) {
+    for (const GroupContrast& contrast : contrasts) {
         positions.insert(positions.end(), {contrast.level, contrast.reference, contrast.time});
         differences.push_back(contrast.difference);
         ratios.push_back(contrast.ratio);

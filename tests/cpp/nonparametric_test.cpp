@@ -45,7 +45,7 @@ TEST(Incidence, ContrastsAllowForClustersThatSpanGroups) {
     const std::vector<double> end{9};
     const IncidenceFit paired =
         cumulative_incidence({time, outcome}, {}, group, {}, {}, {{}, pair});
-    const std::vector<Contrast> contrasts = incidence_contrasts(paired, 1, end);
+    const std::vector<GroupContrast> contrasts = incidence_contrasts(paired, 1, end);
     EXPECT_NEAR(contrasts.at(0).difference.value, -0.2, 1e-15);
     EXPECT_NEAR(contrasts.at(0).difference.se, std::sqrt(3 - 1.0 / 5) / 5, 1e-14);
     EXPECT_NEAR(contrasts.at(0).ratio.value, 2.0 / 3, 1e-15);

@@ -247,7 +247,7 @@ class LocalLines {
             binomial += w[k] * mean * (1 - mean);
             of_controls += w[k] * mean * (1 - mean) * mean;
         }
-        if (!(total[0] > 0 && total[1] > 0 && binomial > 0)) return 1;
+        if (total[0] == 0 || total[1] == 0 || binomial == 0) return 1;
         const double share = of_controls / binomial;
         const double usual = (heavy[0] + heavy[1]) / (total[0] + total[1]);
         return (share * heavy[0] / total[0] + (1 - share) * heavy[1] / total[1]) / usual;

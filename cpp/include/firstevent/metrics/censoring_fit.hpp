@@ -216,7 +216,8 @@ class CensoringFit {
             const std::vector<double> explained = newton_step(informed);
             for (std::size_t i = 0; i < z.size(); ++i) z[i] -= explained[i];
             const double rest = dot(z, information_times(z));
-            if (!(whole > 0 && rest > 1e-10 * whole)) continue;
+            const bool informs = whole > 0 && rest > 1e-10 * whole;
+            if (!informs) continue;
             for (double& value : z) value /= std::sqrt(rest);
             columns_.push_back(std::move(z));
         }

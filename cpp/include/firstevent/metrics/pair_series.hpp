@@ -36,16 +36,18 @@ class PairSeries {
         const double exponent = rate * reached_;
         std::uint32_t terms = 1;
         double sum = 1;
-        for (double term = exponent; term > 1e-13 * sum; term *= exponent / terms) {
+        double term = exponent;
+        while (term > 1e-13 * sum) {
             sum += term;
             ++terms;
+            term *= exponent / terms;
         }
         members_.push_back({rank, position, weight, rate * hazard_, terms});
     }
 
     /// Adds the pairs to `shares` as the cases see them, or else as the partners do, and returns
     /// their sum as the cases see it.
-    Tally sweep(bool for_cases, std::span<PairScore> shares) const {
+    [[nodiscard]] Tally sweep(bool for_cases, std::span<PairScore> shares) const {
         Tally sum;
         std::vector<Member> members = members_;
         for (std::uint32_t done = 1;; ++done) {

@@ -203,8 +203,9 @@ class PairSums {
                 window.first, count_below(hazard, PairSeries::least_share * hazard[end - 1]));
             const PairSeries series = series_of({window.ranks, first, end});
             parallel_for(2, threads_, [&](std::size_t job, std::size_t) {
-                if (job == 0) sum.add(series.sweep(true, as_case_));
-                if (job == 1) series.sweep(false, as_partner_);
+                const bool for_cases = job == 0;
+                const Tally pairs = series.sweep(for_cases, for_cases ? as_case_ : as_partner_);
+                if (for_cases) sum.add(pairs);
             });
             end = first;
         }

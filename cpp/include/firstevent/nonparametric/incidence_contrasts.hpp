@@ -108,11 +108,11 @@ inline void add_shared_clusters(const IncidenceRecord& record, int cause,
 /// Reports contrasts whose error is itself too uncertain for Wald's interval. A value that rests on
 /// k cases has a variance of about value^2 / k, and the two groups' k combine as Satterthwaite's
 /// degrees of freedom do.
-inline void report_sparse_contrasts(std::span<const Contrast> contrasts, const Array<2>& values,
-                                    const Array<3>& covariance, std::span<const double> times,
-                                    int cause) {
+inline void report_sparse_contrasts(std::span<const GroupContrast> contrasts,
+                                    const Array<2>& values, const Array<3>& covariance,
+                                    std::span<const double> times, int cause) {
     std::vector<double> sparse;
-    for (const Contrast& c : contrasts) {
+    for (const GroupContrast& c : contrasts) {
         if (times[c.time] <= 0 || std::isnan(c.difference.se)) continue;
         const double a = values(c.level, c.time);
         const double b = values(c.reference, c.time);
@@ -134,9 +134,9 @@ inline void report_sparse_contrasts(std::span<const Contrast> contrasts, const A
 }
 
 /// It leaves the doubts about follow-up to its caller.
-inline std::vector<Contrast> contrasts_of_groups(const IncidenceFit& fit, int cause,
-                                                 std::span<const double> times, Reading reading,
-                                                 double confidence_level) {
+inline std::vector<GroupContrast> contrasts_of_groups(const IncidenceFit& fit, int cause,
+                                                      std::span<const double> times,
+                                                      Reading reading, double confidence_level) {
     const double z = normal_critical_value(confidence_level);
     const std::size_t groups = fit.groups.size();
     require(groups > 1, "contrasts compare groups, but the fit has one; fit with group=");
@@ -161,15 +161,15 @@ inline std::vector<Contrast> contrasts_of_groups(const IncidenceFit& fit, int ca
         check_record(fit.record, groups);
         add_shared_clusters(fit.record, cause, times, reading, covariance);
     }
-    std::vector<Contrast> contrasts = pairwise_contrasts(values, covariance, z);
+    std::vector<GroupContrast> contrasts = pairwise_contrasts(values, covariance, z);
     report_sparse_contrasts(contrasts, values, covariance, times, cause);
     return contrasts;
 }
 
-inline std::vector<Contrast> reviewed_contrasts(const IncidenceFit& fit, int cause,
-                                                std::span<const double> times, Reading reading,
-                                                double confidence_level) {
-    std::vector<Contrast> contrasts =
+inline std::vector<GroupContrast> reviewed_contrasts(const IncidenceFit& fit, int cause,
+                                                     std::span<const double> times, Reading reading,
+                                                     double confidence_level) {
+    std::vector<GroupContrast> contrasts =
         contrasts_of_groups(fit, cause, times, reading, confidence_level);
     for (const GroupIncidence& group : fit.groups) {
         const IncidenceCurve& curve = group.curves[cause_index(fit.causes, cause)];
@@ -186,17 +186,17 @@ inline std::vector<Contrast> reviewed_contrasts(const IncidenceFit& fit, int cau
 /// The incidence of `cause` in each group against that in every earlier one, at each of `times`.
 /// A contrast's `level` and `reference` are positions in `fit.groups`. Its error allows for
 /// clusters that span groups. Past the follow-up of either group it is NaN.
-inline std::vector<Contrast> incidence_contrasts(const IncidenceFit& fit, int cause,
-                                                 std::span<const double> times,
-                                                 double confidence_level = 0.95) {
+inline std::vector<GroupContrast> incidence_contrasts(const IncidenceFit& fit, int cause,
+                                                      std::span<const double> times,
+                                                      double confidence_level = 0.95) {
     return detail::reviewed_contrasts(fit, cause, times, detail::Reading::interval,
                                       confidence_level);
 }
 
 /// The same for the restricted mean time lost to `cause` by each `tau`.
-inline std::vector<Contrast> time_lost_contrasts(const IncidenceFit& fit, int cause,
-                                                 std::span<const double> tau,
-                                                 double confidence_level = 0.95) {
+inline std::vector<GroupContrast> time_lost_contrasts(const IncidenceFit& fit, int cause,
+                                                      std::span<const double> tau,
+                                                      double confidence_level = 0.95) {
     return detail::reviewed_contrasts(fit, cause, tau, detail::Reading::area, confidence_level);
 }
 

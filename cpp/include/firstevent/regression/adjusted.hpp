@@ -17,7 +17,7 @@ namespace firstevent {
 struct AdjustedIncidence {
     /// Shaped (levels, times), with intervals on the log(-log) scale.
     Array<2, Estimate> risks;
-    std::vector<Contrast> contrasts;
+    std::vector<GroupContrast> contrasts;
 };
 
 namespace detail {
