@@ -171,7 +171,7 @@ inline IncidenceFit cumulative_incidence(Outcome y, RowData rows = {},
         }
     }
     const detail::GroupedRows members(group, y.size(), "group");
-    const detail::JoinedRows joined(y, rows, group, grouping);
+    const detail::IncidenceSpells joined(y, rows, group, grouping);
     const Findings of_all = scope.take();
     for (std::size_t g = 0; g < members.size(); ++g) {
         const detail::IncidenceRows own(y, joined.rows(), members[g], grouping.units());

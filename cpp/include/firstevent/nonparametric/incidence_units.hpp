@@ -17,9 +17,9 @@ namespace firstevent::detail {
 /// Joins the rows of a patient that follow on one another in the same group and at the same weight,
 /// so that cuts in follow-up change nothing. The last row of such a run takes the entry of the
 /// first, and the others weigh 0.
-class JoinedRows {
+class IncidenceSpells {
   public:
-    JoinedRows(Outcome y, RowData rows, std::span<const int> group, Grouping grouping)
+    IncidenceSpells(Outcome y, RowData rows, std::span<const int> group, Grouping grouping)
         : given_(rows) {
         const std::vector<std::uint32_t> earlier = earlier_rows(y, rows, grouping);
         reject_rows(
