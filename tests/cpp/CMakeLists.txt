@@ -19,7 +19,7 @@ firstevent_program(firstevent_tests)
 firstevent_compile_in_two(firstevent_tests
   boosting_learning_test.cpp core_test.cpp fitted_measures_test.cpp
   link_test.cpp nonparametric_test.cpp
-  regression_test.cpp released_test.cpp)
+  regression_study_test.cpp regression_test.cpp released_test.cpp)
 target_compile_options(firstevent_tests PRIVATE -UNDEBUG)  # the assertions are part of the tests
 target_include_directories(firstevent_tests PRIVATE ${PROJECT_SOURCE_DIR}/cpp/cuda)
 target_link_libraries(firstevent_tests PRIVATE GTest::gtest_main)
