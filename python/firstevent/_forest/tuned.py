@@ -21,6 +21,9 @@ class TunedCompetingRiskForest(CompetingRiskForest):
     - the given `min_samples_leaf`, and up to four larger ones from 8, 20, 50, 125, ...;
     - the given `max_features`, a third of the features and two thirds.
 
+    Once a tree has 2,000 rows, the candidates that fall behind are dropped after 10, 25 and 50
+    trees. The given settings are always grown in full.
+
     The score is averaged over the causes, by `cause_weights` if there are any, and integrated up to
     the time by which 90% of the rows have had an event or been censored. The winner's out-of-bag
     scores are slightly optimistic, since it was chosen by one.
@@ -79,7 +82,8 @@ class TunedCompetingRiskForest(CompetingRiskForest):
     best_params_ : dict
         A `CompetingRiskForest` with these and the same seed is this forest.
     results_ : DataFrame
-        `splitrule`, `min_samples_leaf`, `max_features` and `oob_ibs` of each candidate.
+        `splitrule`, `min_samples_leaf`, `max_features` and `oob_ibs` of each candidate. One that
+        was dropped has the score of the leader at that point, plus its lag.
     score_times_ : ndarray
         The times over which the score is integrated.
     """

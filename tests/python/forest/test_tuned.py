@@ -36,3 +36,24 @@ def test_it_finds_the_rule_that_sees_opposed_effects():
 def test_it_needs_out_of_bag_rows():
     with pytest.raises(ValueError, match="out-of-bag"):
         TunedCompetingRiskForest(3, sampsize=1.0).fit(*datasets.load_lung())
+
+
+def test_dropping_candidates_early_finds_a_forest_about_as_good_as_the_best():
+    c = datasets.opposed(3300)
+    tuned = TunedCompetingRiskForest(60, random_state=0).fit(c.X, c.y)
+    results, times = tuned.results_, tuned.score_times_
+
+    def in_full(row):
+        settings = results.iloc[row, :3].to_dict()
+        cif = (
+            CompetingRiskForest(60, random_state=0, **settings).fit(c.X, c.y).predict_oob_cif(times)
+        )
+        scores = [score_cr({"m": cif[:, k - 1]}, c.time, c.event, times, cause=k) for k in (1, 2)]
+        return np.mean([s.ibs["IBS"] for s in scores])
+
+    rows = [0, results.oob_ibs.argmin(), *range(3, len(results), 4)]
+    exact = np.array([in_full(row) for row in rows])
+    assert results.iloc[rows[1], :3].to_dict() == tuned.best_params_
+    assert results.oob_ibs[rows[:2]].tolist() == pytest.approx(exact[:2])
+    assert results.oob_ibs[rows].tolist() == pytest.approx(exact, rel=0.03)
+    assert exact[1] <= 1.003 * exact.min()

@@ -26,7 +26,8 @@ namespace detail {
 /// The SHAP values of one effect.
 class EffectExplainer {
   public:
-    using Lanes = TreeExplainer::Lanes;
+    using Trees = TreeExplainer<16>;
+    using Lanes = std::array<double, Trees::rows>;
 
     EffectExplainer(const ScoredColumns& layout, const Effect& effect)
         : layout_(&layout), effect_(&effect) {
@@ -49,10 +50,10 @@ class EffectExplainer {
     /// The effect's mean over the training rows.
     [[nodiscard]] double base() const { return base_; }
 
-    /// By column, the values of the `TreeExplainer::rows` rows in `bins`.
+    /// By column, the values of the `Trees::rows` rows in `bins`.
     [[nodiscard]] std::vector<Lanes> explain(std::span<const std::uint32_t> bins) const {
         std::vector<Lanes> phi(layout_->columns.size());
-        for (std::size_t r = 0; r < TreeExplainer::rows; ++r) {
+        for (std::size_t r = 0; r < Trees::rows; ++r) {
             const std::uint32_t* row = &bins[r * phi.size()];
             for (const auto& [column, values] : effect_->curves)
                 phi[column][r] += values[layout_->place(column, row[column])];
@@ -62,11 +63,15 @@ class EffectExplainer {
                 phi[pair.second][r] += half;
             }
         }
-        TreeExplainer explainer;
+        Trees explainer(bins, phi.size());
+        std::vector<Trees::Lanes> of_trees(phi.size());
         run_vectorized([&] {
             for (std::size_t t = 0; t < tables_.size(); ++t)
-                explainer.explain(effect_->trees[t].shape, tables_[t], rule_, bins, 1, phi.data());
+                explainer.explain(effect_->trees[t].shape, tables_[t], rule_, 1, of_trees.data());
         });
+        for (std::size_t j = 0; j < phi.size(); ++j) {
+            for (std::size_t r = 0; r < Trees::rows; ++r) phi[j][r] += of_trees[j][r];
+        }
         return phi;
     }
 
@@ -131,7 +136,7 @@ inline ShapValues shap_values(const Boosting& model, MatrixView x, std::span<con
     const auto explain_rows = [&](std::size_t begin, std::size_t end, std::size_t) {
         std::vector<std::uint32_t> bins;
         rows.fill(begin, end, bins);
-        bins.resize(detail::TreeExplainer::rows * x.cols());
+        bins.resize(detail::EffectExplainer::Trees::rows * x.cols());
         for (std::size_t k = 0; k < mixes.shape[1]; ++k) {
             const std::vector a = steady[k].explain(bins);
             const std::vector b = drift[k].explain(bins);
@@ -143,7 +148,7 @@ inline ShapValues shap_values(const Boosting& model, MatrixView x, std::span<con
             }
         }
     };
-    detail::parallel_blocks(x.rows(), detail::TreeExplainer::rows, threads, explain_rows);
+    detail::parallel_blocks(x.rows(), detail::EffectExplainer::Trees::rows, threads, explain_rows);
     return out;
 }
 

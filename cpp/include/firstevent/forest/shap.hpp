@@ -49,64 +49,115 @@ void write_curves(const CurveReadout& readout, std::size_t n_trees, Rise rise,
     }
 }
 
+/// What the SHAP values of any rows need of a forest.
+class ForestExplainer {
+  public:
+    static constexpr std::size_t most_rows = 16;
+
+    ForestExplainer(const Forest& forest, const CurveReadout& readout, std::size_t threads)
+        : trees_(forest.parts().trees),
+          readout_(&readout),
+          tables_(trees_.size()),
+          rules_(trees_.size(), Quadrature(0)),
+          means_({trees_.size(), readout.n_columns()}) {
+        parallel_for(trees_.size(), threads, [&](std::size_t t, std::size_t) {
+            tables_[t] = leaf_table(trees_[t], readout);
+            rules_[t] = Quadrature((most_features_on_a_path(trees_[t]) + 1) / 2);
+            for (const Node& node : trees_[t].nodes) {
+                if (node.leaf == 0) continue;
+                const double share = static_cast<double>(node.rows) / trees_[t].nodes[0].rows;
+                for (const LeafValue& item : tables_[t][node.child])
+                    means_(t, item.column) += share * item.value;
+            }
+        });
+    }
+
+    void write_base(ShapValues& out) const {
+        const auto rise = [&](std::size_t column) {
+            double sum = 0;
+            for (std::size_t t = 0; t < trees_.size(); ++t) sum += means_(t, column);
+            return sum;
+        };
+        std::vector<double> scratch;
+        write_curves(*readout_, trees_.size(), rise, scratch, out.base.values.data());
+    }
+
+    /// Of at most `Rows` rows. The trees are summed in fixed parts, which threads may share out.
+    template <std::size_t Rows>
+    void write_values(const QueryRows& rows, std::size_t begin, std::size_t end,
+                      std::size_t threads, ShapValues& out) const {
+        using Sums = std::vector<typename TreeExplainer<Rows>::Lanes>;
+        constexpr std::size_t parts = 4;
+        const std::size_t n_columns = readout_->n_columns();
+        std::vector<std::uint32_t> bins;
+        rows.fill(begin, end, bins);
+        Sums phi(rows.n_features() * n_columns);
+        std::vector<Sums> sums(threads >= parts ? parts : std::min<std::size_t>(threads, 2));
+        for (std::size_t first = 0; first < parts; first += sums.size()) {
+            parallel_for(sums.size(), threads, [&](std::size_t job, std::size_t) {
+                sums[job].assign(phi.size(), {});
+                TreeExplainer<Rows> explainer(bins, rows.n_features());
+                for (std::size_t t = first + job; t < trees_.size(); t += parts) {
+                    InterruptScope::poll();
+                    run_vectorized([&] {
+                        explainer.explain(trees_[t], tables_[t], rules_[t], n_columns,
+                                          sums[job].data());
+                    });
+                }
+            });
+            for (const Sums& part : sums) {
+                for (std::size_t k = 0; k < phi.size(); ++k) phi[k] += part[k];
+            }
+        }
+        std::vector<double> scratch;
+        for (std::size_t j = 0; j < rows.n_features(); ++j) {
+            for (std::size_t i = begin; i < end; ++i) {
+                const auto rise = [&](std::size_t c) { return phi[j * n_columns + c][i - begin]; };
+                write_curves(*readout_, trees_.size(), rise, scratch, &out.values(i, j, 0, 0));
+            }
+        }
+    }
+
+  private:
+    std::span<const Tree> trees_;
+    const CurveReadout* readout_;
+    std::vector<LeafTable> tables_;
+    std::vector<Quadrature> rules_;
+    Array<2> means_;  ///< by tree and column
+};
+
 }  // namespace detail
 
 /// Exact path-dependent TreeSHAP values of the cumulative incidence.
 inline ShapValues shap_values(const Forest& forest, MatrixView x, std::span<const double> times,
                               TimeAggregate aggregate = TimeAggregate::none,
                               std::size_t threads = 0) {
-    using Explainer = detail::TreeExplainer;
-    const std::vector<detail::Tree>& trees = forest.parts().trees;
     const detail::QueryRows rows(*forest.parts().schema, x);
     detail::require(!times.empty(), "times is empty");
     const detail::CurveReadout readout =
         detail::shap_readout(*forest.parts().schema, times, aggregate);
     ShapValues out = detail::allocate_shap(x, readout.column_of_time.size(), readout.n_causes);
     detail::report_short_follow_up(forest, rows, nullptr, times);
+    const detail::ForestExplainer explainer(forest, readout, threads);
+    explainer.write_base(out);
 
-    std::vector<detail::LeafTable> tables(trees.size());
-    std::vector<detail::Quadrature> rules(trees.size(), detail::Quadrature(0));
-    detail::parallel_for(trees.size(), threads, [&](std::size_t t, std::size_t) {
-        tables[t] = detail::leaf_table(trees[t], readout);
-        rules[t] = detail::Quadrature((detail::most_features_on_a_path(trees[t]) + 1) / 2);
-    });
-    std::vector<double> base(readout.n_columns());
-    for (std::size_t t = 0; t < trees.size(); ++t) {
-        for (const detail::Node& node : trees[t].nodes) {
-            if (node.leaf == 0) continue;
-            const double share = static_cast<double>(node.rows) / trees[t].nodes[0].rows;
-            for (const detail::LeafValue& item : tables[t][node.child])
-                base[item.column] += share * item.value;
-        }
-    }
-    std::vector<double> curve;
-    detail::write_curves(
-        readout, trees.size(), [&](std::size_t c) { return base[c]; }, curve,
-        out.base.values.data());
-
-    const auto explain_rows = [&](std::size_t begin, std::size_t end, std::size_t) {
-        std::vector<std::uint32_t> bins;
-        rows.fill(begin, end, bins);
-        bins.resize(Explainer::rows * x.cols());
-        std::vector<Explainer::Lanes> phi(x.cols() * base.size());
-        Explainer explainer;
-        for (std::size_t t = 0; t < trees.size(); ++t) {
-            InterruptScope::poll();
-            detail::run_vectorized([&] {
-                explainer.explain(trees[t], tables[t], rules[t], bins, base.size(), phi.data());
-            });
-        }
-        std::vector<double> scratch;
-        for (std::size_t j = 0; j < x.cols(); ++j) {
-            for (std::size_t i = begin; i < end; ++i) {
-                const auto rise = [&](std::size_t c) {
-                    return phi[j * base.size() + c][i - begin];
-                };
-                detail::write_curves(readout, trees.size(), rise, scratch, &out.values(i, j, 0, 0));
-            }
+    // Threads take whole blocks of rows while there is one for each, and then share the rest.
+    constexpr std::size_t block = detail::ForestExplainer::most_rows;
+    const std::size_t team = detail::thread_count(threads);
+    const std::size_t whole =
+        team > 4 && x.rows() > 2 * block ? x.rows() : x.rows() / (team * block) * (team * block);
+    const auto explain = [&](std::size_t begin, std::size_t end, std::size_t sharing) {
+        if (end - begin <= 4) {
+            explainer.write_values<4>(rows, begin, end, sharing, out);
+        } else {
+            explainer.write_values<block>(rows, begin, end, sharing, out);
         }
     };
-    detail::parallel_blocks(x.rows(), Explainer::rows, threads, explain_rows);
+    detail::parallel_blocks(
+        whole, block, threads,
+        [&](std::size_t begin, std::size_t end, std::size_t) { explain(begin, end, 1); });
+    for (std::size_t begin = whole; begin < x.rows(); begin += block)
+        explain(begin, std::min(begin + block, x.rows()), team);
     return out;
 }
 

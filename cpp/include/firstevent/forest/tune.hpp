@@ -6,11 +6,12 @@
 #include <numeric>
 #include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "firstevent/forest/fit.hpp"
+#include "firstevent/forest/leaves/brier.hpp"
 #include "firstevent/forest/predict.hpp"
-#include "firstevent/metrics/horizon.hpp"
 
 namespace firstevent {
 
@@ -19,7 +20,8 @@ struct TunedForest {
     Forest forest;
     std::size_t best = 0;
     std::vector<ForestOptions> candidates;
-    /// Each candidate's out-of-bag integrated Brier score, averaged over the causes.
+    /// Each candidate's out-of-bag integrated Brier score, averaged over the causes. One that was
+    /// dropped has the score of the leader at that point, plus its lag.
     std::vector<double> scores;
     /// The times over which it is integrated.
     std::vector<double> times;
@@ -63,26 +65,6 @@ inline std::vector<ForestOptions> tuning_candidates(const ForestOptions& given,
     return candidates;
 }
 
-/// Up to 20 times of the grid, evenly spread up to the time by which 90% of the rows have left.
-/// Later, the censoring weights are too unsteady.
-inline std::vector<double> tuning_times(const TrainingSet& data) {
-    const std::vector<double>& grid = data.schema->grid;
-    const std::vector<double>& weight = data.weights.values();
-    std::size_t last = data.size() * 9 / 10;
-    if (!weight.empty()) {
-        std::vector<double> through(weight.size());
-        std::partial_sum(weight.begin(), weight.end(), through.begin());
-        last = count_at_most(through, 0.9 * through.back());
-    }
-    const double end = data.line.times[data.outcomes[last].step];
-    std::vector<double> times;
-    for (int k = 1; k <= 20; ++k) {
-        times.push_back(grid[std::max<std::size_t>(count_at_most(grid, end * k / 20), 1) - 1]);
-    }
-    return distinct_values(times);
-}
-
-/// Rows count by their sample weights, and causes by the forest's `cause_weights`.
 inline double oob_integrated_brier(const Forest& forest, std::span<const double> times,
                                    std::size_t threads) {
     const MutedFindings muted;
@@ -90,62 +72,122 @@ inline double oob_integrated_brier(const Forest& forest, std::span<const double>
     const TrainingSet& data = *forest.parts().training;
     const Array<3> cif =
         average_curves(forest, data.rows(), &bag, Curve::cumulative_incidence, times, threads);
-    const Timeline& line = data.line;
-    std::vector<double> weight(line.size());
-    for (std::size_t i = 0; i < line.size(); ++i) {
-        if (!std::isnan(cif(line.order[i], 0, 0)))
-            weight[i] = data.weights.uniform() ? 1 : data.weights.values()[i];
-    }
-    require(std::ranges::max(weight) > 0,
-            "no row of positive weight is out of bag, so there is nothing to tune on");
-    const std::vector<double> by_time =
-        times.size() > 1 ? normalized(trapezoid_weights(times)) : std::vector{1.0};
-    const std::vector<double>& given = forest.options().cause_weights;
-    const std::vector<double> by_cause =
-        normalized(given.empty() ? std::vector<double>(cif.shape[1], 1.0) : given);
-    double score = 0;
-    for (std::size_t k = 0; k < by_cause.size(); ++k) {
-        const FollowUp follow_up(line, weight, {.cause = forest.causes()[k]});
-        for (std::size_t t = 0; t < times.size() && follow_up.reaches(times[t]); ++t) {
-            InterruptScope::poll();
-            const auto risk = [&](std::size_t i) {
-                return weight[i] > 0 ? cif(line.order[i], k, t) : 0.0;
-            };
-            score += by_cause[k] * by_time[t] *
-                     brier_at(follow_up, times[t], risk, follow_up.roles(times[t]), false).value;
-        }
-    }
-    return score;
+    return integrated_brier(data, cif, times, {forest.options(), cif.shape[1], times});
 }
+
+/// Grows the candidates side by side, and drops those that fall behind.
+class TuningRace {
+  public:
+    /// `given` has no trees yet.
+    TuningRace(const ForestParts& given, const Execution& execution)
+        : candidates_(tuning_candidates(given.options, *given.schema)),
+          times_(tuning_times(*given.training)),
+          scores_(candidates_.size()),
+          running_(candidates_.size()),
+          quiet_(execution),
+          progress_(std::exchange(quiet_.progress, {})) {
+        std::iota(running_.begin(), running_.end(), 0);
+        for (const ForestOptions& options : candidates_)
+            forests_.push_back({options, given.schema, given.training, {}, given.findings});
+    }
+
+    TunedForest run() {
+        if (worth_racing()) {
+            heat(10, 10);
+            heat(25, 4);
+            heat(50, 2);
+            if (std::ranges::count(running_, 0) == 0) running_.push_back(0);
+            std::ranges::sort(running_);
+        }
+        std::optional<Forest> kept;
+        std::size_t best = 0;
+        std::size_t done = candidates_.size() - running_.size();
+        for (const std::size_t k : running_) {
+            const Forest forest = complete(std::move(forests_[k]), quiet_);
+            scores_[k] = oob_integrated_brier(forest, times_, quiet_.threads);
+            if (!kept || scores_[k] < scores_[best]) {
+                kept = forest;
+                best = k;
+            }
+            if (progress_) progress_(++done, candidates_.size());
+        }
+        for (auto loss = losses_.rbegin(); loss != losses_.rend(); ++loss) {
+            if (loss->candidate != 0) scores_[loss->candidate] = scores_[loss->leader] + loss->lag;
+        }
+        return {kept.value(), best, candidates_, scores_,
+                times_};  // NOLINT(*-unchecked-optional-access)
+    }
+
+  private:
+    /// A dropped candidate, and by how much it trailed the leader then.
+    struct Loss {
+        std::size_t candidate;
+        std::size_t leader;
+        double lag;
+    };
+
+    /// Small forests are quick to grow, and a few of their trees tell little. randomForestSRC's
+    /// trees depend on how many there are.
+    [[nodiscard]] bool worth_racing() const {
+        const ForestOptions& options = candidates_[0];
+        return options.sample_size >= 2000 && options.n_trees >= 60 &&
+               options.draws == Draws::keyed && left_out_share(forests_[0]) >= 0.3;
+    }
+
+    /// Grows those in the running to `n_trees`, and keeps the best `places`.
+    void heat(std::size_t n_trees, std::size_t places) {
+        if (running_.size() <= places) return;
+        for (const std::size_t k : running_) {
+            ForestParts& parts = forests_[k];
+            const std::size_t done = parts.trees.size();
+            join_trees(parts,
+                       grow_trees(*parts.training, parts.options, done, n_trees - done, quiet_));
+        }
+        const std::vector<double> foreseen = foresee(n_trees);
+        std::ranges::sort(running_, {}, [&](std::size_t k) { return std::pair(foreseen[k], k); });
+        for (const std::size_t k : std::span(running_).subspan(places)) {
+            losses_.push_back({k, running_[0], foreseen[k] - foreseen[running_[0]]});
+            if (k != 0) forests_[k].trees = {};
+        }
+        running_.resize(places);
+        if (progress_) progress_(candidates_.size() - places - 1, candidates_.size());
+    }
+
+    /// By candidate, from five of the times.
+    [[nodiscard]] std::vector<double> foresee(std::size_t n_trees) const {
+        const MutedFindings muted;
+        ForestParts first = forests_[running_[0]];
+        first.options.n_trees = n_trees;
+        const OutOfBag bag(Forest(std::move(first)), OutOfBag::Use::means, quiet_.threads);
+        const std::vector<double> times = thin_times(times_, 5);
+        std::vector<double> foreseen(candidates_.size());
+        parallel_for(running_.size(), quiet_.threads, [&](std::size_t job, std::size_t) {
+            foreseen[running_[job]] = foreseen_brier(forests_[running_[job]], bag, times);
+        });
+        return foreseen;
+    }
+
+    std::vector<ForestOptions> candidates_;
+    std::vector<double> times_;
+    std::vector<double> scores_;
+    std::vector<ForestParts> forests_;
+    std::vector<std::size_t> running_;
+    std::vector<Loss> losses_;
+    Execution quiet_;
+    Progress progress_;
+};
 
 }  // namespace detail
 
 /// Fits forests that differ in split rule, leaf size and features tried, and keeps the one of least
 /// out-of-bag integrated Brier score. The data are sorted and binned once, and all candidates share
-/// a seed, so they are scored on the same out-of-bag rows. Progress counts candidates.
+/// a seed, so they are scored on the same out-of-bag rows. Once a tree has 2,000 rows, candidates
+/// that fall behind are dropped after a few trees; the options as given are always grown in full.
+/// Progress counts candidates.
 inline TunedForest tune_forest(const ForestData& data, const ForestOptions& options = {},
                                const Execution& execution = {}) {
     const auto training = detail::prepare_training_set(data, options, execution.threads);
-    const detail::ForestParts given = detail::plant(training, options);
-    const std::vector<ForestOptions> candidates =
-        detail::tuning_candidates(given.options, *training->schema);
-    const std::vector<double> times = detail::tuning_times(*training);
-    Execution quiet = execution;
-    quiet.progress = {};
-    std::optional<Forest> kept;
-    std::vector<double> scores;
-    std::size_t best = 0;
-    for (const ForestOptions& candidate : candidates) {
-        const Forest forest =
-            detail::complete({candidate, given.schema, training, {}, given.findings}, quiet);
-        scores.push_back(detail::oob_integrated_brier(forest, times, execution.threads));
-        if (!kept || scores.back() < scores[best]) {
-            kept = forest;
-            best = scores.size() - 1;
-        }
-        if (execution.progress) execution.progress(scores.size(), candidates.size());
-    }
-    return {kept.value(), best, candidates, scores, times};  // NOLINT(*-unchecked-optional-access)
+    return detail::TuningRace(detail::plant(training, options), execution).run();
 }
 
 }  // namespace firstevent

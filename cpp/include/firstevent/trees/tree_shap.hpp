@@ -7,8 +7,10 @@
 #include <cstdint>
 #include <numbers>
 #include <span>
+#include <utility>
 #include <vector>
 
+#include "firstevent/core/four.hpp"
 #include "firstevent/trees/leaf_table.hpp"
 #include "firstevent/trees/walk.hpp"
 
@@ -66,127 +68,194 @@ inline std::size_t most_features_on_a_path(const TreeShape& tree) {
     return most;
 }
 
-/// Explains a few rows side by side: they share the walk, and all that depends on the tree alone.
+/// Explains `Rows` rows side by side: they share the walk, and all that depends on the tree alone.
+/// A row's values do not depend on `Rows`.
+template <std::size_t Rows>
 class TreeExplainer {
   public:
-    static constexpr std::size_t rows = 16;
-    using Lanes = std::array<double, rows>;
+    static constexpr std::size_t rows = Rows;
 
-    /// `bins` holds `rows` rows. `phi` gains their attributions, by feature and then column.
+    /// A number for each row.
+    struct Lanes {
+        std::array<Four<double>, Rows / 4> fours{};
+
+        [[nodiscard]] double operator[](std::size_t row) const { return fours[row / 4][row % 4]; }
+
+        Lanes& operator+=(const Lanes& other) {
+            for (std::size_t k = 0; k < fours.size(); ++k) fours[k] += other.fours[k];
+            return *this;
+        }
+    };
+
+    /// `bins` is row-major, and holds up to `rows` rows.
+    TreeExplainer(std::span<const std::uint32_t> bins, std::size_t n_features)
+        : bins_(n_features), latest_on_(n_features) {
+        for (std::size_t i = 0; i < bins.size(); ++i)
+            bins_[i % n_features][i / n_features] = bins[i];
+    }
+
+    /// `phi` gains the rows' attributions, by feature and then column.
     void explain(const TreeShape& tree, const LeafTable& values, const Quadrature& rule,
-                 std::span<const std::uint32_t> bins, std::size_t n_columns, Lanes* phi) {
+                 std::size_t n_columns, Lanes* phi) {
         if (rule.points.empty()) return;
-        rule_ = &rule;
+        start(rule);
         walk_tree(tree, [&](std::span<const std::uint32_t> path) {
             const Node& node = tree.nodes[path.back()];
-            if (node.leaf != 0 && values[node.child].empty()) return;
-            if (levels_.size() < path.size()) levels_.resize(path.size());
-            if (path.size() == 1) {
-                start();
-            } else {
-                descend(tree, path, bins);
-            }
-            if (node.leaf != 0) credit(path.size() - 1, values[node.child], n_columns, phi);
+            if (path.size() == 1 || (node.leaf != 0 && values[node.child].empty())) return;
+            climb_to(path.size() - 2);
+            descend(tree, tree.nodes[path[path.size() - 2]], path.back());
+            if (node.leaf != 0) credit(values[node.child], n_columns, phi);
         });
+        climb_to(0);
     }
 
   private:
+    using Vector = Four<double>;
+    static constexpr std::size_t width = Rows / 4;
+    static_assert(Rows % 4 == 0);
+
     /// The state after the step to one depth of the path.
     struct Level {
-        std::uint32_t feature = 0;
+        Lanes o;
         double z = 1;
-        Lanes o{};
-        /// By point: (1 - z) / (z + (1 - z) t), which turns the whole product into this feature's
-        /// integrand for a row that follows. For one that does not, that is -1 / (1 - t).
-        std::vector<double> follower;
-        /// By point: the quadrature's weight times the product over the features so far.
-        std::vector<Lanes> product;
-        /// The depths that hold the latest step on each of those features.
-        std::vector<std::size_t> latest;
+        std::uint32_t feature = 0;
+        /// The depth of the step before it on that feature, or 0.
+        std::uint32_t earlier = 0;
     };
 
-    void start() {
-        Level& root = levels_[0];
-        root.o.fill(1);
-        root.product.resize(rule_->points.size());
-        for (std::size_t q = 0; q < root.product.size(); ++q)
-            root.product[q].fill(rule_->weights[q]);
+    void start(const Quadrature& rule) {
+        points_ = rule.points;
+        stray_.clear();
+        for (const double t : points_) stray_.push_back(-1 / (1 - t));
+        make_room();
+        levels_[0].o.fours.fill({1, 1, 1, 1});
+        for (std::size_t q = 0; q < points_.size(); ++q) {
+            const double weight = rule.weights[q];
+            product_[q].fours.fill({weight, weight, weight, weight});
+            inverse_[q] = 1;
+        }
     }
 
-    void descend(const TreeShape& tree, std::span<const std::uint32_t> path,
-                 std::span<const std::uint32_t> bins) {
-        const std::size_t depth = path.size() - 1;
-        const Node& parent = tree.nodes[path[depth - 1]];
-        const Level& above = levels_[depth - 1];
-        Level& level = levels_[depth];
-        level.feature = parent.feature;
-        level.latest = above.latest;
-        const auto repeat = std::ranges::find(level.latest, level.feature,
-                                              [&](std::size_t d) { return levels_[d].feature; });
-        const Level& earlier = levels_[repeat == level.latest.end() ? 0 : *repeat];
-        if (repeat == level.latest.end()) {
-            level.latest.push_back(depth);
+    /// For the level after the present one.
+    void make_room() {
+        const std::size_t depths = depth_ + 2;
+        if (depths <= levels_.size() && depths * points_.size() <= product_.size()) return;
+        levels_.resize(std::max(levels_.size(), depths));
+        product_.resize(levels_.size() * points_.size());
+        inverse_.resize(product_.size());
+    }
+
+    void climb_to(std::size_t depth) {
+        for (; depth_ > depth; --depth_) {
+            const Level& level = levels_[depth_];
+            latest_on_[level.feature] = level.earlier;
+            if (level.earlier == 0) features_.pop_back();
+        }
+    }
+
+    /// 1 for the rows that a split sends to its `child`, and otherwise 0.
+    [[nodiscard]] std::array<double, Rows> followers(const TreeShape& tree, const Node& split,
+                                                     std::uint32_t child) const {
+        const bool right = child != split.child;
+        const std::array<std::uint32_t, Rows>& bins = bins_[split.feature];
+        std::array<std::int32_t, Rows> goes{};
+        if (split.categorical != 0) {
+            for (std::size_t r = 0; r < Rows; ++r)
+                goes[r] = tree.sends_right(split, bins[r]) == right ? 1 : 0;
         } else {
-            *repeat = depth;
+            for (std::size_t r = 0; r < Rows; ++r)
+                goes[r] = split.sends_right(bins[r]) == right ? 1 : 0;
         }
-        const double share = static_cast<double>(tree.nodes[path[depth]].rows) / parent.rows;
-        level.z = earlier.z * share;
-        const bool right = path[depth] != parent.child;
-        Lanes strays{};  // here, for the first time on this feature
-        Lanes strayed{};
-        for (std::size_t r = 0; r < rows; ++r) {
-            const bool follows =
-                tree.sends_right(parent, bins[r * (bins.size() / rows) + parent.feature]) == right;
-            level.o[r] = earlier.o[r] * static_cast<double>(follows);
-            strays[r] = earlier.o[r] - level.o[r];
-            strayed[r] = (1 - earlier.o[r]) * share;
+        std::array<double, Rows> flags{};
+        std::ranges::copy(goes, flags.begin());
+        return flags;
+    }
+
+    void descend(const TreeShape& tree, const Node parent, std::uint32_t child) {
+        make_room();
+        ++depth_;
+        Level& level = levels_[depth_];
+        level.feature = parent.feature;
+        level.earlier = std::exchange(latest_on_[parent.feature], depth_);
+        if (level.earlier == 0) features_.push_back(parent.feature);
+        const Level& earlier = levels_[level.earlier];
+        const double share = static_cast<double>(tree.nodes[child].rows) / parent.rows;
+        const double z = earlier.z * share;
+        level.z = z;
+
+        const std::array<double, Rows> follows = followers(tree, parent, child);
+        Lanes o;
+        Lanes strays;  // here, for the first time on this feature
+        Lanes strayed;
+        for (std::size_t k = 0; k < width; ++k) {
+            const Vector before = earlier.o.fours[k];
+            o.fours[k] = before * Vector::load(&follows[4 * k]);
+            strays.fours[k] = before - o.fours[k];
+            strayed.fours[k] = share * (Vector(1, 1, 1, 1) - before);
         }
-        const Lanes o = level.o;
-        level.follower.resize(rule_->points.size());
-        level.product.resize(rule_->points.size());
-        for (std::size_t q = 0; q < rule_->points.size(); ++q) {
-            const double t = rule_->points[q];
-            const double undo = 1 / (earlier.z + (1 - earlier.z) * t);
-            const double factor = level.z + (1 - level.z) * t;
-            const double stay = factor * undo;
-            const double leave = level.z * (1 - t) * undo;
-            level.follower[q] = (1 - level.z) / factor;
-            Lanes product = above.product[q];
-            for (std::size_t r = 0; r < rows; ++r)
-                product[r] *= o[r] * stay + strays[r] * leave + strayed[r];
-            level.product[q] = product;
+        level.o = o;
+
+        const std::size_t n = points_.size();
+        const double* undo = &inverse_[level.earlier * n];
+        double* inverse = &inverse_[depth_ * n];
+        Lanes* product = &product_[depth_ * n];
+        const Lanes* above = product - n;
+        for (std::size_t q = 0; q < n; ++q) {
+            const double t = points_[q];
+            const double factor = z + (1 - z) * t;
+            const double stay = factor * undo[q];
+            const double leave = z * (1 - t) * undo[q];
+            inverse[q] = 1 / factor;
+            for (std::size_t k = 0; k < width; ++k) {
+                product[q].fours[k] =
+                    above[q].fours[k] *
+                    (stay * o.fours[k] + leave * strays.fours[k] + strayed.fours[k]);
+            }
         }
     }
 
-    template <class Factor>
-    [[nodiscard]] static Lanes integrate(const Level& leaf, Factor factor) {
-        Lanes sum{};
-        for (std::size_t q = 0; q < leaf.product.size(); ++q) {
-            const double f = factor(q);
-            for (std::size_t r = 0; r < rows; ++r) sum[r] += f * leaf.product[q][r];
+    /// Of the leaf's product times `factor`, which goes by point.
+    [[nodiscard]] Lanes integrate(const double* factor) const {
+        const Lanes* product = &product_[depth_ * points_.size()];
+        Lanes sum;
+        for (std::size_t q = 0; q < points_.size(); ++q) {
+            for (std::size_t k = 0; k < width; ++k) sum.fours[k] += factor[q] * product[q].fours[k];
         }
         return sum;
     }
 
-    void credit(std::size_t depth, std::span<const LeafValue> values, std::size_t n_columns,
-                Lanes* phi) const {
-        const Level& leaf = levels_[depth];
-        const Lanes stray =
-            integrate(leaf, [&](std::size_t q) { return -1 / (1 - rule_->points[q]); });
-        for (const std::size_t d : leaf.latest) {
-            const Level& level = levels_[d];
-            Lanes share = integrate(leaf, [&](std::size_t q) { return level.follower[q]; });
-            for (std::size_t r = 0; r < rows; ++r)
-                share[r] = level.o[r] * share[r] + (1 - level.o[r]) * stray[r];
+    /// The whole product becomes a feature's integrand by (1 - z) / (z + (1 - z) t) for a row that
+    /// follows, and by -1 / (1 - t) for one that does not.
+    void credit(std::span<const LeafValue> values, std::size_t n_columns, Lanes* phi) const {
+        const Lanes stray = integrate(stray_.data());
+        for (const std::uint32_t feature : features_) {
+            const std::size_t depth = latest_on_[feature];
+            const Level& level = levels_[depth];
+            Lanes share = integrate(&inverse_[depth * points_.size()]);
+            for (std::size_t k = 0; k < width; ++k) {
+                const Vector follower = (1 - level.z) * share.fours[k];
+                share.fours[k] = stray.fours[k] + level.o.fours[k] * (follower - stray.fours[k]);
+            }
             for (const LeafValue item : values) {
-                Lanes& target = phi[level.feature * n_columns + item.column];
-                for (std::size_t r = 0; r < rows; ++r) target[r] += item.value * share[r];
+                Lanes& target = phi[feature * n_columns + item.column];
+                for (std::size_t k = 0; k < width; ++k)
+                    target.fours[k] += item.value * share.fours[k];
             }
         }
     }
 
-    const Quadrature* rule_ = nullptr;
+    std::vector<std::array<std::uint32_t, Rows>> bins_;  ///< by feature
+    std::span<const double> points_;
+    std::vector<double> stray_;
+    std::uint32_t depth_ = 0;
     std::vector<Level> levels_;
+    /// By depth and point: the quadrature's weight times the product over the features so far; and
+    /// 1 / (z + (1 - z) t).
+    std::vector<Lanes> product_;
+    std::vector<double> inverse_;
+    /// The features on the path, and by feature the depth of its latest step, or 0.
+    std::vector<std::uint32_t> features_;
+    std::vector<std::uint32_t> latest_on_;
 };
 
 }  // namespace firstevent::detail
