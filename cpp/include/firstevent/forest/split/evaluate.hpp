@@ -10,7 +10,7 @@
 #include "firstevent/core/system/cpu.hpp"
 #include "firstevent/forest/split/candidates.hpp"
 #include "firstevent/forest/split/count.hpp"
-#include "firstevent/forest/split/count_avx2.hpp"
+#include "firstevent/forest/split/count_simd.hpp"
 #include "firstevent/forest/split/count_sweep.hpp"
 #include "firstevent/forest/split/statistic.hpp"
 
