@@ -22,10 +22,15 @@
 #define FIRSTEVENT_SELDOM inline
 #endif
 
-// Defined where the compiler can build AVX2 functions in a portable binary.
+// Defined where there is vector code, with the mark of the functions that use it. AVX2 functions
+// are built into a portable binary and chosen at run time. Every 64-bit ARM processor has NEON.
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(__CUDACC__)
+#define FIRSTEVENT_HAS_SIMD
 #define FIRSTEVENT_HAS_AVX2
-#define FIRSTEVENT_TARGET_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#define FIRSTEVENT_SIMD __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#elif defined(__AARCH64EL__) && defined(__ARM_NEON) && defined(__GNUC__) && !defined(__CUDACC__)
+#define FIRSTEVENT_HAS_SIMD
+#define FIRSTEVENT_SIMD
 #endif
 
 namespace firstevent::detail {

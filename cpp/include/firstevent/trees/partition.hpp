@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <bit>
 #include <cassert>
 #include <cstddef>
@@ -10,12 +9,9 @@
 #include <vector>
 
 #include "firstevent/core/system/cpu.hpp"
+#include "firstevent/core/system/simd.hpp"
 #include "firstevent/trees/cut.hpp"
 #include "firstevent/trees/row_frames.hpp"
-
-#ifdef FIRSTEVENT_HAS_AVX2
-#include <immintrin.h>
-#endif
 
 namespace firstevent::detail {
 
@@ -42,8 +38,8 @@ class Partitioner {
         } else {
             test(rows, [=](std::uint32_t i) { return !cut.sends_left(value.of(frame.row(i))); });
         }
-#ifdef FIRSTEVENT_HAS_AVX2
-        if (instructions_ == InstructionSet::avx2) {
+#ifdef FIRSTEVENT_HAS_SIMD
+        if (instructions_ == InstructionSet::simd) {
             move_by_eights(rows);
             return;
         }
@@ -89,51 +85,26 @@ class Partitioner {
         std::copy_n(right_.data(), n_right, rows.last(n_right).data());
     }
 
-#ifdef FIRSTEVENT_HAS_AVX2
-    // NOLINTBEGIN(portability-simd-intrinsics, *-reinterpret-cast)
-    FIRSTEVENT_TARGET_AVX2 static __m256i load(const std::uint32_t* from) {
-        return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(from));
-    }
-
-    FIRSTEVENT_TARGET_AVX2 static void store(std::uint32_t* to, __m256i value) {
-        _mm256_storeu_si256(reinterpret_cast<__m256i*>(to), value);
-    }
-
-    /// Those of eight rows whose bit is set, moved to the front.
-    FIRSTEVENT_TARGET_AVX2 static __m256i chosen(__m256i eight, unsigned bits) {
-        alignas(32) static constexpr auto places = [] {
-            std::array<std::array<std::uint32_t, 8>, 256> table{};
-            for (std::uint32_t set = 0; set < table.size(); ++set) {
-                for (std::uint32_t rest = set, n = 0; rest != 0; rest &= rest - 1) {
-                    table[set][n] = std::countr_zero(rest);
-                    ++n;
-                }
-            }
-            return table;
-        }();
-        return _mm256_permutevar8x32_epi32(eight, load(places[bits].data()));
-    }
-
+#ifdef FIRSTEVENT_HAS_SIMD
     /// It overwrites the `slack` after the rows, and then restores it.
-    FIRSTEVENT_TARGET_AVX2 void move_by_eights(std::span<std::uint32_t> rows) {
-        static_assert(slack * sizeof(std::uint32_t) >= sizeof(__m256i));
+    FIRSTEVENT_SIMD void move_by_eights(std::span<std::uint32_t> rows) {
+        static_assert(slack * sizeof(std::uint32_t) >= sizeof(Simd));
         std::uint32_t* first = rows.data();
         std::uint32_t* right = right_.data();
         const Word* words = words_.data();
-        const __m256i after = load(first + rows.size());
+        const Simd after = Simd::load(first + rows.size());
         std::size_t n_right = 0;
         for (std::size_t i = 0; i < rows.size(); i += 8) {
-            const __m256i eight = load(first + i);
+            const Simd eight = Simd::load(first + i);
             const unsigned bits = words[i / 64].bits >> (i % 64) & 0xFFU;
-            store(first + i - n_right, chosen(eight, bits ^ 0xFFU));
-            store(right + n_right, chosen(eight, bits));
+            eight.words_in(bits ^ 0xFFU).store(first + i - n_right);
+            eight.words_in(bits).store(right + n_right);
             n_right += std::popcount(bits);
         }
         std::uint32_t* target = rows.last(n_right).data();
-        for (std::size_t i = 0; i < n_right; i += 8) store(target + i, load(right + i));
-        store(first + rows.size(), after);
+        for (std::size_t i = 0; i < n_right; i += 8) Simd::load(right + i).store(target + i);
+        after.store(first + rows.size());
     }
-    // NOLINTEND(portability-simd-intrinsics, *-reinterpret-cast)
 
     InstructionSet instructions_ = instruction_set();
 #endif

@@ -7,15 +7,18 @@
 
 namespace firstevent::detail {
 
-enum class InstructionSet : std::uint8_t { portable, avx2 };
+/// `simd` is AVX2 or NEON.
+enum class InstructionSet : std::uint8_t { portable, simd };
 
 inline InstructionSet best_instruction_set() {
 #ifdef FIRSTEVENT_HAS_AVX2
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2")) {
-        return InstructionSet::avx2;
-    }
-#endif
+    const bool able = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+    return able ? InstructionSet::simd : InstructionSet::portable;
+#elif defined(FIRSTEVENT_HAS_SIMD)
+    return InstructionSet::simd;
+#else
     return InstructionSet::portable;
+#endif
 }
 
 /// The instructions in use. Tests lower it to compare the paths.
@@ -26,7 +29,7 @@ inline std::atomic<InstructionSet>& instruction_set() {
 
 #ifdef FIRSTEVENT_HAS_AVX2
 template <class Job>
-FIRSTEVENT_TARGET_AVX2 __attribute__((flatten)) auto run_as_avx2(Job& job) {
+FIRSTEVENT_SIMD __attribute__((flatten)) auto run_as_avx2(Job& job) {
     return job();
 }
 #endif
@@ -36,7 +39,7 @@ FIRSTEVENT_TARGET_AVX2 __attribute__((flatten)) auto run_as_avx2(Job& job) {
 template <class Job>
 auto run_vectorized(Job job) {
 #ifdef FIRSTEVENT_HAS_AVX2
-    if (instruction_set() == InstructionSet::avx2) return run_as_avx2(job);
+    if (instruction_set() == InstructionSet::simd) return run_as_avx2(job);
 #endif
     return job();
 }

@@ -2,9 +2,7 @@
 
 #include "firstevent/core/config.hpp"
 
-#ifdef FIRSTEVENT_HAS_AVX2
-
-#include <immintrin.h>
+#ifdef FIRSTEVENT_HAS_SIMD
 
 #include <algorithm>
 #include <array>
@@ -13,9 +11,9 @@
 #include <cstdint>
 #include <span>
 
+#include "firstevent/core/system/simd.hpp"
 #include "firstevent/forest/split/count.hpp"
 
-// NOLINTBEGIN(portability-simd-intrinsics, *-reinterpret-cast)
 namespace firstevent::detail {
 
 /// Counts all the cuts of a block, whatever their features, in one pass over the rows.
@@ -23,15 +21,14 @@ namespace firstevent::detail {
 /// Byte shuffles carry each lane's feature out of the row, one comparison tries 32 cuts, and a
 /// running total of the results is noted after each row. A cell's counts are the difference of two
 /// totals. These are bytes, so the rows come in batches of 255.
-class Avx2Counter {
+class SimdCounter {
   public:
     /// Whether a group fits the lanes. Another is counted without them.
     static bool is_quick_for(const CutGroup& group) {
         return group.ranks == nullptr && group.field.narrow();
     }
 
-    FIRSTEVENT_TARGET_AVX2 void count(const NodeTable& node, const CutBlock& block,
-                                      std::int32_t* left) {
+    FIRSTEVENT_SIMD void count(const NodeTable& node, const CutBlock& block, std::int32_t* left) {
         const std::span<const std::uint32_t> rows = node.rows();
         const bool all_in_lanes = assign_lanes(block);
         const Cell* cell = node.terms().cells;
@@ -43,7 +40,7 @@ class Avx2Counter {
             for (std::size_t from = 0; from < size;) {
                 const std::size_t end = from + static_cast<std::size_t>(cell->rows) - carried;
                 const std::size_t to = std::min(end, size);
-                widen(_mm256_sub_epi8(load(totals_[to]), load(totals_[from])), carried > 0, out);
+                (load(totals_[to]) - load(totals_[from])).widen(carried > 0, out);
                 if (end > size) {
                     carried += size - from;
                     break;
@@ -64,7 +61,7 @@ class Avx2Counter {
   private:
     static constexpr std::size_t batch = 255;
     static_assert(batch <= UINT8_MAX, "a count within a batch must fit a byte");
-    static_assert(sizeof(__m128i) <= BinMatrix::padding, "a window may reach past the last row");
+    static_assert(16 <= BinMatrix::padding, "a window may reach past the last row");
 
     struct alignas(32) Bytes : std::array<std::uint8_t, lanes> {};
 
@@ -74,27 +71,22 @@ class Avx2Counter {
         std::uint32_t offset;
     };
 
-    FIRSTEVENT_TARGET_AVX2 static __m256i load(const Bytes& bytes) {
-        return _mm256_load_si256(reinterpret_cast<const __m256i*>(bytes.data()));
-    }
-
-    FIRSTEVENT_TARGET_AVX2 static void store(Bytes& bytes, __m256i value) {
-        _mm256_store_si256(reinterpret_cast<__m256i*>(bytes.data()), value);
-    }
-
-    FIRSTEVENT_TARGET_AVX2 static __m256i repeat(std::uint32_t byte) {
-        return _mm256_set1_epi8(static_cast<char>(byte));
-    }
+    FIRSTEVENT_SIMD static Simd load(const Bytes& bytes) { return Simd::load(bytes.data()); }
+    FIRSTEVENT_SIMD static void store(Bytes& bytes, Simd value) { value.store(bytes.data()); }
 
     /// Lays out the block's cuts by lane. Returns whether all of them fit.
-    FIRSTEVENT_TARGET_AVX2 bool assign_lanes(const CutBlock& block) {
-        const __m256i lane = _mm256_setr_epi64x(0x0706050403020100, 0x0F0E0D0C0B0A0908,
-                                                0x1716151413121110, 0x1F1E1D1C1B1A1918);
-        const __m256i nothing = repeat(0x80);
+    FIRSTEVENT_SIMD bool assign_lanes(const CutBlock& block) {
+        static constexpr Bytes numbers = [] {
+            Bytes ascending{};
+            for (std::uint8_t i = 0; i < lanes; ++i) ascending[i] = i;
+            return ascending;
+        }();
+        const Simd lane = load(numbers);
+        const Simd nothing = Simd::repeat(0x80);
 
         // No group is empty, so the windows suffice too.
         assert(block.end - block.begin <= lanes && block.groups.size() <= lanes);
-        __m256i mask = _mm256_setzero_si256();
+        Simd mask = Simd::repeat(0);
         bool all = true;
         n_windows_ = 0;
         for (const CutGroup& group : block.groups) {
@@ -102,18 +94,17 @@ class Avx2Counter {
                 all = false;
                 continue;
             }
-            const __m256i own = _mm256_andnot_si256(
-                _mm256_cmpgt_epi8(repeat(block.first(group) - block.begin), lane),
-                _mm256_cmpgt_epi8(repeat(block.last(group) - block.begin), lane));
+            const Simd own = Simd::repeat(block.first(group) - block.begin).at_most(lane) &
+                             lane.at_most(Simd::repeat(block.last(group) - block.begin - 1));
             if (n_windows_ == 0 || group.field.offset - windows_[n_windows_ - 1].offset >= 16) {
                 windows_[n_windows_].offset = group.field.offset;
                 store(windows_[n_windows_].picks, nothing);
                 ++n_windows_;
             }
             Window& window = windows_[n_windows_ - 1];
-            const __m256i byte = repeat(group.field.offset - window.offset);
-            store(window.picks, _mm256_blendv_epi8(load(window.picks), byte, own));
-            mask = _mm256_blendv_epi8(mask, repeat(group.field.mask), own);
+            const Simd byte = Simd::repeat(group.field.offset - window.offset);
+            store(window.picks, own.choose(byte, load(window.picks)));
+            mask = own.choose(Simd::repeat(group.field.mask), mask);
         }
         store(mask_, mask);
         for (std::uint32_t i = block.begin; i < block.end; ++i) {
@@ -125,8 +116,7 @@ class Avx2Counter {
         return all;
     }
 
-    FIRSTEVENT_TARGET_AVX2 void count_batch(const RowFrame& frame,
-                                            std::span<const std::uint32_t> rows) {
+    FIRSTEVENT_SIMD void count_batch(const RowFrame& frame, std::span<const std::uint32_t> rows) {
         assert(rows.size() <= batch);
         switch (n_windows_) {
             case 1:
@@ -148,7 +138,7 @@ class Avx2Counter {
 
     /// A copy of fixed size, which the compiler keeps in registers.
     template <std::size_t N>
-    [[nodiscard]] FIRSTEVENT_TARGET_AVX2 std::array<Window, N> first_windows() const {
+    [[nodiscard]] FIRSTEVENT_SIMD std::array<Window, N> first_windows() const {
         std::array<Window, N> copy;  // NOLINT(*-member-init)
         for (std::size_t i = 0; i < N; ++i) {
             store(copy[i].picks, load(windows_[i].picks));
@@ -158,49 +148,26 @@ class Avx2Counter {
     }
 
     template <class Windows>
-    FIRSTEVENT_TARGET_AVX2 void count_rows(const RowFrame& frame,
-                                           std::span<const std::uint32_t> rows,
-                                           const Windows& windows) {
+    FIRSTEVENT_SIMD void count_rows(const RowFrame& frame, std::span<const std::uint32_t> rows,
+                                    const Windows& windows) {
         const std::uint8_t* first_row = frame.bins;
         const std::size_t stride = frame.stride;
-        const __m256i mask = load(mask_);
-        const __m256i limit = load(limit_);
-        const __m256i also = load(also_);
-        __m256i total = _mm256_setzero_si256();
+        const Simd mask = load(mask_);
+        const Simd limit = load(limit_);
+        const Simd also = load(also_);
+        Simd total = Simd::repeat(0);
         Bytes* note = totals_.data();
         for (const std::uint32_t i : rows) {
             const std::uint8_t* row = first_row + i * stride;
-            __m256i value = _mm256_setzero_si256();
-            for (const Window& window : windows) {
-                const __m256i bytes = _mm256_broadcastsi128_si256(
-                    _mm_loadu_si128(reinterpret_cast<const __m128i*>(row + window.offset)));
-                value = _mm256_or_si256(value, _mm256_shuffle_epi8(bytes, load(window.picks)));
-            }
-            value = _mm256_and_si256(value, mask);
-            const __m256i goes_left =
-                _mm256_or_si256(_mm256_cmpeq_epi8(_mm256_min_epu8(value, limit), value),
-                                _mm256_cmpeq_epi8(value, also));
-            total = _mm256_sub_epi8(total, goes_left);
+            Simd value = Simd::repeat(0);
+            for (const Window& window : windows)
+                value = value | load(window.picks).pick_from(row + window.offset);
+            value = value & mask;
+            const Simd goes_left = value.at_most(limit) | value.equals(also);
+            total = total - goes_left;
             ++note;
             store(*note, total);
         }
-    }
-
-    /// Writes 32 byte counts to `out` as 32-bit counts, or adds them.
-    FIRSTEVENT_TARGET_AVX2 static void widen(__m256i counts, bool add, std::int32_t* out) {
-        const __m128i low = _mm256_castsi256_si128(counts);
-        const __m128i high = _mm256_extracti128_si256(counts, 1);
-        widen_eight(low, add, out);
-        widen_eight(_mm_srli_si128(low, 8), add, out + 8);
-        widen_eight(high, add, out + 16);
-        widen_eight(_mm_srli_si128(high, 8), add, out + 24);
-    }
-
-    FIRSTEVENT_TARGET_AVX2 static void widen_eight(__m128i counts, bool add, std::int32_t* out) {
-        auto* target = reinterpret_cast<__m256i*>(out);
-        const __m256i wide = _mm256_cvtepu8_epi32(counts);
-        _mm256_storeu_si256(target,
-                            add ? _mm256_add_epi32(wide, _mm256_loadu_si256(target)) : wide);
     }
 
     std::array<Window, lanes> windows_{};
@@ -212,6 +179,5 @@ class Avx2Counter {
 };
 
 }  // namespace firstevent::detail
-// NOLINTEND(portability-simd-intrinsics, *-reinterpret-cast)
 
 #endif

@@ -21,9 +21,9 @@ class Evaluator {
   public:
     /// Fills `candidates.statistics` and `candidates.left_rows`.
     void evaluate(const NodeTable& node, Candidates& candidates) {
-#ifdef FIRSTEVENT_HAS_AVX2
-        if (instructions_ == InstructionSet::avx2) {
-            evaluate_avx2(node, candidates);
+#ifdef FIRSTEVENT_HAS_SIMD
+        if (instructions_ == InstructionSet::simd) {
+            evaluate_simd(node, candidates);
             return;
         }
 #endif
@@ -86,14 +86,14 @@ class Evaluator {
         }
     }
 
-#ifdef FIRSTEVENT_HAS_AVX2
+#ifdef FIRSTEVENT_HAS_SIMD
     /// Inlining everything here compiles the shared statistic for AVX2 too.
-    FIRSTEVENT_TARGET_AVX2 __attribute__((flatten)) void evaluate_avx2(const NodeTable& node,
-                                                                       Candidates& candidates) {
-        evaluate_with(avx2_, node, candidates);
+    FIRSTEVENT_SIMD __attribute__((flatten)) void evaluate_simd(const NodeTable& node,
+                                                                Candidates& candidates) {
+        evaluate_with(simd_, node, candidates);
     }
 
-    Avx2Counter avx2_;
+    SimdCounter simd_;
     InstructionSet instructions_ = instruction_set();
 #endif
     SweepCounter sweep_;
