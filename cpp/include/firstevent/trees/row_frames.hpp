@@ -39,9 +39,9 @@ struct RowFrame {
 class FrameStack {
   public:
     explicit FrameStack(const RowFrame& whole)
-        : most_rows_(fits_cache(whole) ? 0
-                                       : std::min<std::size_t>(whole.size,
-                                                               most_bytes / whole.stride)) {
+        : most_rows_(fits_cache(whole)
+                         ? 0
+                         : std::min<std::size_t>(whole.size, most_bytes / whole.stride)) {
         const std::size_t all_frames = most_rows_ * thinning / (thinning - 1);
         at_least(positions_, all_frames);
         at_least(bins_, all_frames * whole.stride + BinMatrix::padding);

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <numeric>
 #include <span>
 #include <vector>
@@ -38,9 +39,9 @@ class Ensemble {
         if (n_rows < 2 || n_rows * 8 < trees_[0].n_leaves()) return;
         const std::size_t team = threads_for(threads, 5 * trees_[0].events.size() * trees_.size());
         if (readout.n_columns() <= most_dense_columns) {
-            dense_.resize(trees_.size());
+            make_room_for_dense_tables();
             parallel_for(trees_.size(), team, [&](std::size_t t, std::size_t) {
-                dense_[t] = dense_leaf_table(trees_[t], readout);
+                fill_dense_table(trees_[t], readout, dense_[t]);
             });
         } else {
             tables_.resize(trees_.size());
@@ -90,6 +91,19 @@ class Ensemble {
         std::vector<LeafValue> leaf;
     };
 
+    /// In one piece, for huge pages: small ones would take a third of a prediction's time.
+    void make_room_for_dense_tables() {
+        std::size_t size = 0;
+        for (const Tree& tree : trees_) size += tree.n_leaves() * readout_->n_columns();
+        dense_memory_.reset(new double[size]);  // NOLINT(*-owning-memory)
+        advise_huge_pages(dense_memory_.get(), size * sizeof(double));
+        double* next = dense_memory_.get();
+        for (const Tree& tree : trees_) {
+            dense_.push_back(next);
+            next += tree.n_leaves() * readout_->n_columns();
+        }
+    }
+
     void add_row_by_row(std::size_t n_rows, std::size_t n_features, Block& b) const {
         for (std::size_t i = 0; i < n_rows; ++i) {
             InterruptScope::poll();
@@ -114,7 +128,7 @@ class Ensemble {
 
     void add_leaves(std::size_t tree, std::span<const std::uint32_t> leaves, Block& b) const {
         if (!dense_.empty()) {
-            add_dense(dense_[tree].data(), leaves, b);
+            add_dense(dense_[tree], leaves, b);
             return;
         }
         if (!tables_.empty()) tables_[tree].prefetch_for(leaves.size());
@@ -151,7 +165,8 @@ class Ensemble {
     std::size_t threads_;
     // At most one of these is filled.
     std::vector<LeafTable> tables_;
-    std::vector<std::vector<double>> dense_;
+    std::vector<double*> dense_;
+    std::unique_ptr<double[]> dense_memory_;  // NOLINT(*-avoid-c-arrays): the threads clear it
 };
 
 }  // namespace firstevent::detail
