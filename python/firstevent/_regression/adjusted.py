@@ -197,7 +197,14 @@ def adjusted_incidence(
             f"treatment {treatment!r} has {len(chosen):,} distinct values; give those to compare "
             "as levels="
         )
-    _warn_of_overlap(pd.Index(chosen).get_indexer(column.values), chosen, columns)
+    received, strata = pd.Index(chosen).get_indexer(column.values), ends[0][1]
+    fixed = strata is not None and _same_strata(columns)
+    if fixed and pd.Series(received).groupby(strata).nunique().max() == 1:
+        raise ValueError(
+            f"treatment {treatment!r} does not vary within the strata, which stay as they are when "
+            f"it is set; if they are the treatment, give them by name, as strata={treatment!r}"
+        )
+    _warn_of_overlap(received, chosen, columns)
     with naming_groups("stratum", fitted.strata_):
         risks, contrasts = fitted._adjusted(columns, at, confidence)
     fitted.set_params(intervals=model.intervals)

@@ -22,14 +22,20 @@ def _by_position(given: Any, design: Design) -> list[float]:
     """By column, an interaction takes the largest of its columns' factors."""
     values, origins = as_column(given, "penalty_factor"), design.origins()
     n_columns = len(design.layout.levels)
-    if len(values) == len(origins):
-        return list(values)
     if len(values) != n_columns:
+        if len(values) == len(origins):
+            return list(values)
         raise ValueError(
             f"penalty_factor has {len(values)} values, but the model has {len(origins)} "
             f"coefficients and X has {n_columns} columns; give one for each of either"
         )
-    return [values[own].max() for own in origins]
+    by_column = [values[own].max() for own in origins]
+    if len(values) == len(origins) and by_column != list(values) and design.formula:
+        raise ValueError(
+            "penalty_factor could go by the columns of X or by the coefficients, which are in "
+            "another order; give it as a mapping from names to factors"
+        )
+    return by_column
 
 
 def penalty_factors(given: Any, design: Design) -> list[float]:

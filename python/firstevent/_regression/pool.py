@@ -19,7 +19,7 @@ from firstevent._regression.unpenalized import (
     warn_if_unconverged,
 )
 from firstevent._typing import Floats
-from firstevent._warn import SettingsWarning, warn
+from firstevent._warn import DataWarning, SettingsWarning, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +102,16 @@ def _check_same_terms(fits: list[UnpenalizedRegression]) -> None:
             )
 
 
+def _warn_if_other_rows(fits: list[UnpenalizedRegression]) -> None:
+    sizes = [fit._sample.patients for fit in fits if fit._sample]
+    if sizes and min(sizes) < 0.8 * max(sizes):
+        warn(
+            f"the fits are of {min(sizes):,.0f} to {max(sizes):,.0f} patients, but Rubin's rules "
+            "are for imputed copies of one cohort; fit each model to the same rows",
+            DataWarning,
+        )
+
+
 def pool(
     models: Iterable[UnpenalizedRegression], *, df_complete: float | None = None
 ) -> PooledRegression:
@@ -136,6 +146,7 @@ def pool(
         )
     _check_same_terms(fits)
     warn_if_unconverged(fits)
+    _warn_if_other_rows(fits)
     if df_complete is None:
         events = [fit._sample.events for fit in fits if fit._sample]
         if not events:

@@ -183,3 +183,42 @@ def test_a_penalty_factor_is_a_change_of_scale_to_the_lasso():
     weighted = fit(fe.PenalizedFineGrayRegression(penalty_factor=[3, 1], **given), whole)
     scaled = fit(fe.PenalizedFineGrayRegression(**given), whole.assign(a=whole.a / 3))
     assert_allclose(weighted.coef_ * [3, 1], scaled.coef_, rtol=1e-6)
+
+
+@pytest.mark.parametrize("names", [{"id": "id", "sample_weight": "weight"}, {"cluster": "id"}])
+def test_competing_events_stay_at_risk_past_a_visit_that_cuts_every_row(names):
+    whole = patients()
+    rows = cut_up(whole, [0.2, 0.4]).assign(weight=lambda d: 1 + 1e-9 * d.entry)
+    uncut = fit(fe.FineGrayRegression(), whole)
+    cut = fit(fe.FineGrayRegression(), rows, entry="entry", **names)
+    assert_allclose(cut.coef_, uncut.coef_, rtol=1e-5)
+
+
+def test_small_strata_warn_where_they_do_harm():
+    pairs = patients().assign(pair=lambda d: d.id // 2)
+    with pytest.warns(fe.SettingsWarning, match="Give the strata as cluster too"):
+        fit(fe.CauseSpecificCox(robust_se=True), pairs, strata="pair")
+    with pytest.warns(fe.SettingsWarning, match="too few for a censoring curve"):
+        fit(fe.FineGrayRegression(), pairs, strata="pair")
+    plain = fit(fe.CauseSpecificCox(), pairs, strata="pair")
+    clustered = fit(fe.CauseSpecificCox(), pairs, strata="pair", cluster="pair")
+    assert_allclose(clustered.se_, plain.se_, rtol=0.2)
+
+
+def test_fine_gray_warns_of_a_patient_who_changes_stratum():
+    with pytest.warns(fe.DataWarning, match="moves to another stratum"):
+        fit(fe.FineGrayRegression(), patient_rows(0), entry="entry", id="id", strata="changing")
+
+
+@pytest.mark.parametrize("make", [*PLAIN, fe.PenalizedFineGrayRegression])
+def test_one_cluster_is_refused_and_three_warn(make):
+    with pytest.raises(ValueError, match="cluster has only one value"):
+        fit(make(), patients().assign(site=0), cluster="site")
+    with pytest.warns(fe.FewEventsWarning) as said:
+        fit(make(), patients(), cluster="stratum")
+    assert any("there are 3 clusters" in str(each.message) for each in said)
+
+
+def test_penalty_factors_that_could_be_in_two_orders_are_refused():
+    with pytest.raises(ValueError, match="mapping from names"):
+        fit(fe.PenalizedFineGrayRegression(formula="b + a", penalty_factor=[1, 0]), patients())

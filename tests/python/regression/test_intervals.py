@@ -159,3 +159,23 @@ def test_a_level_with_little_overlap_warns():
 def test_adjusting_refuses(model, treatment, error):
     with pytest.raises((ValueError, TypeError), match=f"(?i){error}"):
         fe.adjusted_incidence(model, patients(), None, treatment, 0.5, **OUTCOME)
+
+
+@pytest.mark.parametrize("make", MODELS)
+def test_a_baseline_within_one_cluster_gets_its_error_from_the_patients(make):
+    X = patients(n=3000)
+    site = X.index.to_numpy() % 50
+
+    def errors(**given):
+        model = make(intervals=True).fit(X, **OUTCOME, strata=site, **given)
+        return model.predict_interval(X[:5], 0.4, strata=site[:5]).se
+
+    assert_allclose(errors(cluster=site), errors(), rtol=0.06)
+    with pytest.warns(fe.FewEventsWarning, match="only 3 clusters"):
+        errors(cluster=X.index.to_numpy() % 150)
+
+
+def test_a_treatment_that_is_the_strata_must_be_named():
+    model, X = fe.CauseSpecificCox(formula="a + a:b"), patients()
+    with pytest.raises(ValueError, match="strata='b'"):
+        fe.adjusted_incidence(model, X, None, "b", 0.5, **OUTCOME, strata=X.b)

@@ -129,6 +129,23 @@ struct LevelRows {
     }
 };
 
+/// A mean over several strata rests on the cases and clusters of all, but shares each one's bias.
+inline void report_thin_strata(const FittedCauses& fitted, std::span<const LevelRows> levels,
+                               std::span<const double> times) {
+    for (const LevelRows& level : levels) {
+        for (std::size_t s = 0; s < level.positions.size(); ++s) {
+            if (2 * level.positions[s].size() <= fitted.data.order.size()) continue;
+            fitted.report_few_cases(std::array{s}, times);
+            fitted.report_few_clusters_in(std::array{s});
+        }
+    }
+    if (!strata_are_small(fitted.data, fitted.data.links.patient)) return;
+    report(Concern::settings,
+           "the strata hold fewer than 12 patients on average, too few for a baseline each, so the "
+           "adjusted risks and their contrasts are biased. Give such sets as cluster, and not as "
+           "strata");
+}
+
 inline AdjustedIncidence standardize_risks(const RegressionData& data,
                                            std::span<const HazardModel> hazards,
                                            std::span<const RiskQuery> levels,
@@ -175,13 +192,7 @@ inline AdjustedIncidence standardize_risks(const RegressionData& data,
     });
     report_follow_up(hazards[fitted.cause].follow_up, counts, times, same);
     report_doubts(hazards, fitted.cause);
-    // A mean over several strata rests on the cases of all.
-    for (const LevelRows& level : rows) {
-        for (std::size_t s = 0; s < counts.size(); ++s) {
-            if (2 * level.positions[s].size() > fitted.data.order.size())
-                fitted.report_few_cases(std::array{s}, times);
-        }
-    }
+    report_thin_strata(fitted, rows, times);
     AdjustedIncidence result{Array<2, Estimate>(risks.shape),
                              pairwise_contrasts(risks, covariance, z)};
     for (std::size_t l = 0; l < n_levels; ++l) {

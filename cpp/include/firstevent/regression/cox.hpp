@@ -43,6 +43,7 @@ struct CoxModel {
 inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = {}) {
     const detail::SortedData sorted(data, true, options.threads, options.robust_se);
     const std::size_t asked = detail::cause_index(sorted.causes, options.cause);
+    detail::reject_one_cluster(sorted);
     CoxModel model;
     model.hazards.resize(sorted.causes.size());
     std::vector<std::string> problems(sorted.causes.size());
@@ -68,6 +69,7 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
             detail::report_inflation(likelihood, fit, cause);
         if (fit.converged()) detail::report_few_clusters(likelihood, data.features);
         if (sorted.sampled) detail::report_unlinked_intervals(sorted);
+        detail::report_small_strata(sets, sorted.sampled);
         if (!fit.converged()) {
             detail::report(Concern::convergence, fit.problem);
         } else if (options.ties == Ties::breslow) {

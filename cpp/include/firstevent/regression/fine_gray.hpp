@@ -86,6 +86,7 @@ inline FineGrayModel fit_fine_gray(const RegressionData& data,
     detail::SortedData sorted(data, false, options.threads, options.robust_se);
     detail::cause_index(sorted.causes, options.cause);
     detail::reject_rows_after_events(sorted);
+    detail::reject_one_cluster(sorted);
     std::string caveat = detail::prediction_caveat(sorted, detail::Hazard::subdistribution);
     const detail::RiskSets sets(sorted, options.cause, detail::Hazard::subdistribution);
     detail::ModelLikelihood likelihood(sets, Ties::breslow, options.threads);
@@ -94,6 +95,8 @@ inline FineGrayModel fit_fine_gray(const RegressionData& data,
     detail::FindingScope scope;
     const bool few = detail::report_few_events(sets, options.cause, data.features);
     detail::report_unlinked_intervals(sorted);
+    detail::report_small_strata(sets, sorted.sampled);
+    detail::report_changing_strata(sets);
     RegressionFit fit = solver.solve(options.newton, sorted.sampled,
                                      sorted.links.cluster.empty() ? &sorted.x : nullptr);
     if (fit.converged()) {

@@ -49,8 +49,7 @@ class BlockCovariance {
         const std::uint32_t begin = data.stratum_start[strata_[k]];
         const std::uint32_t end = data.stratum_start[strata_[k] + 1];
         Matrix covariance = Matrix::Zero(size, size);
-        const std::vector<std::uint32_t>& unit = data.links.units().of;
-        if (unit.empty()) {
+        if (data.links.units().empty()) {
             // In parts, which saves a copy of every row's influences.
             for (std::uint32_t first = begin; first < end; first += part_rows) {
                 const Index count = std::min(part_rows, end - first);
@@ -61,15 +60,7 @@ class BlockCovariance {
                     weighted_gram(part, weight_.segment(first, count), fitted_->settings.threads);
             }
         } else {
-            const Numbering local(std::vector<int>(unit.begin() + begin, unit.begin() + end));
-            Matrix sums = Matrix::Zero(to_index(local.count), size);
-            for (Index c = 0; c < size; ++c) {
-                for (std::uint32_t i = begin; i < end; ++i) {
-                    double& sum = sums(local.of[i - begin], c);
-                    sum = c < items ? sum + item(c)[i] : fitted_->influence(unit[i], c - items);
-                }
-            }
-            covariance = gram(sums, fitted_->settings.threads);
+            covariance = gram(by_unit(begin, end, items), fitted_->settings.threads);
         }
         covariance.bottomRightCorner(of_coef_.rows(), of_coef_.cols()) = of_coef_;
         return covariance;
@@ -77,6 +68,32 @@ class BlockCovariance {
 
   private:
     static constexpr std::uint32_t part_rows = 1 << 14;
+
+    /// The influences of the units of the stratum at [begin, end).
+    ///
+    /// Those on a baseline add up to 0 over its stratum. So if that lies within one cluster, the
+    /// baseline is the cluster's own, and its error comes from the patients.
+    [[nodiscard]] Matrix by_unit(std::uint32_t begin, std::uint32_t end, Index items) const {
+        const RowLinks& links = fitted_->data.links;
+        const auto among = [&](const Numbering& rows) {
+            std::vector<int> codes(end - begin);
+            for (std::uint32_t i = begin; i < end; ++i)
+                codes[i - begin] = static_cast<int>(rows.empty() ? i - begin : rows.of[i]);
+            return Numbering(codes);
+        };
+        Numbering local = among(links.units());
+        const bool nested = local.count == 1;
+        if (nested) local = among(links.patient);
+        Matrix sums = Matrix::Zero(to_index(local.count), items + of_coef_.cols());
+        for (Index c = 0; c < (nested ? items : sums.cols()); ++c) {
+            for (std::uint32_t i = begin; i < end; ++i) {
+                double& sum = sums(local.of[i - begin], c);
+                sum = c < items ? sum + item(c)[i]
+                                : fitted_->influence(links.units().of[i], c - items);
+            }
+        }
+        return sums;
+    }
 
     [[nodiscard]] Matrix::ConstColXpr item(Index c) const {
         const Index causes = to_index(by_cause_.size());
@@ -144,6 +161,7 @@ inline Array<2, Estimate> risk_intervals(const FittedCauses& fitted, const Array
         }
     });
     fitted.report_few_cases(used, times);
+    fitted.report_few_clusters_in(used);
     Array<2, Estimate> out(risks.shape);
     for (std::size_t i = 0; i < out.values.size(); ++i)
         out.values[i] =

@@ -46,6 +46,7 @@ inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data,
     const bool own_lambdas = !options.lambdas.empty();
     const detail::PathFit fit(data, options, true);
     detail::reject_rows_after_events(fit.data);
+    detail::reject_one_cluster(fit.data);
     PenalizedPath path;
     path.lambdas = options.lambdas;
     path.df = fit.df;
@@ -74,6 +75,9 @@ inline PenalizedPath fit_penalized_fine_gray(const RegressionData& data,
     detail::record_follow_up(path.hazard, fit.data,
                              detail::prediction_caveat(fit.data, fit.sets.hazard()));
     detail::report_unlinked_intervals(fit.data);
+    detail::report_small_strata(fit.sets, true);
+    detail::report_changing_strata(fit.sets);
+    detail::report_cluster_count(likelihood, std::round(path.df[path.selected]));
     detail::report_failures(path,
                             own_lambdas ? path.lambdas.size() : std::max(sound, path.selected + 1),
                             data.features, fit.beta);

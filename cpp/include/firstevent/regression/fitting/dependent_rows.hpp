@@ -10,6 +10,7 @@
 
 #include "firstevent/core/findings.hpp"
 #include "firstevent/regression/fitting/newton.hpp"
+#include "firstevent/regression/fitting/small_strata.hpp"
 
 // What is doubtful about a fit to clusters, or to several rows a patient.
 namespace firstevent::detail {
@@ -19,49 +20,66 @@ inline double effective_count(const Vector& shares) {
     return shares.sum() * shares.sum() / shares.squaredNorm();
 }
 
+inline double effective_by(const Numbering& rows, const Vector& shares) {
+    return effective_count(sum_by(rows, shares, 1));
+}
+
 /// A sandwich has about as many degrees of freedom as there are clusters that share a column's
 /// information evenly (Carter, Schnepel and Steigerwald 2017), and each coefficient of the model
-/// shrinks it a little. In simulations a 95% interval covers 93% from about the limits below.
+/// shrinks it a little. In simulations a 95% interval covers 93% from about this many on.
+inline constexpr double enough_clusters = 25;
+
+inline void reject_one_cluster(const SortedData& data) {
+    require(
+        data.links.cluster.count != 1,
+        "cluster has only one value, and a standard error comes from how clusters differ; leave "
+        "it out");
+}
+
+/// Returns whether it reported.
+inline bool report_cluster_count(const ModelLikelihood& likelihood, double coefficients) {
+    const SortedData& data = likelihood.data();
+    if (data.links.cluster.empty()) return false;
+    const Vector expected = likelihood.expected();
+    const double clusters = effective_by(data.links.cluster, expected);
+    const double needed = enough_clusters + 10 + 2 * coefficients;
+    if (clusters >= needed || clusters >= 0.9 * effective_by(data.links.patient, expected))
+        return false;
+    report(Concern::few_events, "there are ", data.links.cluster.count,
+           " clusters, which by their events count as ", std::round(clusters), ". With fewer than ",
+           needed, " for ", coefficients,
+           " coefficient(s), clustered standard errors are too small, and intervals and tests miss "
+           "their level. If the covariates vary within clusters, give those as strata instead");
+    return true;
+}
+
+/// In all, or for some column.
 inline void report_few_clusters(const ModelLikelihood& likelihood,
                                 std::span<const Feature> features) {
     const SortedData& data = likelihood.data();
     if (data.links.cluster.empty()) return;
-    const auto effective_by = [](const Numbering& rows, const Vector& shares) {
-        return effective_count(sum_by(rows, shares, 1));
-    };
+    if (report_cluster_count(likelihood, static_cast<double>(data.x.cols()))) return;
     const Vector expected = likelihood.expected();
-    const double clusters = effective_by(data.links.cluster, expected);
-    const double patients = effective_by(data.links.patient, expected);
-    const double needed = 35 + 2 * static_cast<double>(data.x.cols());
-    if (clusters < needed && clusters < 0.9 * patients) {
-        report(Concern::few_events, "there are ", data.links.cluster.count,
-               " clusters, which by their events count as ", std::round(clusters),
-               ". With fewer than ", needed, " for ", data.x.cols(),
-               " coefficient(s), clustered standard errors are too small, and intervals and tests "
-               "miss their level. If the covariates vary within clusters, give those as strata");
-        return;
-    }
-    constexpr double least = 25;
     std::vector<double> counts(static_cast<std::size_t>(data.x.cols()));
-    parallel_for(
-        counts.size(), threads_for(likelihood.threads(), 3 * data.x.size()),
-        [&](std::size_t j, std::size_t) {
-            const auto column = data.x.col(to_index(j));
-            const double mean = expected.dot(column) / expected.sum();
-            const Vector shares = expected.array() * (column.array() - mean).square();
-            counts[j] = effective_by(data.links.cluster, shares);
-            // A rare value is few patients, which the count of events tells of.
-            if (counts[j] < least && counts[j] > effective_by(data.links.patient, shares) / 2)
-                counts[j] = HUGE_VAL;
-        });
+    parallel_for(counts.size(), threads_for(likelihood.threads(), 3 * data.x.size()),
+                 [&](std::size_t j, std::size_t) {
+                     const auto column = data.x.col(to_index(j));
+                     const double mean = expected.dot(column) / expected.sum();
+                     const Vector shares = expected.array() * (column.array() - mean).square();
+                     counts[j] = effective_by(data.links.cluster, shares);
+                     // A rare value is few patients, which the count of events tells of.
+                     if (counts[j] < enough_clusters &&
+                         counts[j] > effective_by(data.links.patient, shares) / 2)
+                         counts[j] = HUGE_VAL;
+                 });
     std::vector<std::size_t> thin;
     for (std::size_t j = 0; j < counts.size(); ++j) {
-        if (counts[j] < least) thin.push_back(j);
+        if (counts[j] < enough_clusters) thin.push_back(j);
     }
     if (thin.empty()) return;
     report(Concern::few_events, "what is known of ", column_labels(features, thin),
            " comes from in effect ", std::round(counts[thin[0]]), " of the ",
-           data.links.cluster.count, " clusters. With fewer than ", least,
+           data.links.cluster.count, " clusters. With fewer than ", enough_clusters,
            ", its clustered standard error is too small, and its "
            "interval and test miss their level. Merge rare levels, or read them with caution");
 }

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "firstevent/nonparametric/incidence_curve.hpp"
+#include "firstevent/regression/fitting/dependent_rows.hpp"
 #include "firstevent/regression/influence/risk_path.hpp"
 
 namespace firstevent {
@@ -97,6 +98,22 @@ struct FittedCauses {
                data.n_strata() > 1 ? " in some row's stratum" : "",
                ", so those intervals may miss their level. Ask for later times",
                data.n_strata() > 1 ? ", or merge small strata" : "");
+    }
+
+    /// A baseline's error comes from the clusters of its own stratum, of which the fit says
+    /// nothing.
+    void report_few_clusters_in(std::span<const std::size_t> used) const {
+        if (data.n_strata() < 2 || data.links.cluster.empty()) return;
+        const std::vector<double> clusters = stratum_sizes(data, data.links.cluster);
+        const std::vector<double> patients = stratum_sizes(data, data.links.patient);
+        for (const std::size_t s : used) {
+            if (clusters[s] == 1 || clusters[s] >= std::min(enough_clusters, patients[s])) continue;
+            report_in_group(static_cast<int>(s), Concern::few_events, "there are only ",
+                            clusters[s],
+                            " clusters to estimate the baseline's error from. With fewer than ",
+                            enough_clusters, ", these intervals are too narrow. Merge strata");
+            return;
+        }
     }
 
   private:

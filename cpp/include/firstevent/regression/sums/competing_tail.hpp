@@ -20,8 +20,9 @@ namespace firstevent::detail {
 ///
 /// Without delayed entry A is the reverse Kaplan-Meier curve as cmprsk::crr has it: events at a
 /// censoring's time count as at risk of it, and at time 0 the curve is read after its step. With
-/// delayed entry A is (number at risk) / (event-free survival), which equals Geskus's product of
-/// the censoring and entry curves, with events preceding censorings as in survival::finegray.
+/// strata, which crr lacks, events precede censorings as in survival::finegray. With delayed entry
+/// A is (number at risk) / (event-free survival), which equals Geskus's product of the censoring
+/// and entry curves, with events preceding censorings as in survival::finegray.
 class CompetingTail {
   public:
     /// `members` are the positions of the group's rows that end a spell, ascending; each stands for
@@ -34,7 +35,8 @@ class CompetingTail {
           line_({gather<double>(data.time, members_), gather<int>(data.event, members_)}),
           entry_step_(delayed ? entry_steps(data) : std::vector<std::uint32_t>{}),
           table_(line_, weight_, entry_step_) {
-        const std::vector<double> observed = delayed ? inverse_survival() : uncensored();
+        const std::vector<double> observed =
+            delayed ? inverse_survival() : uncensored(data.n_strata() > 1);
 
         reserve_large(earlier_, line_.steps() + 1);
         reserve_large(times_, event_times.size());
@@ -182,12 +184,14 @@ class CompetingTail {
     }
 
     /// The censoring curve just before each step, and after the last.
-    [[nodiscard]] std::vector<double> uncensored() const {
+    [[nodiscard]] std::vector<double> uncensored(bool events_first) const {
         std::vector<double> g(line_.steps() + 1, 1.0);
         for (std::size_t s = 0; s < line_.steps(); ++s) {
-            g[s + 1] = g[s] * std::max(1 - table_.censored[s] / table_.at_risk[s], 0.0);
+            const double hazard =
+                events_first ? table_.censoring_hazard(s) : table_.censored[s] / table_.at_risk[s];
+            g[s + 1] = g[s] * std::max(1 - hazard, 0.0);
         }
-        if (line_.times[0] == 0 && g[1] > 0) g[0] = g[1];
+        if (!events_first && line_.times[0] == 0 && g[1] > 0) g[0] = g[1];
         g.back() = 0;
         return g;
     }

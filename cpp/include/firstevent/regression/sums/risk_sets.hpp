@@ -255,8 +255,19 @@ class RiskSets {
         }
     }
 
+    /// Whether observation goes on from the last of some rows to another that enters at `entry`.
+    [[nodiscard]] bool is_bridged(std::span<const std::uint32_t> before, double entry) const {
+        const double last = data_->time[before.back()];
+        if (entry != last) return entry < last;
+        for (auto row = before.rbegin(); row != before.rend() && data_->time[*row] == last; ++row) {
+            if (data_->event[*row] == 0) return true;
+        }
+        return false;
+    }
+
     /// No weight carries across a time after which nobody is under observation, so the rows on
-    /// either side of it are groups of their own.
+    /// either side of it are groups of their own. Rows that enter just as others are censored, as
+    /// at a visit, leave no such time.
     [[nodiscard]] Groups split_at_gaps(const Groups& groups) const {
         Groups parts;
         for (const std::vector<std::uint32_t>& rows : groups) {
@@ -265,7 +276,7 @@ class RiskSets {
             for (auto row = rows.end(); row != rows.begin();) {
                 --row;
                 first_entry = std::min(first_entry, data_->entry_of_spell(*row));
-                if (row != rows.begin() && first_entry < data_->time[row[-1]]) continue;
+                if (row != rows.begin() && is_bridged({rows.begin(), row}, first_entry)) continue;
                 parts.emplace_back(row, std::exchange(end, row));
             }
         }
