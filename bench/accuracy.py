@@ -8,7 +8,7 @@ import argparse
 import os
 import warnings
 from pathlib import Path
-from time import perf_counter
+from time import process_time
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "2"
@@ -92,12 +92,14 @@ def skill(make, path, seed):
 
 
 def table(measure, cohorts, models, seed, digits):
-    print("| |", " | ".join(cohorts), "| Mean | Seconds |\n" + "|---" * (len(cohorts) + 3) + "|")
+    print(
+        "| |", " | ".join(cohorts), "| Mean | CPU seconds |\n" + "|---" * (len(cohorts) + 3) + "|"
+    )
     for name in models:
-        start = perf_counter()
+        start = process_time()
         values = [measure(MODELS[name], cohort, seed) for cohort in cohorts.values()]
         cells = [f"{value:.{digits}f}" for value in (*values, np.mean(values))]
-        print(f"| {name} |", " | ".join(cells), f"| {perf_counter() - start:.1f} |", flush=True)
+        print(f"| {name} |", " | ".join(cells), f"| {process_time() - start:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

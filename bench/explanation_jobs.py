@@ -6,39 +6,46 @@ import comprisk
 
 import firstevent as fe
 from forest_jobs import rmse, warmed_up
-from measure import THREADS, TIMES, row, seconds
+from measure import THREADS, TIMES, in_turn, row, seconds
 
 
-def explain():
-    """Out-of-bag importance and SHAP values on records(10_000)."""
+def fitted_forests(call):
+    """Ours and the peer's on records(10_000), once `call` has been compiled."""
     c, small = fe.datasets.records(10_000), fe.datasets.records(300)
     peer = comprisk.CompetingRiskForest(20, n_jobs=THREADS).fit(small.X, small.time, small.event)
-    peer.compute_importance()
-    peer.shap_values(small.X[:2], times=TIMES)
-    ours, theirs = (warmed_up(library).fit(c.X, c.time, c.event) for library in (fe, comprisk))
-    for job, call, repeats in [
-        ("Out-of-bag importance, `records(10_000)`", lambda m: m.compute_importance(), 1),
-        ("SHAP, 100 rows at four times", lambda m: m.shap_values(c.X[:100], times=TIMES), 3),
-    ]:
-        row(job, seconds(partial(call, ours)), "comprisk", seconds(partial(call, theirs), repeats))
+    call(peer)
+    return [warmed_up(library).fit(c.X, c.time, c.event) for library in (fe, comprisk)]
+
+
+def importance():
+    """Out-of-bag importance."""
+    ours, theirs = fitted_forests(lambda m: m.compute_importance())
+    times = seconds(ours.compute_importance), seconds(theirs.compute_importance, 1)
+    row("Out-of-bag importance, `records(10_000)`", times[0], "comprisk", times[1])
+
+
+def shap():
+    """SHAP values at four times."""
+    X = fe.datasets.records(10_000).X
+
+    def explain(model, rows=2):
+        return model.shap_values(X[:rows], times=TIMES)
+
+    ours, theirs = fitted_forests(explain)
+    times = in_turn(partial(explain, ours, 100), partial(explain, theirs, 100), rounds=3)
+    row("SHAP, 100 rows at four times", times[0], "comprisk", times[1])
+    one, sixteen = in_turn(partial(explain, ours, 1), partial(explain, ours, 16))
+    row("SHAP, one row", one, "ours of 16", sixteen)
 
 
 def tuning():
-    """The tuned forest's error and time, beside one default fit of comprisk."""
+    """The tuned forest's error and time, beside the default forest's."""
     for simulate, n in [(fe.datasets.opposed, 2_000), (fe.datasets.records, 10_000)]:
         train, test, name = simulate(n), simulate(10_000, seed=1), f"`{simulate.__name__}({n:_})`"
-        models = fe.TunedCompetingRiskForest(random_state=0, n_jobs=THREADS), warmed_up(comprisk)
-        ours, theirs = (
-            seconds(partial(m.fit, train.X, train.time, train.event), 1) for m in models
-        )
-        row(f"Tuned fit, {name}", ours, "comprisk's default fit", theirs)
-        row(
-            f"Tuned RMSE, {name}",
-            rmse(models[0], test),
-            "comprisk's default",
-            rmse(models[1], test),
-            "",
-        )
+        models = fe.TunedCompetingRiskForest(random_state=0, n_jobs=THREADS), warmed_up(fe)
+        tuned, default = in_turn(*(partial(m.fit, train.X, train.y) for m in models), rounds=3)
+        row(f"Default fit, {name}", default, "our tuned fit", tuned)
+        row(f"Tuned RMSE, {name}", rmse(models[0], test), "our default", rmse(models[1], test), "")
 
     for name in ("pbc", "mgus2"):
         X, y = getattr(fe.datasets, f"load_{name}")()
@@ -47,4 +54,4 @@ def tuning():
         row(f"Tuned out-of-bag integrated Brier score, {name}", best, "our default", default, "")
 
 
-JOBS = [explain, tuning]
+JOBS = [importance, shap, tuning]

@@ -92,9 +92,7 @@ def test_copies_of_a_patient_in_one_cluster_add_nothing(make):
     assert_allclose(thrice.se_, once.se_, rtol=1e-6)
 
 
-@pytest.mark.filterwarnings(
-    "ignore::firstevent.FewEventsWarning", "ignore::firstevent.WeightWarning"
-)
+@pytest.mark.filterwarnings("ignore::firstevent.FirsteventWarning")
 @pytest.mark.parametrize("formula", ["a + b", "period(a, cuts=[0.3]) + b"])
 def test_clustered_errors_are_the_derivatives_by_each_clusters_weight(formula):
     """With delayed entry, whose weights' term is exact, and with strata."""

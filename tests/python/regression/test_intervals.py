@@ -171,8 +171,8 @@ def test_a_baseline_within_one_cluster_gets_its_error_from_the_patients(make):
         return model.predict_interval(X[:5], 0.4, strata=site[:5]).se
 
     assert_allclose(errors(cluster=site), errors(), rtol=0.06)
-    with pytest.warns(fe.FewEventsWarning, match="only 3 clusters"):
-        errors(cluster=X.index.to_numpy() % 150)
+    with pytest.warns(fe.FewEventsWarning, match="only 15 clusters"):
+        errors(cluster=X.index.to_numpy() % 750)
 
 
 def test_a_treatment_that_is_the_strata_must_be_named():
