@@ -16,6 +16,7 @@ nav:
   - Guide:
       - data.md
       - models.md
+      - defaults.md
       - regression.md
       - measures.md
       - sklearn.md
@@ -32,6 +33,7 @@ nav:
       - api/regression.md
       - api/nonparametric.md
       - api/measures.md
+      - api/validation.md
       - api/plot.md
       - api/data.md
   - Project:

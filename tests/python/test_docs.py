@@ -28,6 +28,11 @@ def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch):
     assert len(names) > 2
 
 
+def test_every_public_name_is_in_the_reference():
+    pages = "\n".join(page.read_text() for page in ROOT.glob("docs/api/*.md"))
+    assert set(re.findall(r"^::: firstevent\.(\w+)", pages, re.M)) == {*firstevent.__all__, "plot"}
+
+
 def test_the_cpp_in_the_manual_is_from_the_example_that_ci_runs():
     example = " ".join((ROOT / "examples/cpp/main.cpp").read_text().split())
     blocks = re.findall(r"^```cpp\n(.*?)^```", (ROOT / "docs/cpp.md").read_text(), re.S | re.M)
