@@ -18,6 +18,7 @@ FEATURES = {
     "sex[1]": "Women",
     "hgb": "Haemoglobin (g/dL)",
     "creat": "Creatinine (mg/dL)",
+    "log(creat)": "Log of creatinine",
     "mspike": "M-spike (g/dL)",
 }
 FORMULA = "age + C(sex) + ns(hgb, df=3) + log(creat) + mspike"
