@@ -50,6 +50,7 @@ from firstevent._regression.cox import CauseSpecificCox
 from firstevent._regression.fine_gray import FineGrayRegression
 from firstevent._regression.penalized import PenalizedFineGrayRegression
 from firstevent._regression.pool import PooledRegression, pool
+from firstevent._regression.royston import royston_d
 from firstevent._regression.univariable import univariable_table
 from firstevent._saving import moved as _moved
 from firstevent._saving.load import load
@@ -137,6 +138,7 @@ __all__ = [
     "predict_cumulative_incidence",
     "pseudo_values",
     "roc_curve",
+    "royston_d",
     "score_cr",
     "time_dependent_auc",
     "univariable_table",

@@ -14,6 +14,7 @@ from firstevent._inputs.params import as_bool, as_cause, as_float, as_int, as_le
 from firstevent._metrics import common
 from firstevent._metrics.common import HIGH, LOW, VALUE
 from firstevent._metrics.direction import check_models, check_risks
+from firstevent._metrics.origin import check_origin
 from firstevent._typing import Column, Floats, Outcome, Table
 
 BIN_COLUMNS = [
@@ -106,6 +107,7 @@ def calibration_cr(
     times, level = as_times(eval_times, "eval_times"), as_level(confidence_level)
     _core.check_predictions(y, models, times)
     check_models(y, models, as_cause(cause), times, weight)
+    check_origin(predictions, y, as_cause(cause), times, weight)
     named = {name: risk for name, (_, risk) in zip(predictions, models, strict=True)}
     return bin_table(
         y, named, times, as_int(n_bins, "n_bins", 1), as_cause(cause), level, weight, robust_se
@@ -260,6 +262,17 @@ def calibration_curve(
     return pd.DataFrame({"predicted": predicted, "observed": value, "lower": low, "upper": high})
 
 
+def _root_squared_bias(
+    risks: Floats, weight: Floats | None, predicted: Floats, observed: Floats
+) -> float:
+    if not len(predicted):
+        return np.nan
+    if weight is not None:
+        risks, weight = risks[weight > 0], weight[weight > 0]
+    gaps = np.interp(risks, predicted, observed) - risks
+    return float(np.sqrt(np.average(gaps**2, weights=weight)))
+
+
 def smooth_calibration(
     time: Column,
     event: Column,
@@ -270,6 +283,7 @@ def smooth_calibration(
     knots: Any = 3,
     sample_weight: Column | None = None,
     robust_se: bool = False,
+    squared_bias: bool = False,
 ) -> tuple[pd.Series, pd.DataFrame]:
     """`calibration_errors`, and their curve: `observed` at each distinct `predicted`, ascending."""
     y, risks, weight = _read(time, event, risk, sample_weight)
@@ -281,10 +295,10 @@ def smooth_calibration(
         y, risks, at, cause, count, placed, weight, robust, thread_count()
     )
     check_risks(y, {"risk": risks}, cause, at, absolute=True, weight=weight)
-    return (
-        pd.Series(errors, index=["ici", "e50", "e90", "emax", "joint_pvalue"]),
-        pd.DataFrame({"predicted": predicted, "observed": observed}),
-    )
+    series = pd.Series(errors, index=["ici", "e50", "e90", "emax", "joint_pvalue"])
+    if as_bool(squared_bias, "squared_bias"):
+        series["root_squared_bias"] = _root_squared_bias(risks, weight, predicted, observed)
+    return series, pd.DataFrame({"predicted": predicted, "observed": observed})
 
 
 def calibration_errors(
@@ -297,6 +311,7 @@ def calibration_errors(
     knots: Any = 3,
     sample_weight: Column | None = None,
     robust_se: bool = False,
+    squared_bias: bool = False,
 ) -> pd.Series:
     """How far the risks lie from a smooth calibration curve, and a test of calibration.
 
@@ -319,6 +334,8 @@ def calibration_errors(
         As in `calibration_summary`.
     robust_se
         As in `calibration_summary`.
+    squared_bias : bool
+        Add `root_squared_bias`, the root of the mean of ``(curve - risk)**2``.
 
     Returns
     -------
@@ -340,6 +357,7 @@ def calibration_errors(
         knots=knots,
         sample_weight=sample_weight,
         robust_se=robust_se,
+        squared_bias=squared_bias,
     )[0]
 
 

@@ -101,7 +101,7 @@ def _check_nested(smaller: UnpenalizedRegression, larger: UnpenalizedRegression)
 
 
 def likelihood_ratio_test(
-    smaller: UnpenalizedRegression, larger: UnpenalizedRegression
+    smaller: UnpenalizedRegression | None, larger: UnpenalizedRegression
 ) -> LikelihoodRatioResult:
     """Whether the terms that a larger model adds improve its fit, as R's `anova` tests it.
 
@@ -111,13 +111,15 @@ def likelihood_ratio_test(
     Parameters
     ----------
     smaller, larger : CauseSpecificCox or FineGrayRegression
-        Fitted, of one class and one cause.
+        Fitted, of one class and one cause. A `smaller` of None is the model without covariates.
 
     Returns
     -------
     LikelihoodRatioResult
     """
-    models = smaller, larger = as_fitted(smaller, "smaller"), as_fitted(larger, "larger")
+    smaller = None if smaller is None else as_fitted(smaller, "smaller")
+    larger = as_fitted(larger, "larger")
+    models = [larger] if smaller is None else [smaller, larger]
     check_alike(models)
     for model in models:
         if flaw := model._likelihood_flaw:
@@ -125,6 +127,10 @@ def likelihood_ratio_test(
                 f"a likelihood-ratio test is not valid with {flaw}; use the larger model's "
                 "term_tests(), whose Wald tests are robust"
             )
+    if smaller is None:
+        warn_if_unconverged(models)
+        null, df = larger.log_likelihood_null_, len(larger.se_)
+        return LikelihoodRatioResult(*_core.likelihood_ratio_test(null, larger.log_likelihood_, df))
     same_outcome = math.isclose(smaller.log_likelihood_null_, larger.log_likelihood_null_)
     sizes = {model._sample.patients for model in models if model._sample}
     if not same_outcome or len(sizes) > 1:

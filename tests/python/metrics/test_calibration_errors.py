@@ -79,3 +79,18 @@ def test_what_is_undefined_or_unsteady_warns():
     for knots in 1, 21, [0.3, 0.2], [0.1, 2], [0.2], []:
         with pytest.raises(ValueError, match="knots"):
             fe.calibration_errors(time, event, risk, 5, knots=knots)
+
+
+def test_the_root_squared_bias_is_that_of_the_true_risks():
+    rng = np.random.default_rng(0)
+    truth, weight = rng.uniform(0.1, 0.7, 10_000), rng.integers(0, 3, 10_000)
+    case = rng.random(10_000) < truth
+    rows = np.where(case, rng.random(10_000), 2.0), case.astype(int), truth**2 / 2
+    errors = fe.calibration_errors(*rows, 1, sample_weight=weight, squared_bias=True)
+    expected = np.sqrt(np.mean((truth - rows[2]) ** 2))
+    assert errors["root_squared_bias"] == pytest.approx(expected, abs=0.012)
+    repeated = fe.calibration_errors(*(np.repeat(x, weight) for x in rows), 1, squared_bias=True)
+    assert errors["root_squared_bias"] == pytest.approx(repeated["root_squared_bias"])
+    assert errors["ici"] < errors["root_squared_bias"] < errors["emax"]
+    with pytest.warns(fe.FollowUpWarning):
+        assert fe.calibration_errors(*rows, 3, squared_bias=True).isna().all()
