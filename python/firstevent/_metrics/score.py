@@ -16,6 +16,7 @@ from firstevent._metrics import common
 from firstevent._metrics.calibration import bin_table
 from firstevent._metrics.common import HIGH, LOW, PVALUE, SE, VALUE
 from firstevent._metrics.direction import check_models
+from firstevent._metrics.origin import check_origin
 from firstevent._nonparametric.censoring import Censoring
 from firstevent._typing import Column, Floats, Seed, Table
 
@@ -199,6 +200,7 @@ def score_cr(
     weight = optional_column(sample_weight, "sample_weight")
     scores, contrasts = _core.score_cr(y, models, times, options, weight)
     check_models(y, models, params.as_cause(cause), times, weight)
+    check_origin(predictions, y, params.as_cause(cause), times, weight)
     spread = ({"se": SE} if inference else {}) | {"lower": LOW, "upper": HIGH}
 
     def table(metric: str, title: str, integral: bool = False) -> pd.DataFrame:

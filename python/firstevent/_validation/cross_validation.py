@@ -9,12 +9,14 @@ import pandas as pd
 
 from firstevent._inputs.columns import as_times
 from firstevent._inputs.params import as_code, as_int, as_seed, is_int
+from firstevent._metrics.origin import Origin
 from firstevent._typing import Codes, Column, Floats, Seed, Table
 from firstevent._validation.folds import Splits, StratifiedEventKFold, split_by_unit, splits_of
 from firstevent._validation.refit import Recipe
 from firstevent._validation.runs import check_running, repeat_warnings, run_all, seeds_for
 from firstevent._validation.study import Patients, Positions, Study, read_study
-from firstevent._warn import UndefinedWarning, warn
+from firstevent._validation.wrappers import final_models
+from firstevent._warn import UndefinedWarning, WeightWarning, warn
 
 
 class CrossValRisks(dict[Any, Floats]):
@@ -27,6 +29,9 @@ class CrossValRisks(dict[Any, Floats]):
     - `rows`, their positions in X, and `fold`, the fold that held each out.
 
     `failures` is a frame of the `model`, `fold` and `error` of each fit that failed.
+
+    `score_cr` and `calibration_cr` warn if they are given it with another cause or other times,
+    without its weights, or for patients who entered late.
     """
 
     time: Floats
@@ -35,6 +40,7 @@ class CrossValRisks(dict[Any, Floats]):
     rows: Positions
     fold: Positions
     failures: pd.DataFrame
+    _origin: Origin
 
     def __init__(self) -> None:
         super().__init__()
@@ -67,6 +73,31 @@ def _splits(cv: Any, study: Study, patients: Patients, seed: int | None) -> Spli
                 "folds, or StratifiedEventKFold"
             )
     return splits
+
+
+def _check_frequencies(study: Study, estimators: Mapping[Any, Any]) -> None:
+    """A table of counts has a row for each outcome, so a fold takes away all who share one."""
+    weight = study.columns.get("sample_weight")
+    if weight is None or study.unit is not None or (weight % 1).any() or not np.ptp(weight):
+        return
+    models = [model for each in estimators.values() for model in final_models(each)]
+    size = (weight**2).sum() / weight.sum()
+    if size >= 5 and not all(getattr(model, "robust_se", False) for model in models):
+        warn(
+            f"whole weights are frequencies, and a typical patient shares a row with {size - 1:.0f} "
+            "others. A fold holds them out together, so the risks may look far worse than they "
+            "are. Repeat each row as often as its weight, or use bootstrap_validation. If these "
+            "are sampling weights, scale them to fractions",
+            WeightWarning,
+        )
+
+
+def _origin_of(study: Study, patients: Patients, times: Floats, cause: int) -> Origin:
+    weight = study.columns.get("sample_weight")
+    weighted = weight is not None and bool(np.ptp(weight[patients.first]) > 0)
+    late = len(np.unique(patients.of_row[patients.late]))
+    other_codes = study.outcome[1][patients.last] if study.cencode else None
+    return Origin(cause, times.copy(), weighted, late, other_codes)
 
 
 def _held_out(
@@ -154,6 +185,7 @@ def cross_val_risks(
     check_running(n_jobs, verbose)
     study = read_study(list(estimators.values()), X, y, groups, params)
     recipes = [Recipe.of(estimator, study, cause) for estimator in estimators.values()]
+    _check_frequencies(study, estimators)
     patients, seed = study.patients(), None if random_state is None else as_seed(random_state)
     splits = [
         (train, np.intersect1d(test, patients.first))
@@ -171,6 +203,7 @@ def cross_val_risks(
     result.time, result.event = study.outcome[0][patients.last], study.outcome[1][patients.last]
     weight = study.columns.get("sample_weight")
     result.sample_weight = None if weight is None else weight[patients.first]
+    result._origin = _origin_of(study, patients, at, cause)
     for name in estimators:
         own = [next(runs) for _ in splits]
         failed = [k for k, run in enumerate(own) if run.error is not None]
