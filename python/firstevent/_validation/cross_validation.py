@@ -84,10 +84,10 @@ def _check_frequencies(study: Study, estimators: Mapping[Any, Any]) -> None:
     size = (weight**2).sum() / weight.sum()
     if size >= 5 and not all(getattr(model, "robust_se", False) for model in models):
         warn(
-            f"whole weights are frequencies, and a typical patient shares a row with {size - 1:.0f} "
-            "others. A fold holds them out together, so the risks may look far worse than they "
-            "are. Repeat each row as often as its weight, or use bootstrap_validation. If these "
-            "are sampling weights, scale them to fractions",
+            f"whole weights are frequencies, and a patient shares a row with {size - 1:.0f} "
+            "others on average. A fold holds them out together, so the risks may look far worse "
+            "than they are. Repeat each row as often as its weight, or use bootstrap_validation. "
+            "If these are sampling weights, scale them to fractions",
             WeightWarning,
         )
 
