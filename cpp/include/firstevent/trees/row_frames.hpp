@@ -39,19 +39,18 @@ struct RowFrame {
 class FrameStack {
   public:
     explicit FrameStack(const RowFrame& whole)
-        : most_rows_(fits_cache(whole)
-                         ? 0
-                         : std::min<std::size_t>(whole.size, most_bytes / whole.stride)) {
+        : most_rows_(fits_cache(whole) ? 0
+                                       : std::min<std::size_t>(whole.size / thinning,
+                                                               most_bytes / whole.stride)) {
         const std::size_t all_frames = most_rows_ * thinning / (thinning - 1);
         at_least(positions_, all_frames);
         at_least(bins_, all_frames * whole.stride + BinMatrix::padding);
     }
 
-    /// Whether a node of `rows` rows has thinned out enough in its frame to repay a copy. The first
-    /// copy always pays, as it puts the rows in the order in which they are read.
+    /// Whether a node of `rows` rows has thinned out enough in its frame to repay a copy.
     [[nodiscard]] bool worth_copying(const RowFrame& frame, std::size_t rows) const {
         return !fits_cache(frame) && rows >= least_rows && rows <= most_rows_ &&
-               (frame.positions == nullptr || rows * thinning <= frame.size);
+               rows * thinning <= frame.size;
     }
 
     /// Copies `rows` to a new frame, and renumbers them for it.
@@ -83,7 +82,7 @@ class FrameStack {
     /// Bounds what each thread holds.
     static constexpr std::size_t most_bytes = 8'000'000;
 
-    static bool fits_cache(const RowFrame& frame) { return frame.size * frame.stride < 30'000; }
+    static bool fits_cache(const RowFrame& frame) { return frame.size * frame.stride < 300'000; }
 
     std::size_t most_rows_;
     std::vector<std::uint8_t> bins_;
