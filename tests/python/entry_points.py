@@ -119,6 +119,18 @@ def _proportional_hazards(X, time, event, weight, entry):
     return model.proportional_hazards_test(X, transform="identity", **rows)["chisq"]
 
 
+def _risk_errors(new, horizon):
+    data = inputs()
+    model = fe.CauseSpecificCox(intervals=True).fit(data["X"], time=data["time"], event=data["event"])
+    return model.predict_interval(new, horizon)["se"]
+
+
+def _adjusted(X, time, event, horizon, cause, weight):
+    given = {"time": time, "event": event, "sample_weight": weight}
+    result = fe.adjusted_incidence(fe.CauseSpecificCox(), X, None, 1, horizon, cause=cause, **given)
+    return result.risks["risk"]
+
+
 ENTRY_POINTS = {
     **{name: _forest(make) for name, make in FORESTS.items()},
     **{name: _regression(make) for name, make in REGRESSIONS.items()},
@@ -212,6 +224,14 @@ ENTRY_POINTS = {
         fe.pseudo_values(time, event, times, cause=cause), axis=0
     ),
     "make_scorer": _scorer,
+    "CauseSpecificCox.predict_interval": _risk_errors,
+    "adjusted_incidence": _adjusted,
+    "univariable_table": lambda X, time, event, weight: fe.univariable_table(
+        fe.CauseSpecificCox(), X, time=time, event=event, sample_weight=weight
+    )["hazard_ratio"],
+    "predict_cumulative_incidence": lambda new, times: fe.predict_cumulative_incidence(
+        _fitted("CauseSpecificCox"), new, times
+    ),
 }
 
 

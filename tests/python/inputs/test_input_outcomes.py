@@ -28,10 +28,13 @@ def spoiled(values, value):
 def test_no_public_callable_is_missing_from_the_registry():
     results = {"AUCResult", "CIFCurve", "ConcordanceDifference", "ConcordanceResult"}
     results |= {"CensoringCurves", "GrayTestResult", "ROCCurve", "ScoreResult"}
-    take_no_data = {"load", "get_include", "get_cmake_dir"}
+    results |= {"AdjustedIncidence", "CrossValRisks", "LikelihoodRatioResult", "PooledRegression"}
+    take_no_data = {"load", "get_include", "get_cmake_dir", "likelihood_ratio_test", "pool"}
+    # Their folds follow the order of the rows, so tests/python/validation has their bad input.
+    resample = {"StratifiedEventKFold", "bootstrap_validation", "cross_val_risks"}
     take_no_data |= {name for name in fe.__all__ if name.endswith("Warning")}
     public = {name for name in fe.__all__ if callable(getattr(fe, name))}
-    assert public - results - take_no_data - set(ENTRY_POINTS) == set()
+    assert public - results - take_no_data - resample - set(ENTRY_POINTS) == set()
 
 
 def read_only(values):

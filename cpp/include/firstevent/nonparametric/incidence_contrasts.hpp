@@ -125,8 +125,7 @@ inline void report_sparse_contrasts(std::span<const GroupContrast> contrasts,
     }
     if (sparse.empty()) return;
     const std::size_t count = sparse.size();
-    std::ranges::sort(sparse);
-    sparse.erase(std::ranges::unique(sparse).begin(), sparse.end());
+    sparse = distinct_values(sparse);
     report(Concern::few_events, count, " of the ", contrasts.size(), " contrasts of cause ", cause,
            ", at ", some_times(sparse),
            ", rest on a group without cases or on about five cases or fewer, so their intervals "

@@ -106,9 +106,9 @@ inline double foreseen_brier(const ForestParts& parts, const OutOfBag& bag,
     std::vector<double> squares(data.size());
     std::vector<double> count(data.size());
     std::vector<std::uint32_t> positions;
+    std::vector<double> curves;
     for (std::size_t t = 0; t < parts.trees.size(); ++t) {
-        std::vector<double> curves(parts.trees[t].n_leaves() * width);
-        fill_dense_table(parts.trees[t], readout, curves.data());
+        fill_dense_table(parts.trees[t], readout, curves);
         for (auto curve = curves.begin(); curve != curves.end(); curve += std::ssize(times))
             std::partial_sum(curve, curve + std::ssize(times), curve);
         bag.list(t, 0, data.size(), positions);

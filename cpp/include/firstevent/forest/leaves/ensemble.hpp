@@ -4,7 +4,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <memory>
 #include <numeric>
 #include <span>
 #include <vector>
@@ -38,8 +37,11 @@ class Ensemble {
         // Reading every leaf once pays when rows would otherwise read the same events again.
         if (n_rows < 2 || n_rows * 8 < trees_[0].n_leaves()) return;
         const std::size_t team = threads_for(threads, 5 * trees_[0].events.size() * trees_.size());
-        if (readout.n_columns() <= most_dense_columns) {
-            make_room_for_dense_tables();
+        const std::size_t bytes = n_rows * bytes_a_row(forest.features().size());
+        if (readout.n_columns() <= most_dense_columns && bytes <= 8'000'000 && trees_[0].n_leaves() >= 1000) {
+            in_waves_ = true;
+        } else if (readout.n_columns() <= most_dense_columns) {
+            dense_.resize(trees_.size());
             parallel_for(trees_.size(), team, [&](std::size_t t, std::size_t) {
                 fill_dense_table(trees_[t], readout, dense_[t]);
             });
@@ -53,26 +55,24 @@ class Ensemble {
 
     /// With `bag`, a row's mean is over the trees that left it out, and NaN if there are none.
     void average(const QueryRows& rows, const OutOfBag* bag, const Sink& sink) const {
-        const std::size_t width = readout_->n_columns();
-        const std::size_t block =
-            block_size(rows.size(), 4 * rows.n_features() + 8 * width, threads_);
+        const std::size_t block = block_size(rows.size(), bytes_a_row(rows.n_features()), threads_);
+        if (in_waves_) {
+            average_in_waves(rows, block, bag, sink);
+            return;
+        }
         std::vector<Block> blocks(threads_);
         const auto run = [&](std::size_t begin, std::size_t end, std::size_t worker) {
             Block& b = blocks[worker];
-            rows.fill(begin, end, b.bins);
-            b.sums.assign((end - begin) * width, 0.0);
-            b.trees.assign(end - begin, bag == nullptr ? trees_.size() : 0);
-
+            start(rows, begin, end, bag, b);
             if (bag == nullptr && dense_.empty() && end - begin < few_rows) {
                 add_row_by_row(end - begin, rows.n_features(), b);
             } else {
-                add_tree_by_tree(begin, end, rows.n_features(), bag, b);
+                for (std::size_t t = 0; t < trees_.size(); ++t) {
+                    if (t % 64 == 63) InterruptScope::poll();
+                    add_tree(t, dense_.empty() ? nullptr : dense_[t].data(), rows.n_features(), bag, b);
+                }
             }
-            for (std::size_t i = 0; i < end - begin; ++i) {
-                const std::span<double> means(b.sums.data() + i * width, width);
-                for (double& sum : means) sum /= static_cast<double>(b.trees[i]);
-                sink(rows.caller_row(begin + i), means);
-            }
+            finish(rows, sink, b);
         };
         parallel_blocks(rows.size(), block, threads_, run);
     }
@@ -82,6 +82,8 @@ class Ensemble {
     static constexpr std::size_t few_rows = 64;
 
     struct Block {
+        std::size_t begin = 0;
+        std::size_t end = 0;
         std::vector<std::uint32_t> bins;
         std::vector<std::uint32_t> rows;
         LeafFinder finder;
@@ -91,17 +93,47 @@ class Ensemble {
         std::vector<LeafValue> leaf;
     };
 
-    /// In one piece, for huge pages: small ones would take a third of a prediction's time.
-    void make_room_for_dense_tables() {
-        std::size_t size = 0;
-        for (const Tree& tree : trees_) size += tree.n_leaves() * readout_->n_columns();
-        dense_memory_.reset(new double[size]);  // NOLINT(*-owning-memory)
-        advise_huge_pages(dense_memory_.get(), size * sizeof(double));
-        double* next = dense_memory_.get();
-        for (const Tree& tree : trees_) {
-            dense_.push_back(next);
-            next += tree.n_leaves() * readout_->n_columns();
+    [[nodiscard]] std::size_t bytes_a_row(std::size_t n_features) const {
+        return 4 * n_features + 8 * readout_->n_columns();
+    }
+
+    void start(const QueryRows& rows, std::size_t begin, std::size_t end, const OutOfBag* bag, Block& b) const {
+        b.begin = begin;
+        b.end = end;
+        rows.fill(begin, end, b.bins);
+        b.sums.assign((end - begin) * readout_->n_columns(), 0.0);
+        b.trees.assign(end - begin, bag == nullptr ? trees_.size() : 0);
+        b.rows.resize(end - begin);
+        std::iota(b.rows.begin(), b.rows.end(), 0U);
+    }
+
+    void finish(const QueryRows& rows, const Sink& sink, Block& b) const {
+        const std::size_t width = readout_->n_columns();
+        for (std::size_t i = 0; i < b.end - b.begin; ++i) {
+            const std::span<double> means(b.sums.data() + i * width, width);
+            for (double& sum : means) sum /= static_cast<double>(b.trees[i]);
+            sink(rows.caller_row(b.begin + i), means);
         }
+    }
+
+    /// Where the rows take less memory than the leaves' tables, all rows go through a few trees at a
+    /// time. Those tables then stay in cache, and need no fresh pages.
+    void average_in_waves(const QueryRows& rows, std::size_t block, const OutOfBag* bag, const Sink& sink) const {
+        std::vector<Block> blocks((rows.size() + block - 1) / block);
+        parallel_blocks(rows.size(), block, threads_, [&](std::size_t begin, std::size_t end, std::size_t) {
+            start(rows, begin, end, bag, blocks[begin / block]);
+        });
+        std::vector<std::vector<double>> tables(std::max<std::size_t>(8, threads_));
+        for (std::size_t first = 0; first < trees_.size(); first += tables.size()) {
+            const std::size_t count = std::min(tables.size(), trees_.size() - first);
+            parallel_for(count, threads_, [&](std::size_t k, std::size_t) {
+                fill_dense_table(trees_[first + k], *readout_, tables[k]);
+            });
+            parallel_for(blocks.size(), threads_, [&](std::size_t b, std::size_t) {
+                for (std::size_t k = 0; k < count; ++k) add_tree(first + k, tables[k].data(), rows.n_features(), bag, blocks[b]);
+            });
+        }
+        parallel_for(blocks.size(), threads_, [&](std::size_t b, std::size_t) { finish(rows, sink, blocks[b]); });
     }
 
     void add_row_by_row(std::size_t n_rows, std::size_t n_features, Block& b) const {
@@ -112,23 +144,15 @@ class Ensemble {
         }
     }
 
-    void add_tree_by_tree(std::size_t begin, std::size_t end, std::size_t n_features,
-                          const OutOfBag* bag, Block& b) const {
-        b.rows.resize(end - begin);
-        std::iota(b.rows.begin(), b.rows.end(), 0U);
-        for (std::size_t t = 0; t < trees_.size(); ++t) {
-            if (t % 64 == 63) InterruptScope::poll();
-            if (bag != nullptr) {
-                bag->list(t, begin, end, b.rows);
-                for (const std::uint32_t row : b.rows) ++b.trees[row];
-            }
-            add_leaves(t, b.finder.find(trees_[t], b.bins.data(), n_features, b.rows), b);
+    /// `dense` is the tree's dense table, or null.
+    void add_tree(std::size_t tree, const double* dense, std::size_t n_features, const OutOfBag* bag, Block& b) const {
+        if (bag != nullptr) {
+            bag->list(tree, b.begin, b.end, b.rows);
+            for (const std::uint32_t row : b.rows) ++b.trees[row];
         }
-    }
-
-    void add_leaves(std::size_t tree, std::span<const std::uint32_t> leaves, Block& b) const {
-        if (!dense_.empty()) {
-            add_dense(dense_[tree], leaves, b);
+        const auto leaves = b.finder.find(trees_[tree], b.bins.data(), n_features, b.rows);
+        if (dense != nullptr) {
+            add_dense(dense, leaves, b);
             return;
         }
         if (!tables_.empty()) tables_[tree].prefetch_for(leaves.size());
@@ -163,10 +187,10 @@ class Ensemble {
     std::span<const Tree> trees_;
     const Readout* readout_;
     std::size_t threads_;
-    // At most one of these is filled.
+    // At most one of these is set.
+    bool in_waves_ = false;
     std::vector<LeafTable> tables_;
-    std::vector<double*> dense_;
-    std::unique_ptr<double[]> dense_memory_;  // NOLINT(*-avoid-c-arrays): the threads clear it
+    std::vector<std::vector<double>> dense_;
 };
 
 }  // namespace firstevent::detail

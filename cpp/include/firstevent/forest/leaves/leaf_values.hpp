@@ -49,10 +49,10 @@ inline void read_leaf(std::span<const LeafEvent> events, const Readout& readout,
 
 /// The same values with their zeros, by leaf and column. For a few columns, that is faster to make
 /// and to read than a LeafTable.
-inline void fill_dense_table(const Tree& tree, const Readout& readout, double* table) {
-    std::fill_n(table, tree.n_leaves() * readout.n_columns(), 0.0);
+inline void fill_dense_table(const Tree& tree, const Readout& readout, std::vector<double>& table) {
+    table.assign(tree.n_leaves() * readout.n_columns(), 0.0);
     for (std::size_t leaf = 0; leaf < tree.n_leaves(); ++leaf) {
-        double* values = table + leaf * readout.n_columns();
+        double* values = table.data() + leaf * readout.n_columns();
         for_each_jump(
             tree.leaf_events(leaf), readout,
             [=](std::uint32_t, std::uint32_t column, double value) { values[column] += value; });

@@ -193,7 +193,7 @@ inline Array<2> baseline_cumulative_hazard(const HazardModel& model,
         std::vector<double> sums{0};
         for (std::size_t e = 0; e < steps.size(); ++e)
             sums.push_back(sums.back() + std::exp(logs[e] + eta[phases.at(steps[e])][0]));
-        if (!steps.empty() && !(sums[1] > 1e-300 && sums.back() < 1e300)) {
+        if (!steps.empty() && (sums[1] < 1e-300 || sums.back() > 1e300)) {
             detail::report(Concern::undefined,
                            "the baseline hazard is too large or too small for a number, as 0 lies "
                            "far from the values of some column. Subtract a typical value from it");
