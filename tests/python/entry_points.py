@@ -121,7 +121,9 @@ def _proportional_hazards(X, time, event, weight, entry):
 
 def _risk_errors(new, horizon):
     data = inputs()
-    model = fe.CauseSpecificCox(intervals=True).fit(data["X"], time=data["time"], event=data["event"])
+    model = fe.CauseSpecificCox(intervals=True).fit(
+        data["X"], time=data["time"], event=data["event"]
+    )
     return model.predict_interval(new, horizon)["se"]
 
 

@@ -57,6 +57,8 @@ class _Treatment:
 
     def __init__(self, X: Table, treatment: str | int) -> None:
         self.table, _ = open_table(X)
+        if len(self.table) == 0:
+            raise ValueError("X has no rows")
         if isinstance(self.table, pd.DataFrame) and (
             not is_int(treatment) or treatment in self.table.columns
         ):

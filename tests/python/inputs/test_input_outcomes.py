@@ -16,7 +16,7 @@ D = inputs()
 TIME, EVENT = D["time"], D["event"]
 INDEX = np.random.default_rng(0).permutation(len(TIME))
 LABELS = np.array(["alive", "relapse", "death"])
-FITS = [*MODELS, "CumulativeIncidence", "gray_test"]
+FITS = ["adjusted_incidence", *MODELS, "CumulativeIncidence", "gray_test"]
 
 
 def spoiled(values, value):

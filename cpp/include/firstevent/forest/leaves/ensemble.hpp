@@ -38,7 +38,8 @@ class Ensemble {
         if (n_rows < 2 || n_rows * 8 < trees_[0].n_leaves()) return;
         const std::size_t team = threads_for(threads, 5 * trees_[0].events.size() * trees_.size());
         const std::size_t bytes = n_rows * bytes_a_row(forest.features().size());
-        if (readout.n_columns() <= most_dense_columns && bytes <= 8'000'000 && trees_[0].n_leaves() >= 1000) {
+        if (readout.n_columns() <= most_dense_columns && bytes <= 8'000'000 &&
+            trees_[0].n_leaves() >= 1000) {
             in_waves_ = true;
         } else if (readout.n_columns() <= most_dense_columns) {
             dense_.resize(trees_.size());
@@ -69,7 +70,8 @@ class Ensemble {
             } else {
                 for (std::size_t t = 0; t < trees_.size(); ++t) {
                     if (t % 64 == 63) InterruptScope::poll();
-                    add_tree(t, dense_.empty() ? nullptr : dense_[t].data(), rows.n_features(), bag, b);
+                    add_tree(t, dense_.empty() ? nullptr : dense_[t].data(), rows.n_features(), bag,
+                             b);
                 }
             }
             finish(rows, sink, b);
@@ -97,7 +99,8 @@ class Ensemble {
         return 4 * n_features + 8 * readout_->n_columns();
     }
 
-    void start(const QueryRows& rows, std::size_t begin, std::size_t end, const OutOfBag* bag, Block& b) const {
+    void start(const QueryRows& rows, std::size_t begin, std::size_t end, const OutOfBag* bag,
+               Block& b) const {
         b.begin = begin;
         b.end = end;
         rows.fill(begin, end, b.bins);
@@ -116,13 +119,15 @@ class Ensemble {
         }
     }
 
-    /// Where the rows take less memory than the leaves' tables, all rows go through a few trees at a
-    /// time. Those tables then stay in cache, and need no fresh pages.
-    void average_in_waves(const QueryRows& rows, std::size_t block, const OutOfBag* bag, const Sink& sink) const {
+    /// Where the rows take less memory than the leaves' tables, all rows go through a few trees at
+    /// a time. Those tables then stay in cache, and need no fresh pages.
+    void average_in_waves(const QueryRows& rows, std::size_t block, const OutOfBag* bag,
+                          const Sink& sink) const {
         std::vector<Block> blocks((rows.size() + block - 1) / block);
-        parallel_blocks(rows.size(), block, threads_, [&](std::size_t begin, std::size_t end, std::size_t) {
-            start(rows, begin, end, bag, blocks[begin / block]);
-        });
+        parallel_blocks(rows.size(), block, threads_,
+                        [&](std::size_t begin, std::size_t end, std::size_t) {
+                            start(rows, begin, end, bag, blocks[begin / block]);
+                        });
         std::vector<std::vector<double>> tables(std::max<std::size_t>(8, threads_));
         for (std::size_t first = 0; first < trees_.size(); first += tables.size()) {
             const std::size_t count = std::min(tables.size(), trees_.size() - first);
@@ -130,10 +135,12 @@ class Ensemble {
                 fill_dense_table(trees_[first + k], *readout_, tables[k]);
             });
             parallel_for(blocks.size(), threads_, [&](std::size_t b, std::size_t) {
-                for (std::size_t k = 0; k < count; ++k) add_tree(first + k, tables[k].data(), rows.n_features(), bag, blocks[b]);
+                for (std::size_t k = 0; k < count; ++k)
+                    add_tree(first + k, tables[k].data(), rows.n_features(), bag, blocks[b]);
             });
         }
-        parallel_for(blocks.size(), threads_, [&](std::size_t b, std::size_t) { finish(rows, sink, blocks[b]); });
+        parallel_for(blocks.size(), threads_,
+                     [&](std::size_t b, std::size_t) { finish(rows, sink, blocks[b]); });
     }
 
     void add_row_by_row(std::size_t n_rows, std::size_t n_features, Block& b) const {
@@ -145,7 +152,8 @@ class Ensemble {
     }
 
     /// `dense` is the tree's dense table, or null.
-    void add_tree(std::size_t tree, const double* dense, std::size_t n_features, const OutOfBag* bag, Block& b) const {
+    void add_tree(std::size_t tree, const double* dense, std::size_t n_features,
+                  const OutOfBag* bag, Block& b) const {
         if (bag != nullptr) {
             bag->list(tree, b.begin, b.end, b.rows);
             for (const std::uint32_t row : b.rows) ++b.trees[row];
