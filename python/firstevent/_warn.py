@@ -58,9 +58,14 @@ _groups: ContextVar[tuple[str, Sequence[Any]] | None] = ContextVar("groups", def
 _muted: ContextVar[tuple[type[Warning], ...]] = ContextVar("muted", default=())
 
 
+def is_muted(category: type[FirsteventWarning]) -> bool:
+    """Whether a check for this kind may be skipped."""
+    return issubclass(category, _muted.get())
+
+
 def warn(message: str, category: type[FirsteventWarning] = FirsteventWarning) -> None:
     """Warn from the first frame outside this package."""
-    if issubclass(category, _muted.get()):
+    if is_muted(category):
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "firstevent":

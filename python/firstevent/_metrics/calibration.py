@@ -14,6 +14,7 @@ from firstevent._inputs.params import as_bool, as_cause, as_float, as_int, as_le
 from firstevent._metrics import common
 from firstevent._metrics.common import HIGH, LOW, VALUE
 from firstevent._metrics.direction import check_models, check_risks
+from firstevent._metrics.dropout import BY_BINS, check_dropout
 from firstevent._metrics.origin import check_origin
 from firstevent._typing import Column, Floats, Outcome, Table
 
@@ -197,6 +198,7 @@ def calibration_summary(
         y, risks, at, cause, level, weight, as_bool(robust_se, "robust_se")
     )
     check_risks(y, {"risk": risks}, cause, at, absolute=True, weight=weight)
+    check_dropout(y, {"risk": risks}, at, cause, weight, "the ratio, intercept and slope", BY_BINS)
     return pd.DataFrame(
         table[:, :4],
         index=["observed_expected", "intercept", "slope"],
@@ -258,6 +260,7 @@ def calibration_curve(
         as_bool(robust_se, "robust_se"),
     )
     check_risks(y, {"risk": risks}, cause, at, absolute=True, weight=weight)
+    check_dropout(y, {"risk": risks}, at, cause, weight, "the curve", BY_BINS)
     value, low, high = observed[:, [VALUE, LOW, HIGH]].T
     return pd.DataFrame({"predicted": predicted, "observed": value, "lower": low, "upper": high})
 
@@ -284,8 +287,13 @@ def smooth_calibration(
     sample_weight: Column | None = None,
     robust_se: bool = False,
     squared_bias: bool = False,
+    tested: bool = False,
 ) -> tuple[pd.Series, pd.DataFrame]:
-    """`calibration_errors`, and their curve: `observed` at each distinct `predicted`, ascending."""
+    """`calibration_errors`, and their curve: `observed` at each distinct `predicted`, ascending.
+
+    `tested` says that the p-value is shown. Censoring that depends on the risk biases it, and
+    hardly the curve.
+    """
     y, risks, weight = _read(time, event, risk, sample_weight)
     at, cause = common.as_horizon(horizon), as_cause(cause)
     placed = optional_column(knots, "knots") if np.ndim(knots) else None
@@ -295,6 +303,8 @@ def smooth_calibration(
         y, risks, at, cause, count, placed, weight, robust, thread_count()
     )
     check_risks(y, {"risk": risks}, cause, at, absolute=True, weight=weight)
+    if tested:
+        check_dropout(y, {"risk": risks}, at, cause, weight, "joint_pvalue", BY_BINS)
     series = pd.Series(errors, index=["ici", "e50", "e90", "emax", "joint_pvalue"])
     if as_bool(squared_bias, "squared_bias"):
         series["root_squared_bias"] = _root_squared_bias(risks, weight, predicted, observed)
@@ -317,6 +327,7 @@ def calibration_errors(
 
     The curve is a Fine-Gray model of a restricted cubic spline in ``cloglog(risk)``, fitted on the
     follow-up up to `horizon`. Chance alone keeps the errors above 0, the more so with many knots.
+    The curve assumes proportional hazards, so it overstates the errors of a very strong true model.
 
     Parameters
     ----------
@@ -358,6 +369,7 @@ def calibration_errors(
         sample_weight=sample_weight,
         robust_se=robust_se,
         squared_bias=squared_bias,
+        tested=True,
     )[0]
 
 
@@ -403,6 +415,10 @@ def net_benefit(
     cuts = np.arange(1, 100) / 100 if thresholds is None else as_times(thresholds, "thresholds")
     model, treat_all = _core.net_benefit(y, risks, at, cuts, cause, weight)
     check_risks(y, {"risk": risks}, cause, at, absolute=True, weight=weight)
+    advice = "Average the net benefits of narrow groups of risk, weighted by their sizes"
+    check_dropout(
+        y, {"risk": risks}, at, cause, weight, "the net benefit, most of all treat_all", advice
+    )
     return pd.DataFrame(
         {"threshold": cuts, "net_benefit": model, "treat_all": treat_all, "treat_none": 0.0}
     )

@@ -10,6 +10,7 @@ from firstevent._inputs.columns import as_column, as_floats, as_time_values, as_
 from firstevent._inputs.order import check_order
 from firstevent._nonparametric.censoring import Censoring, CensoringCurves, CensoringModel
 from firstevent._typing import Column, Floats, Outcome, Table
+from firstevent._warn import SettingsWarning, warn
 
 #: The columns of the core's tables of estimates.
 VALUE, SE, LOW, HIGH, PVALUE = range(5)
@@ -34,8 +35,21 @@ def as_curves(censoring: Censoring) -> _core.CensoringCurves | None:
     return None
 
 
+def _check_weighted(curves: CensoringCurves, weight: Floats) -> None:
+    # A fit to other rows, such as the whole cohort of a weighted sample, needs no weights.
+    if curves._unweighted_rows == len(weight) and (weight != weight[0]).any():
+        warn(
+            "the measure has sample_weight, but the CoxCensoringModel was fitted without it. If "
+            "the weights depend on the outcome, as in a case-cohort study, the result is biased; "
+            "give its fit the same sample_weight",
+            SettingsWarning,
+        )
+
+
 def row_arguments(sample_weight: Column | None, censoring: Censoring) -> dict[str, Any]:
-    """These two, for `check_order`."""
+    """These two, for `check_order`. It warns if the curves lack the weights."""
+    if isinstance(censoring, CensoringCurves) and sample_weight is not None:
+        _check_weighted(censoring, as_column(sample_weight, "sample_weight"))
     labels = censoring._labels if isinstance(censoring, CensoringCurves) else None
     return {"sample_weight": sample_weight, "censoring": labels}
 

@@ -16,8 +16,9 @@ from firstevent._metrics import common
 from firstevent._metrics.calibration import bin_table
 from firstevent._metrics.common import HIGH, LOW, PVALUE, SE, VALUE
 from firstevent._metrics.direction import check_models
+from firstevent._metrics.dropout import check_dropout
 from firstevent._metrics.origin import check_origin
-from firstevent._nonparametric.censoring import Censoring
+from firstevent._nonparametric.censoring import Censoring, CensoringCurves
 from firstevent._typing import Column, Floats, Seed, Table
 
 _GAP_LABELS = ["metric", "model", "reference"]
@@ -201,6 +202,12 @@ def score_cr(
     scores, contrasts = _core.score_cr(y, models, times, options, weight)
     check_models(y, models, params.as_cause(cause), times, weight)
     check_origin(predictions, y, params.as_cause(cause), times, weight)
+    followed = np.flatnonzero(times <= y[0].max())
+    if wanted and followed.size and not isinstance(censoring, CensoringCurves):
+        last = followed[times[followed].argmax()]
+        latest = {f"predictions[{name!r}]": risk[:, last] for name, risk in models}
+        advice = "Give score_cr censoring=CoxCensoringModel().fit(X, time, event).given(X)"
+        check_dropout(y, latest, times[last], params.as_cause(cause), weight, "the scores", advice)
     spread = ({"se": SE} if inference else {}) | {"lower": LOW, "upper": HIGH}
 
     def table(metric: str, title: str, integral: bool = False) -> pd.DataFrame:

@@ -162,6 +162,8 @@ class CensoringCurves:
     _parts: tuple[Any, ...]
     #: Without values, under the rows' labels; None if they have none.
     _labels: pd.DataFrame | None
+    #: The number of rows that the model was fitted on, if that was without weights.
+    _unweighted_rows: int | None = None
 
     @classmethod
     def _of(cls, parts: tuple[Any, ...], index: pd.Index | None) -> "CensoringCurves":

@@ -48,6 +48,9 @@ class CoxCensoringModel(Model):
     Gerds, Kattan, Schumacher and Yu (2013), Statistics in Medicine 32, 2173-2184.
     """
 
+    #: The number of training rows, if they had no weights. Older files do not hold it.
+    _unweighted_rows: int | None = None
+
     def __init__(self, formula: str | None = None, *, events_first: bool = False) -> None:
         self.formula = formula
         self.events_first = events_first
@@ -98,6 +101,7 @@ class CoxCensoringModel(Model):
                 )
             _review(cox)
         self.cox_, self._end, self._events_first, self._named = cox, end, first, named
+        self._unweighted_rows = len(times) if weight is None and any_censored else None
         return self
 
     def given(self, X: Table) -> CensoringCurves:
@@ -122,9 +126,11 @@ class CoxCensoringModel(Model):
             hazard, (matrix, names) = self.cox_._hazard_of(None), self.cox_._columns(X)
         parts = hazard["times"], hazard["log_jumps"], hazard["coef"], hazard["center"]
         index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
-        return CensoringCurves._of(
+        curves = CensoringCurves._of(
             (*parts, self._end, self._events_first, np.array(matrix), names), index
         )
+        curves._unweighted_rows = self._unweighted_rows
+        return curves
 
 
 def _without(X: Table, names: list[str]) -> Table:

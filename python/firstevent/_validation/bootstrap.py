@@ -147,6 +147,15 @@ def _check_scorable(study: Study, patients: Patients) -> None:
         )
     if study.unit is not None and study.unit.max() == 0:
         raise ValueError("all rows are in one cluster, so every resample would be the same")
+    strata = study.columns.get("strata")
+    if study.unit is None or not isinstance(strata, np.ndarray):
+        return
+    if pd.Series(study.unit).groupby(pd.factorize(strata)[0]).nunique().max() == 1:
+        raise ValueError(
+            "each stratum lies within one cluster or group, so a resample has no baseline hazard "
+            "for those that it leaves out. Give only strata to validate on new patients of these "
+            "strata, or only cluster to validate on new clusters"
+        )
 
 
 def _mean(values: Floats) -> Floats:

@@ -11,6 +11,7 @@ from firstevent._inputs.columns import as_times
 from firstevent._inputs.params import as_code, as_int, as_seed, is_int
 from firstevent._metrics.origin import Origin
 from firstevent._typing import Codes, Column, Floats, Seed, Table
+from firstevent._validation.copies import check_copies
 from firstevent._validation.folds import Splits, StratifiedEventKFold, split_by_unit, splits_of
 from firstevent._validation.refit import Recipe
 from firstevent._validation.runs import check_running, repeat_warnings, run_all, seeds_for
@@ -191,6 +192,7 @@ def cross_val_risks(
         (train, np.intersect1d(test, patients.first))
         for train, test in _splits(cv, study, patients, seed)
     ]
+    check_copies(study, splits)
     seeds = [None] * len(splits) if seed is None else seeds_for(seed, len(splits))
     jobs = [
         partial(_held_out, recipe, study, split, at, cause, own_seed)

@@ -214,6 +214,9 @@ def spline_effect(
 def _position(design: Design, feature: Any) -> int:
     """Of a coefficient that acts at all times."""
     name = _arguments.as_text(feature)
+    levels = [each for each in design.names if each.startswith(f"{name}[") and ":" not in each]
+    if name not in design.names and len(levels) == 1:
+        name = levels[0]
     if name not in design.names:
         raise ValueError(
             f"feature must be one of coef_names_, {some(design.names)}; "
@@ -255,7 +258,7 @@ def schoenfeld_residuals(
     y
         As given to `fit`; None if `time` and `event` are among `fit_params`, or were named in X.
     feature : str
-        One of `coef_names_`.
+        One of `coef_names_`, or a column of two levels.
     df : int, optional
         The trend is a natural spline with knots at the quantiles of the cases' times, and 1 makes
         it a line. By default it is 1 for every 30 cases, from 1 to 3.

@@ -137,6 +137,7 @@ def test_a_few_rows_at_risk_at_the_horizon(call):
         call(*study(lambda r, x: r.uniform(4, 5.003, len(x))))
 
 
+@pytest.mark.filterwarnings("ignore:.*predicts who is censored:firstevent.SettingsWarning")
 def test_high_risks_that_are_followed_only_briefly():
     time, event, risk = study(lambda r, x: np.where(x > 1, 2.0, 9.0))
     with pytest.warns(fe.FollowUpWarning, match="2 of the 20 calibration bins") as said:

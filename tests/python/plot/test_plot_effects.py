@@ -156,3 +156,13 @@ def test_the_trend_counts_a_weight_as_that_many_rows_or_by_its_share():
         table = X.assign(w=scale * weight)
         ax, _ = residual_plot(model.fit(table, y, sample_weight="w"), table, df=1)
         assert_allclose(curve_at(ax, 0, x)[parts], curve_at(expected, 0, x)[parts], 1e-6)
+
+
+def test_the_residuals_of_a_column_of_two_levels_go_by_its_name():
+    model = cox("age + C(sex) + stage")
+    short, full = (
+        plot.schoenfeld_residuals(model, X, y, name, ax=new_axes()) for name in ("sex", "sex[1]")
+    )
+    assert_allclose(short.lines[0].get_ydata(), full.lines[0].get_ydata())
+    with pytest.raises(ValueError, match="one of coef_names_"):
+        plot.schoenfeld_residuals(model, X, y, "stage")
