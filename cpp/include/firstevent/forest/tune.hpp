@@ -79,12 +79,12 @@ inline double oob_integrated_brier(const Forest& forest, std::span<const double>
 class TuningRace {
   public:
     /// `given` has no trees yet.
-    TuningRace(const ForestParts& given, const Execution& execution)
+    TuningRace(const ForestParts& given, Execution execution)
         : candidates_(tuning_candidates(given.options, *given.schema)),
           times_(tuning_times(*given.training)),
           scores_(candidates_.size()),
           running_(candidates_.size()),
-          quiet_(execution),
+          quiet_(std::move(execution)),
           progress_(std::exchange(quiet_.progress, {})) {
         std::iota(running_.begin(), running_.end(), 0);
         for (const ForestOptions& options : candidates_)
@@ -111,11 +111,12 @@ class TuningRace {
             }
             if (progress_) progress_(++done, candidates_.size());
         }
-        for (auto loss = losses_.rbegin(); loss != losses_.rend(); ++loss) {
-            if (loss->candidate != 0) scores_[loss->candidate] = scores_[loss->leader] + loss->lag;
+        for (; !losses_.empty(); losses_.pop_back()) {
+            const Loss loss = losses_.back();
+            if (loss.candidate != 0) scores_[loss.candidate] = scores_[loss.leader] + loss.lag;
         }
-        return {kept.value(), best, candidates_, scores_,
-                times_};  // NOLINT(*-unchecked-optional-access)
+        // NOLINTNEXTLINE(*-unchecked-optional-access): some candidate is always left
+        return {kept.value(), best, candidates_, scores_, times_};
     }
 
   private:
