@@ -226,6 +226,7 @@ ENTRY_POINTS = {
         fe.pseudo_values(time, event, times, cause=cause), axis=0
     ),
     "make_scorer": _scorer,
+    "royston_d": lambda time, event, risk: fe.royston_d(time, event, risk),
     "CauseSpecificCox.predict_interval": _risk_errors,
     "adjusted_incidence": _adjusted,
     "univariable_table": lambda X, time, event, weight: fe.univariable_table(

@@ -54,7 +54,7 @@ def real_cohort(name):
     raw = pd.read_csv(DATA / f"{name}.csv")
     z, g = (raw.bili, raw.albumin) if name == "pbc" else (raw.creat, raw.hgb)
     event = raw.event.map({0: 0, 1: 2, 2: 1})  # death, the commoner, is cause 1
-    g, h = pd.qcut(g, 3, labels=list("abc")).astype(str), np.where(raw.group == 1, "u", "v")
+    g, h = pd.qcut(g, 3, labels=list("abc")).astype(object), np.where(raw.group == 1, "u", "v")
     return pd.DataFrame({"time": raw.time, "event": event, "x": raw.age, "z": z, "g": g, "h": h})
 
 

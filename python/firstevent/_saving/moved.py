@@ -5,6 +5,7 @@ new ones write the same name, wherever the code lives.
 """
 
 import sys
+from collections.abc import Callable
 
 from firstevent._nonparametric import censoring, gray, incidence
 from firstevent._saving import load, state
@@ -26,3 +27,9 @@ def keep_released_names() -> None:
         sys.modules[released] = module
         for name in names:
             getattr(module, name).__module__ = released
+
+
+def keep_released_home(function: Callable[..., object], module: str) -> None:
+    """For a function that has left a module which still exists."""
+    setattr(sys.modules[module], function.__name__, function)
+    function.__module__ = module

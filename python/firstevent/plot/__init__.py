@@ -13,6 +13,7 @@ except ImportError as error:
         name="matplotlib",
     ) from error
 
+from firstevent._saving.moved import keep_released_home as _keep_released_home
 from firstevent.plot._boosting import boosting_rounds
 from firstevent.plot._calibration import calibration, calibration_panels
 from firstevent.plot._censoring import censoring_weights
@@ -24,6 +25,9 @@ from firstevent.plot._measures import auc, brier, decision_curve, roc
 from firstevent.plot._predictions import predicted_curves
 from firstevent.plot._ratios import hazard_ratios
 from firstevent.plot._risks import adjusted_incidence, predicted_intervals, risk_difference
+
+_keep_released_home(calibration, "firstevent.plot._measures")
+_keep_released_home(hazard_ratios, "firstevent.plot._coefficients")
 
 __all__ = [
     "adjusted_incidence",
