@@ -69,14 +69,14 @@ class ClusterInfluence {
 inline void add_shared_clusters(const IncidenceRecord& record, int cause,
                                 std::span<const double> times, Reading reading,
                                 Array<3>& covariance) {
-    struct Part {
+    struct ClusterPart {
         int cluster;
         std::size_t group;
         std::size_t place;
     };
     std::vector<ClusterInfluence> groups;
     std::vector<std::size_t> starts;
-    std::vector<Part> parts;
+    std::vector<ClusterPart> parts;
     for (std::size_t g = 0, begin = 0; g < record.end.size(); begin = record.end[g++]) {
         std::vector<std::uint32_t> members(record.end[g] - begin);
         std::iota(members.begin(), members.end(), static_cast<std::uint32_t>(begin));
@@ -88,7 +88,8 @@ inline void add_shared_clusters(const IncidenceRecord& record, int cause,
             parts.push_back({code, g, parts.size()});
         }
     }
-    std::ranges::sort(parts, {}, [](const Part& p) { return std::pair(p.cluster, p.group); });
+    std::ranges::sort(parts, {},
+                      [](const ClusterPart& p) { return std::pair(p.cluster, p.group); });
     for (std::size_t t = 0; t < times.size(); ++t) {
         InterruptScope::poll();
         std::vector<double> sums(parts.size());
