@@ -91,7 +91,8 @@ struct HistogramLayout {
             size += field.narrow() ? 16 : cohort.layout.columns[j].possible();
         }
         std::ranges::sort(bytes);  // a constant column takes no bit, so a byte may be there twice
-        bytes.erase(std::ranges::unique(bytes).begin(), bytes.end());
+        // NOLINTNEXTLINE(modernize-use-ranges): Clang 14 cannot compile libstdc++'s subrange
+        bytes.erase(std::unique(bytes.begin(), bytes.end()), bytes.end());
     }
 };
 
