@@ -133,7 +133,9 @@ class Copies {
             outcomes.emplace_back(static_cast<float>(time / rows_.time.back()), rows_.event[i]);
         }
         std::ranges::sort(outcomes);
-        return outcomes.size() - std::ranges::unique(outcomes).size();
+        // NOLINTNEXTLINE(modernize-use-ranges): Clang 14 cannot compile libstdc++'s subrange
+        const auto end = std::unique(outcomes.begin(), outcomes.end());
+        return static_cast<std::size_t>(end - outcomes.begin());
     }
 
     /// Whether the cells fill a quarter of the table of covariates by outcomes, so that patients
