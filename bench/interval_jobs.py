@@ -27,7 +27,7 @@ CALLS = {"Intervals for 1,000 patients at four times": predicted, "Adjusted diff
 
 
 def intervals_in_r():
-    """Beside riskRegression. Its intervals are of only 100 patients, which take it most of a minute."""
+    """Beside riskRegression. Its intervals are of only 100 patients, as they are slow."""
     X, y = cohort(5_000)
     times = f"times = c({', '.join(map(str, TIMES))}), cause = 1, se = TRUE"
     theirs = {
