@@ -1,14 +1,12 @@
 """The risks of boosted hazards."""
 
-from dataclasses import replace
-
 import numpy as np
 
 import firstevent as fe
 from truth.checks import Check, false_alarms, heard
 from truth.cohorts import DESIGNS as OBSERVED
-from truth.cohorts import ORDINARY, draw, true_risk
-from truth.mean_risks import plain, risk_checks, with_sites
+from truth.cohorts import ORDINARY, draw
+from truth.mean_risks import CASE_COHORT, plain, risk_checks, sample_case_cohort, with_sites
 
 NAME = "CompetingRiskBoosting"
 
@@ -26,16 +24,7 @@ def mean_risks(budget):
 
 
 def case_cohort(budget):
-    """Every case, and 5% of the others with weight 20."""
-    design = replace(ORDINARY, rates=(0.005, 0.002), censoring=(7.9, 8.1), horizons=(1, 4, 7.5))
-
-    def make(rng):
-        c, new = draw(design, rng, 30_000), rng.normal(size=(1000, 3))
-        keep = (c.event == 1) | (rng.random(30_000) < 0.05)
-        rows = {"sample_weight": np.where(c.event == 1, 1, 20)[keep]}
-        return (c.X[keep], c.y[keep], rows), new, true_risk(design, new, design.horizons)
-
-    yield from _risk_checks(budget, "case-cohort", design, make)
+    yield from _risk_checks(budget, "case-cohort", CASE_COHORT, sample_case_cohort)
 
 
 def levels_and_gaps(budget):

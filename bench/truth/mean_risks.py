@@ -1,11 +1,15 @@
 """A model's mean predicted risk against the truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 import firstevent as fe
 from truth.checks import bias, heard
-from truth.cohorts import draw, true_risk
+from truth.cohorts import ORDINARY, draw, true_risk
+
+CASE_COHORT = replace(ORDINARY, rates=(0.005, 0.002), censoring=(7.9, 8.1), horizons=(1, 4, 7.5))
 
 
 def risk_checks(budget, name, design, make, model, runs=20):
@@ -31,6 +35,14 @@ def plain(design, n, p):
         return (c.X, c.y, c.rows), new, true_risk(design, new, design.horizons)
 
     return make
+
+
+def sample_case_cohort(rng):
+    """A `make` of every case, and 5% of the others with weight 20."""
+    c, new = draw(CASE_COHORT, rng, 30_000), rng.normal(size=(1000, 3))
+    keep = (c.event == 1) | (rng.random(30_000) < 0.05)
+    rows = {"sample_weight": np.where(c.event == 1, 1, 20)[keep]}
+    return (c.X[keep], c.y[keep], rows), new, true_risk(CASE_COHORT, new, CASE_COHORT.horizons)
 
 
 def with_sites(X, rng, levels):
