@@ -1,5 +1,6 @@
 """The value of an expression. Nothing can be called but what this file lists."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -56,7 +57,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 _FUNCTIONS: dict[str, tuple[str, Callable[..., Any]]] = {
     "I": ("x", np.positive),
     "as.numeric": ("x", np.positive),
-    "log": ("x base?", lambda x, base=np.e: np.log(x) / np.log(base)),
+    "log": ("x base?", lambda x, base=math.e: np.log(x) / np.log(base)),
     "log2": ("x", np.log2),
     "log10": ("x", np.log10),
     "log1p": ("x", np.log1p),
