@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "cohort.hpp"
+#include "firstevent/regression/cox.hpp"
 #include "firstevent/regression/diagnostics.hpp"
 #include "firstevent/regression/fine_gray.hpp"
 #include "firstevent/regression/penalized.hpp"
@@ -52,6 +53,53 @@ TEST(Likelihood, DerivativesEqualFiniteDifferences) {
             EXPECT_TRUE(slope.isApprox(information.col(j), 1e-7));
         }
     }
+}
+
+TEST(Likelihood, NestedSumsEqualTheSumsOverEventTimes) {
+    for (const std::size_t rows : {5, 256, 1203}) {
+        for (const double strength : {0.0, 1.0, 40.0}) {
+            const testing::Cohort c({.rows = rows, .columns = 7, .times = rows == 256 ? 0U : 40U});
+            std::vector<double> weight;
+            std::vector<int> strata;
+            for (std::size_t i = 0; i < rows; ++i) {
+                weight.push_back(static_cast<double>(1 + i % 4) / 2);
+                strata.push_back(rows > 1000 && i % 5 < 2 ? 1 + static_cast<int>(i == 6) : 0);
+            }
+            const SortedData data({c.x.view(), c.y(), {weight}, strata}, true, 1);
+            const RiskSets sets(data, 1, Hazard::cause_specific);
+            Likelihood likelihood(sets, Ties::breslow, 1);
+            likelihood.move_to(data.x * Vector::LinSpaced(7, -0.4, 0.5) * strength);
+            ASSERT_TRUE(likelihood.is_nested());
+            const auto [score, information] = likelihood.nested_sums();
+            const double tolerance = 1e-13 * static_cast<double>(rows);
+            EXPECT_LT((score - data.x.transpose() * likelihood.residual()).norm(), tolerance);
+            EXPECT_LT((information - likelihood.information(data.x)).norm(), tolerance);
+        }
+    }
+}
+
+TEST(Likelihood, ItsExponentialAndLogarithmEqualTheStandardOnes) {
+    RandomStream stream(1);
+    for (int i = 0; i < 100'000; ++i) {
+        const double x = (2 * testing::uniform(stream) - 1) * (i % 2 == 0 ? 690 : 1);
+        const double power = std::exp(x);
+        ASSERT_NEAR(bounded_exp(x), power, 5e-16 * power);
+        ASSERT_NEAR(normal_log(power), std::log(power), 5e-16 * std::abs(std::log(power)));
+    }
+    EXPECT_EQ(bounded_exp(0), 1);
+    EXPECT_EQ(normal_log(1), 0);
+    EXPECT_TRUE(std::isnan(bounded_exp(NAN)));
+}
+
+TEST(Regression, IsTheSameOnAnyThreadsAndInstructions) {
+    const testing::Cohort c({.rows = 9001, .columns = 7, .times = 500});
+    const CoxModel expected = fit_cox({c.x.view(), c.y()}, {.threads = 3});
+    instruction_set() = InstructionSet::portable;
+    const CoxModel found = fit_cox({c.x.view(), c.y()}, {.threads = 1});
+    instruction_set() = best_instruction_set();
+    EXPECT_EQ(found.fit.coef, expected.fit.coef);
+    EXPECT_EQ(found.fit.covariance.values, expected.fit.covariance.values);
+    EXPECT_EQ(found.hazards[1].log_jumps, expected.hazards[1].log_jumps);
 }
 
 TEST(Regression, ThePathEndsAtThePlainFit) {

@@ -32,6 +32,8 @@ class alignas(4 * sizeof(T)) Four {
         return loaded;
     }
 
+    void store(T* to) const { std::memcpy(to, &values_, sizeof values_); }
+
     T operator[](std::size_t k) const { return values_[k]; }
 
     Four& operator+=(const Four& b) {

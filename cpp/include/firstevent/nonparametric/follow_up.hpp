@@ -83,6 +83,8 @@ class StratumCounts {
   public:
     explicit StratumCounts(const FollowedRows& data) : data_(data) {
         const auto end = static_cast<std::uint32_t>(data.time.size());
+        times_.reserve(end);
+        start_.reserve(end + 1);
         for (std::uint32_t i = 0; i < end; ++i) {
             if (i > 0 && data.time[i] == times_.back()) continue;
             times_.push_back(data.time[i]);
@@ -90,7 +92,7 @@ class StratumCounts {
         }
         start_.push_back(end);
         at_risk_.resize(times_.size());
-        std::vector<double> heads(times_.size());
+        std::vector<double> heads(data.entry.empty() ? 0 : times_.size());
         for (std::uint32_t i = 0; i < end && !data.entry.empty(); ++i) {
             const std::size_t first = count_at_most(times_, data.entry[i]);
             if (first == 0) continue;
@@ -109,7 +111,7 @@ class StratumCounts {
             }
             weight += at_risk_[step];
             at_risk_[step] = weight;
-            present += heads[step];
+            if (!heads.empty()) present += heads[step];
             most = std::max(most, present);
             thin_[step] = present <= 2 || (present <= 5 && most >= 10 * present);
         }
@@ -207,8 +209,9 @@ class StratumCounts {
     [[nodiscard]] Hazards hazards(std::size_t step, int cause) const {
         Hazards sum;
         for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
-            sum.own += data_.event[i] == cause ? data_.weight_of(i) : 0;
-            sum.any += data_.event[i] != 0 ? data_.weight_of(i) : 0;
+            // Products, as a branch could not be predicted.
+            sum.own += static_cast<int>(data_.event[i] == cause) * data_.weight_of(i);
+            sum.any += static_cast<int>(data_.event[i] != 0) * data_.weight_of(i);
         }
         const double at_risk = std::max(at_risk_[step], sum.any);
         return sum.any > 0 ? Hazards{sum.own / at_risk, sum.any / at_risk} : sum;

@@ -38,6 +38,21 @@ struct CoxModel {
     std::string other_problems;
 };
 
+namespace detail {
+
+/// Gives a model what its predictions are checked against.
+inline void note_follow_up(const SortedData& sorted, Ties ties, HazardModel& hazard) {
+    for (std::size_t s = 0; s < sorted.n_strata(); ++s) {
+        const StratumCounts counts(sorted.followed(s));
+        hazard.follow_up.push_back(counts.follow_up(hazard.cause));
+        hazard.reach.push_back(counts.reach());
+        if (ties == Ties::efron && sorted.tied)
+            hazard.follow_up.back().tie_excess = counts.efron_excess(hazard.cause);
+    }
+}
+
+}  // namespace detail
+
 /// Fits cause-specific proportional-hazards models. The groups of `data` are strata too. Check
 /// `fit.findings`.
 inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = {}) {
@@ -62,6 +77,7 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
         model.hazards[k] = detail::hazard_model(likelihood, fit.coef, data.periods);
         model.hazards[k].caveat = detail::prediction_caveat(sorted, sets.hazard());
         if (problems[k].empty()) problems[k] = fit.problem;
+        detail::note_follow_up(sorted, options.ties, model.hazards[k]);
         if (k != asked) return;
         model.fit = fit;
         detail::FindingScope scope;
@@ -79,16 +95,6 @@ inline CoxModel fit_cox(const RegressionData& data, const CoxOptions& options = 
         model.fit.findings = scope.take();
     });
     detail::report_all(model.fit.findings);
-    for (std::size_t s = 0; s < sorted.n_strata(); ++s) {
-        const detail::StratumCounts counts(sorted.followed(s));
-        for (HazardModel& hazard : model.hazards) {
-            hazard.follow_up.push_back(counts.follow_up(hazard.cause));
-            hazard.reach.push_back(counts.reach());
-            if (options.ties == Ties::efron && sorted.tied) {
-                hazard.follow_up.back().tie_excess = counts.efron_excess(hazard.cause);
-            }
-        }
-    }
     for (std::size_t k = 0; k < problems.size(); ++k) {
         if (k == asked || problems[k].empty()) continue;
         model.hazards[k].problem =

@@ -95,7 +95,7 @@ class NewtonSolver {
         fit_.log_likelihood = fit_.log_likelihood_null;
         for (const auto& c : likelihood.sets().cases())
             events_ += likelihood.data().weight[c.position];
-        find_information();
+        differentiate();
     }
 
     /// Refuses coefficients that cannot be estimated.
@@ -132,7 +132,7 @@ class NewtonSolver {
             ++fit_.n_iter;
             // So short a step leaves the information as it is, to the digits that matter.
             if (gain_ <= std::max(options.gtol * options.gtol, 1e-14)) break;
-            find_information();
+            differentiate();
             step = newton_step();
         }
         Matrix covariance = inverse();
@@ -164,8 +164,10 @@ class NewtonSolver {
 
   private:
     /// A column whose period has no event of a competing cause keeps its 0.
-    void find_information() {
-        information_ = likelihood_->information();
+    void differentiate() {
+        ScoreAndInformation found = likelihood_->score_and_information();
+        score_ = std::move(found.score);
+        information_ = std::move(found.information);
         for (Index j = 0; j < beta_.size(); ++j) {
             if (likelihood_->idle(j)) information_(j, j) = events_;
         }
@@ -175,9 +177,8 @@ class NewtonSolver {
     Vector newton_step() {
         information_.diagonal().array() += 1e-15 * events_;
         factor_.compute(information_);
-        const Vector score = likelihood_->score();
-        Vector step = factor_.solve(score);
-        gain_ = std::abs(score.dot(step)) / 2 / unit_;
+        Vector step = factor_.solve(score_);
+        gain_ = std::abs(score_.dot(step)) / 2 / unit_;
         return step;
     }
 
@@ -308,6 +309,7 @@ class NewtonSolver {
     std::span<const Feature> features_;
     double unit_;  ///< of the weights, and so of the log-likelihood
     Vector beta_;
+    Vector score_;
     Matrix information_;
     Eigen::LDLT<Matrix> factor_;
     RegressionFit fit_;

@@ -16,6 +16,7 @@
 #include "firstevent/core/same_time.hpp"
 #include "firstevent/core/sort.hpp"
 #include "firstevent/nonparametric/follow_up.hpp"
+#include "firstevent/regression/sums/columns.hpp"
 #include "firstevent/regression/sums/periods.hpp"
 #include "firstevent/regression/sums/row_links.hpp"
 
@@ -242,16 +243,9 @@ struct SortedData {
 
     void standardize(const RegressionData& data, std::size_t threads) {
         const Index p = to_index(data.x.cols());
-        parallel_blocks(order.size(), 256, threads,
+        parallel_blocks(order.size(), 2048, threads,
                         [&](std::size_t begin, std::size_t end, std::size_t) {
-                            for (std::size_t i = begin; i < end; ++i) {
-                                for (Index j = 0; j < p; j += 8) prefetch(&data.x(order[i], j));
-                                prefetch(&data.x(order[i], p - 1));
-                            }
-                            for (Index j = 0; j < p; ++j) {
-                                for (std::size_t i = begin; i < end; ++i)
-                                    x(to_index(i), j) = data.x(order[i], j);
-                            }
+                            gather_rows(data.x, order, begin, end, x);
                         });
         center.resize(p);
         scale.resize(p);
@@ -259,19 +253,10 @@ struct SortedData {
         const Vector share = patient_weight() / patient_weight().sum();
         parallel_for(data.x.cols(), threads, [&](std::size_t job, std::size_t) {
             const Index j = to_index(job);
-            auto column = x.col(j).array();
-            // Dividing by the range first keeps squares finite, and measuring from a value of the
-            // column keeps the digits that a large offset would take.
-            const double low = column.minCoeff();
-            const double half = column.maxCoeff() / 2 - low / 2;
-            const bool varies = half > 1e-15 * std::abs(low);
-            column = (column / 2 - low / 2) * (varies ? 1 / half : 0);
-            const double mean = share.dot(x.col(j));
-            const double spread = std::sqrt((share.array() * (column - mean).square()).sum());
-            if (varies) column = (column - mean) * (1 / spread);
-            center[j] = low + mean * half + mean * half;
-            scale[j] = varies || std::isnan(spread) ? spread * half * 2 : 0;
-            range[j] = varies ? 1 / spread : 0;
+            const Standardization found = standardize_column(x.col(j), share);
+            center[j] = found.center;
+            scale[j] = found.scale;
+            range[j] = found.range;
         });
         if (!scale.allFinite() || !center.allFinite() || order.size() < data.y.size()) {
             check_complete(data.x, data.features);

@@ -16,52 +16,71 @@ namespace firstevent::detail {
 
 inline constexpr Index gram_width = 4;
 inline constexpr Index gram_tile = 3;
+inline constexpr Index gram_block = 512;
 
 /// Adds to a tile of `sum` the products of the columns `left` with the columns `right`, over a
 /// multiple of `gram_width` rows. Meanwhile it fetches as many values from `ahead` into the cache.
-inline void add_gram_tile(const std::array<const double*, gram_tile>& left,
-                          const std::array<const double*, gram_tile>& right, Index rows,
-                          const double* ahead, double* sum, Index stride) {
+/// A tile on the `Diagonal` is left out above it.
+template <bool Diagonal>
+void add_gram_tile(const std::array<const double*, gram_tile>& left,
+                   const std::array<const double*, gram_tile>& right, Index rows,
+                   const double* ahead, double* sum, Index stride) {
     assert(rows % gram_width == 0);
     std::array<std::array<Quad, gram_tile>, gram_tile> total{};
     for (Index i = 0; i < rows; i += gram_width) {
         prefetch(ahead + i);
         for (Index a = 0; a < gram_tile; ++a) {
             const Quad u = Quad::load(left[a] + i);
-            for (Index b = 0; b < gram_tile; ++b) total[a][b] += u * Quad::load(right[b] + i);
+            for (Index b = Diagonal ? a : 0; b < gram_tile; ++b)
+                total[a][b] += u * Quad::load(right[b] + i);
         }
     }
     for (Index a = 0; a < gram_tile; ++a) {
-        for (Index b = 0; b < gram_tile; ++b) {
+        for (Index b = Diagonal ? a : 0; b < gram_tile; ++b) {
             for (Index k = 0; k < gram_width; ++k) sum[a * stride + b] += total[a][b][k];
         }
     }
 }
 
-/// Adds rows [begin, end) to the lower triangle of `sum`, which is padded to whole tiles.
+/// Adds up to `gram_block` rows, a multiple of `gram_width`, to the lower triangle of `sum`, which
+/// is padded to whole tiles. `column(j)` points to their values, and `ahead(j)` to those that will
+/// be needed next.
+template <class Column, class Ahead>
+void add_gram_block(Index columns, Index rows, const double* weight, Column column, Ahead ahead,
+                    Matrix& sum) {
+    assert(rows <= gram_block && std::min(sum.rows(), sum.cols()) >= columns + gram_tile - 1);
+    const auto three = [&](Index j) {
+        return std::array<const double*, gram_tile>{column(j), column(std::min(j + 1, columns - 1)),
+                                                    column(std::min(j + 2, columns - 1))};
+    };
+    alignas(64) std::array<std::array<double, gram_block + 8>, gram_tile>
+        weighted;  // NOLINT(*-member-init)
+    const std::array<const double*, gram_tile> left{weighted[0].data(), weighted[1].data(),
+                                                    weighted[2].data()};
+    Index fetched = 0;
+    const auto next = [&] { return ahead(std::min(fetched++, columns - 1)); };
+    for (Index j = 0; j < columns; j += gram_tile) {
+        const std::array own = three(j);
+        for (Index i = 0; i < rows; i += gram_width) {
+            for (Index a = 0; a < gram_tile; ++a)
+                (Quad::load(weight + i) * Quad::load(own[a] + i)).store(&weighted[a][i]);
+        }
+        add_gram_tile<true>(left, own, rows, next(), &sum(j, j), sum.rows());
+        for (Index k = j + gram_tile; k < columns; k += gram_tile)
+            add_gram_tile<false>(left, three(k), rows, next(), &sum(k, j), sum.rows());
+    }
+}
+
+/// The same for any rows [begin, end).
 inline void add_gram_rows(const Columns& x, const Vector& weight, Index begin, Index end,
                           Matrix& sum) {
-    assert(std::min(sum.rows(), sum.cols()) >= x.cols() + gram_tile - 1);
-    constexpr Index block = 512;
-    const auto column = [&](Index j) { return x.col(std::min(j, x.cols() - 1)).data(); };
-    std::array<std::array<double, block>, gram_tile> weighted{};
+    const auto column = [&](Index j) { return x.col(j).data(); };
     for (; end - begin >= gram_width; InterruptScope::poll()) {
-        const Index rows = std::min(block, (end - begin) / gram_width * gram_width);
+        const Index rows = std::min(gram_block, (end - begin) / gram_width * gram_width);
         const Index next = std::min(begin + rows, end - rows);
-        Index fetched = 0;
-        for (Index j = 0; j < x.cols(); j += gram_tile) {
-            for (Index a = 0; a < gram_tile; ++a) {
-                const double* values = column(j + a) + begin;
-                const double* factors = weight.data() + begin;
-                for (Index i = 0; i < rows; ++i) weighted[a][i] = factors[i] * values[i];
-            }
-            for (Index k = j; k < x.cols(); k += gram_tile) {
-                add_gram_tile({weighted[0].data(), weighted[1].data(), weighted[2].data()},
-                              {column(k) + begin, column(k + 1) + begin, column(k + 2) + begin},
-                              rows, column(fetched) + next, &sum(k, j), sum.rows());
-                ++fetched;
-            }
-        }
+        add_gram_block(
+            x.cols(), rows, weight.data() + begin, [&](Index j) { return column(j) + begin; },
+            [&](Index j) { return column(j) + next; }, sum);
         begin += rows;
     }
     for (; begin < end; ++begin) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -8,7 +10,9 @@
 
 #include "firstevent/core/estimate.hpp"
 #include "firstevent/core/parallel.hpp"
+#include "firstevent/regression/sums/exp_log.hpp"
 #include "firstevent/regression/sums/gram.hpp"
+#include "firstevent/regression/sums/nested_sums.hpp"
 #include "firstevent/regression/sums/risk_sets.hpp"
 
 namespace firstevent {
@@ -44,10 +48,18 @@ class Likelihood {
     double move_to(const Vector& eta) {
         shift_ = eta.maxCoeff();
         origin_.resize(0);
-        if (!(shift_ - eta.minCoeff() > 500)) return run_vectorized([&] { return evaluate(eta); });
+        const Vector& weight = sets_->data().weight;
+        if (!(shift_ - eta.minCoeff() > 500)) {
+            risk_.resize(eta.size());
+            return run_vectorized([&] {
+                find_risks(eta.data(), shift_, weight.data(), risk_);
+                return evaluate(eta);
+            });
+        }
         Vector levelled = eta;
         origin_ = sets_->level(levelled);
         shift_ = 0;
+        risk_ = weight.array() * levelled.array().exp();
         return evaluate(levelled);
     }
 
@@ -82,6 +94,22 @@ class Likelihood {
     [[nodiscard]] Matrix information(const Columns& x, const Vector& time_weight = {}) const {
         keep_all_means(x);
         return information_from_means(x, time_weight);
+    }
+
+    /// Whether `nested_sums` applies.
+    [[nodiscard]] bool is_nested() const {
+        return !efron_ && origin_.size() == 0 && sets_->tails().empty() &&
+               sets_->data().entry.empty();
+    }
+
+    /// The score and the information of the data's columns, in one pass on one thread.
+    [[nodiscard]] ScoreAndInformation nested_sums() const {
+        assert(is_nested());
+        const SortedData& data = sets_->data();
+        NestedSums sums(data.x, risk_, expected_, case_weight_);
+        for (std::size_t s = 0; s < data.n_strata(); ++s)
+            sums.add_stratum(data.stratum_start[s], data.stratum_start[s + 1]);
+        return sums.result();
     }
 
     /// `information` and `score_influence`, which share some of their work.
@@ -190,20 +218,34 @@ class Likelihood {
         CompetingTail::Sensitivity sensitivity;
     };
 
+    static void find_risks(const double* eta, double shift, const double* weight, Vector& risk) {
+        for (Index i = 0, n = risk.size(); i < n; ++i)
+            risk[i] = weight[i] * bounded_exp(eta[i] - shift);
+    }
+
+    /// The risks must be those of `eta`.
     double evaluate(const Vector& eta) {
         const SortedData& data = sets_->data();
-        risk_ = data.weight.array() * (eta.array() - shift_).exp();
         find_hazard(Summing::running);
         // A row's expected events are a difference of two numbers up to this size.
         if (!data.entry.empty() &&
             !(risk_.maxCoeff() * hazard_.cwiseAbs().sum() < 1e6 * data.weight.maxCoeff())) {
             find_hazard(Summing::tree);
         }
-        double value = case_weight_.dot(eta) - shift_ * events_.sum() -
-                       (events_.array() * risk_sum_.array().log()).sum();
+        double value = case_weight_.dot(eta) - shift_ * events_.sum() - log_risk_sums();
         if (efron_) value += apply_efron();
-        expected_ = expected_events(hazard_, own_hazard_);
+        find_expected(hazard_, own_hazard_, expected_);
         return std::isfinite(expected_.sum()) ? value : not_a_number;
+    }
+
+    /// Each event time's is counted for each of its events.
+    double log_risk_sums() {
+        if (!std::ranges::all_of(risk_sum_, [](double sum) { return sum > 1e-300 && sum < 1e300; }))
+            return (events_.array() * risk_sum_.array().log()).sum();
+        double* logs = at_least(scratch_, events_.size());
+        const double* sums = risk_sum_.data();
+        for (Index e = 0, n = events_.size(); e < n; ++e) logs[e] = normal_log(sums[e]);
+        return events_.dot(Eigen::Map<const Vector>(logs, events_.size()));
     }
 
     void find_hazard(Summing summing) {
@@ -285,13 +327,18 @@ class Likelihood {
 
     /// Risk times the hazard over a row's risk sets, less `own` at a case's own time.
     [[nodiscard]] Vector expected_events(const Vector& hazard, const Vector& own) const {
-        Vector total(risk_.size());
+        Vector total;
+        find_expected(hazard, own, total);
+        return total;
+    }
+
+    void find_expected(const Vector& hazard, const Vector& own, Vector& total) const {
+        total.resize(risk_.size());
         sets_->sum_times([h = hazard.data()](std::size_t e) { return h[e]; }, risk_.data(),
                          total.data(), scratch_, summing_);
         if (efron_) {
             for (const auto [i, e] : sets_->cases()) total[i] -= risk_[i] * own[e];
         }
-        return total;
     }
 
     /// Efron's sums over k. Returns the change from Breslow's log-likelihood.

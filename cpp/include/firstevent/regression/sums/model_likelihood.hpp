@@ -71,13 +71,11 @@ class ModelLikelihood {
     }
 
     [[nodiscard]] Vector linear_predictor(const Vector& beta, const Part& part) const {
-        const Matrix& x = data().x;
-        if (!phased() && (beta.array() != 0).all()) return x * beta;
-        Vector eta = Vector::Zero(x.rows());
+        std::vector<Index> acting;
         for (Index j = 0; j < beta.size(); ++j) {
-            if (beta[j] != 0 && acts(j, part)) eta += beta[j] * x.col(j);
+            if (beta[j] != 0 && acts(j, part)) acting.push_back(j);
         }
-        return eta;
+        return combine_columns(data().x, beta, acting);
     }
 
     /// Returns the log-likelihood, which is not finite if the risks are too far apart for doubles.
@@ -125,6 +123,15 @@ class ModelLikelihood {
             for (const Index j : own.columns) total[j] += data().x.col(j).dot(residual);
         });
         return total;
+    }
+
+    /// Both at once. Nested sums are the quicker way where each cause has one thread, and strata
+    /// fill their blocks. The choice must not depend on the threads, as it changes the rounding.
+    [[nodiscard]] ScoreAndInformation score_and_information() const {
+        const bool quicker =
+            data().causes.size() > 1 && data().order.size() >= 100 * data().n_strata();
+        if (quicker && !phased() && plain().is_nested()) return plain().nested_sums();
+        return {score(), information()};
     }
 
     /// With `time_weight`, each event time's share is multiplied by it.

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
+#include <numeric>
 #include <span>
 #include <utility>
 #include <vector>
@@ -29,6 +31,10 @@ class RiskSets {
     /// It has only the event times `within` a period.
     RiskSets(const SortedData& data, int cause, Hazard hazard, Period within = {})
         : data_(&data), cause_(cause), hazard_(hazard), exit_(data.order.size()), time_start_{0} {
+        const auto most = static_cast<std::size_t>(std::ranges::count(data.event, cause));
+        cases_.reserve(most);
+        times_.reserve(most);
+        first_at_risk_.reserve(most);
         for (std::size_t s = 0; s < data.n_strata(); ++s) find_event_times(s, within);
         if (!data.entry.empty()) find_entries();
         if (hazard == Hazard::subdistribution) find_tails();
@@ -194,20 +200,31 @@ class RiskSets {
     }
 
     void find_event_times(std::size_t stratum, Period within) {
+        const std::uint32_t begin = data_->stratum_start[stratum];
         const std::uint32_t end = data_->stratum_start[stratum + 1];
-        for (std::uint32_t begin = data_->stratum_start[stratum], i = begin; begin < end;
-             begin = i) {
-            const std::size_t cases_before = cases_.size();
-            for (; i < end && data_->time[i] == data_->time[begin]; ++i) {
-                if (data_->event[i] == cause_ && within.holds(data_->time[i]))
-                    cases_.push_back({i, static_cast<std::uint32_t>(times_.size())});
-            }
-            if (cases_.size() > cases_before) {
-                times_.push_back(data_->time[begin]);
-                first_at_risk_.push_back(begin);
-            }
-            std::fill(exit_.begin() + begin, exit_.begin() + i, times_.size());
+        const std::vector<double>& time = data_->time;
+        // Rows are written down and kept only if they count: a branch could not be predicted.
+        std::uint32_t* cases = exit_.data() + begin;  // which is filled in last
+        std::uint32_t n_cases = 0;
+        for (std::uint32_t i = begin; i < end; ++i) {
+            cases[n_cases] = i;
+            n_cases += static_cast<std::uint32_t>(data_->event[i] == cause_);
         }
+        for (const std::uint32_t i : std::span(cases, n_cases)) {
+            if (!within.holds(time[i])) continue;
+            if (times_.size() == time_start_.back() || time[i] != times_.back()) {
+                std::uint32_t first = i;
+                while (first > begin && time[first - 1] == time[i]) --first;
+                times_.push_back(time[i]);
+                first_at_risk_.push_back(first);
+            }
+            cases_.push_back({i, static_cast<std::uint32_t>(times_.size() - 1)});
+        }
+        std::fill(exit_.begin() + begin, exit_.begin() + end, 0);
+        for (std::size_t e = time_start_.back(); e < times_.size(); ++e)
+            exit_[first_at_risk_[e]] = 1;
+        std::inclusive_scan(exit_.begin() + begin, exit_.begin() + end, exit_.begin() + begin,
+                            std::plus<>(), time_start_.back());
         time_start_.push_back(static_cast<std::uint32_t>(times_.size()));
     }
 

@@ -1,0 +1,136 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <limits>
+#include <vector>
+
+#include "firstevent/regression/sums/gram.hpp"
+
+// The score and the information in one pass over the columns, where risk sets are nested: each is
+// the rows of its stratum from some position on.
+//
+// The information is the sum over event times of hazard * Q, where Q is the risk set's sum of
+// risk * (x - mean) (x - mean)'. By Welford's update, a row that joins the later rows adds
+// risk * (their risk) / (their risk and its own) * z z' to Q, where z is its x less their mean.
+// So the information is one Gram matrix of z, and no means of event times are kept.
+namespace firstevent::detail {
+
+struct ScoreAndInformation {
+    Vector score;
+    Matrix information;
+};
+
+/// Goes back through the rows, a block at a time.
+class NestedSums {
+  public:
+    /// The vectors go by row: its risk, its expected events, and the weight of its event.
+    NestedSums(const Matrix& x, const Vector& risk, const Vector& expected, const Vector& cases)
+        : x_(&x),
+          risk_(risk.data()),
+          expected_(expected.data()),
+          cases_(cases.data()),
+          z_(x.cols()),
+          later_(x.cols()),
+          score_(Vector::Zero(x.cols())),
+          sum_(Matrix::Zero(x.cols() + gram_tile, x.cols() + gram_tile)) {}
+
+    void add_stratum(Index begin, Index end) {
+        later_.setZero();
+        later_risk_ = 0;
+        for (; (end - begin) % gram_width != 0; --end) add_row(end - 1);
+        for (; end > begin; end -= block) {
+            InterruptScope::poll();
+            const Index first = std::max(begin, end - block);
+            run_vectorized([&] { add_block(first, end - first); });
+        }
+    }
+
+    [[nodiscard]] ScoreAndInformation result() const {
+        const Index p = x_->cols();
+        return {score_, sum_.topLeftCorner(p, p).selfadjointView<Eigen::Lower>()};
+    }
+
+  private:
+    static constexpr Index block = 256;
+    static_assert(block <= gram_block && block % gram_width == 0);
+
+    /// With room for two quads more.
+    struct alignas(32) Block : std::array<double, block + 8> {
+        [[nodiscard]] Quad from(Index i) const { return Quad::load(data() + i); }
+    };
+
+    /// For a row after which there is no risk, any finite number will do.
+    static double inverse_of(double risk) {
+        return 1 / (risk + std::numeric_limits<double>::min());
+    }
+
+    void add_row(Index i) {
+        const Vector row = x_->row(i);
+        const Vector z = row - later_ * inverse_of(later_risk_);
+        const double weight = expected_[i] * (later_risk_ * inverse_of(later_risk_ + risk_[i]));
+        for (Index j = 0; j < z.size(); ++j) sum_.col(j).head(z.size()) += weight * z[j] * z;
+        score_ += (cases_[i] - expected_[i]) * row;
+        later_ += risk_[i] * row;
+        later_risk_ += risk_[i];
+    }
+
+    void add_block(Index first, Index n) {
+        // Item i + 1 of these is for the rows after row i.
+        Block total;    // NOLINT(*-member-init)
+        Block inverse;  // NOLINT(*-member-init)
+        double running = later_risk_;
+        total[n] = running;
+        for (Index i = n; i-- > 0;) total[i] = running += risk_[first + i];
+        later_risk_ = running;
+        for (Index i = 0; i <= n; ++i) inverse[i] = inverse_of(total[i]);
+        Block weight;    // NOLINT(*-member-init)
+        Block residual;  // NOLINT(*-member-init)
+        for (Index i = 0; i < n; ++i) {
+            weight[i] = expected_[first + i] * (total[i + 1] * inverse[i]);
+            residual[i] = cases_[first + i] - expected_[first + i];
+        }
+        for (Index j = 0; j < x_->cols(); ++j) centre(j, first, n, inverse, residual);
+        const Index next = std::max<Index>(first - n, 0);
+        add_gram_block(
+            x_->cols(), n, weight.data(), [&](Index j) { return z_[j].data(); },
+            [&](Index j) { return &(*x_)(next, j); }, sum_);
+    }
+
+    /// Finds one column of z. Its running sum takes four terms at a time, for four rows at once.
+    void centre(Index j, Index first, Index n, const Block& inverse, const Block& residual) {
+        const double* x = &(*x_)(first, j);
+        const double* risk = risk_ + first;
+        double* z = z_[j].data();
+        Block terms;  // NOLINT(*-member-init)
+        Quad{}.store(&terms[n]);
+        Quad score;
+        for (Index i = n; (i -= 4) >= 0;) {
+            const Quad values = Quad::load(x + i);
+            (Quad::load(risk + i) * values).store(&terms[i]);
+            score += residual.from(i) * values;
+        }
+        Quad after(later_[j], later_[j], later_[j], later_[j]);
+        for (Index i = n; (i -= 4) >= 0;) {
+            after +=
+                (terms.from(i + 1) + terms.from(i + 2)) + (terms.from(i + 3) + terms.from(i + 4));
+            (Quad::load(x + i) - after * inverse.from(i + 1)).store(z + i);
+        }
+        later_[j] = after[0] + terms[0];
+        score_[j] += (score[0] + score[1]) + (score[2] + score[3]);
+    }
+
+    const Matrix* x_;
+    const double* risk_;
+    const double* expected_;
+    const double* cases_;
+    std::vector<Block> z_;  ///< by column
+    /// The sums of risk * x and of risk over the rows that have been added.
+    Vector later_;
+    double later_risk_ = 0;
+    Vector score_;
+    Matrix sum_;
+};
+
+}  // namespace firstevent::detail
