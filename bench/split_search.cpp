@@ -33,7 +33,10 @@ std::vector<Sampled> random_nodes(std::size_t rows) {
     const GrowthPlan small(*plan().data, options);
     std::vector<Sampled> nodes(std::clamp<std::size_t>(n_rows / rows, 2, 256));
     TreeSample sample(small);
-    for (std::size_t i = 0; i < nodes.size(); ++i) sample.draw(i, nodes[i].rows, nodes[i].cells);
+    for (std::size_t i = 0; i < nodes.size(); ++i) {
+        sample.draw(i, nodes[i].rows, nodes[i].cells);
+        nodes[i].rows.resize(rows + row_slack);
+    }
     return nodes;
 }
 
@@ -44,19 +47,22 @@ void report(benchmark::State& state) {
 }
 
 void split_search(benchmark::State& state) {
-    const auto nodes = random_nodes(state.range(0));
+    auto nodes = random_nodes(state.range(0));
     NodeTable table(plan());
     KeyedDraws draws(plan());
     Evaluator evaluator;
     Candidates candidates;
     std::size_t turn = 0;
     while (state.KeepRunning()) {
-        const Sampled& node = nodes[++turn % nodes.size()];
-        table.load(RowFrame::of(plan().data->bins), node.rows, node.cells);
+        Sampled& node = nodes[++turn % nodes.size()];
         candidates.clear();
-        draws.propose(table, draws.root(turn), candidates);
+        run_vectorized([&] {
+            table.load(RowFrame::of(plan().data->bins), std::span(node.rows).first(state.range(0)),
+                       node.cells);
+            draws.propose(table, draws.root(turn), candidates);
+        });
         evaluator.evaluate(table, candidates);
-        benchmark::DoNotOptimize(draws.choose(table, candidates));
+        benchmark::DoNotOptimize(run_vectorized([&] { return draws.choose(table, candidates); }));
     }
     report(state);
 }
@@ -71,7 +77,8 @@ void gather_and_count(benchmark::State& state) {
         const Sampled& node = nodes[++turn % nodes.size()];
         for (std::uint32_t k = 0; k < tried; ++k) {
             const BinField field = bins.fields()[stream.below(n_columns)];
-            for (const std::uint32_t position : node.rows) ++counts[field.read(bins.row(position))];
+            for (const std::uint32_t position : std::span(node.rows).first(state.range(0)))
+                ++counts[field.read(bins.row(position))];
         }
         benchmark::DoNotOptimize(counts.data());
     }

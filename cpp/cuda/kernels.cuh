@@ -32,7 +32,7 @@ __device__ inline void prepare_nodes(const Launch& in) {
             }
             for (std::uint32_t e = 0; e <= in.scoring.n_causes; ++e)
                 terms.ranges[e] = in.all_ranges[e];
-            if (!build_terms(in.scoring, terms)) terms.n_cells = 0;
+            if (may_split && !build_terms(in.scoring, terms)) terms.n_cells = 0;
             in.node_terms[node] = terms;
             if (terms.n_cells == 0) return;
             std::uint64_t* bits = in.feature_bits + node * words_for(in.n_features);
@@ -99,8 +99,8 @@ __device__ inline void search_features(const Launch& in) {
             count_tile(view, terms, limits, n, left);
             together(n * sides, [&](std::uint32_t i) {
                 const std::uint32_t lane = i / sides + i % sides * tile;
-                score_splits<OneLane>(in.scoring, terms, left + lane, gone + lane,
-                                      std::size_t{2} * tile, &left_rows[i], &statistics[i]);
+                score_splits<OneLane, std::size_t{2} * tile>(
+                    in.scoring, terms, left + lane, gone + lane, &left_rows[i], &statistics[i]);
             });
             alone([&] {
                 for (std::uint32_t i = 0; i < n * sides; ++i) {

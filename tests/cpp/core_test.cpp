@@ -62,6 +62,16 @@ TEST(Fenwick, EqualsPlainPrefixSums) {
     }
 }
 
+TEST(Random, ADrawIsTheHighHalfOfAProduct) {
+    RandomStream bits(3);
+    RandomStream draws(3);
+    for (std::uint32_t bound = 1; bound < UINT32_MAX / 3; bound += bound / 2 + 1) {
+        const std::uint64_t word = bits.next();
+        const std::uint64_t low = (word & UINT32_MAX) * bound;
+        EXPECT_EQ(draws.below(bound), ((word >> 32U) * bound + (low >> 32U)) >> 32U);
+    }
+}
+
 TEST(Random, SubsetsAreUniform) {
     RandomStream stream(3);
     std::vector<int> seen(32);
@@ -88,6 +98,24 @@ TEST(Parallel, RunsEachItemOnceAndReportsTheEnd) {
 TEST(Parallel, CarriesExceptionsBack) {
     const auto body = [](std::size_t item, std::size_t) { require(item != 7, "seven"); };
     EXPECT_THROW(parallel_for(20, 2, body), InputError);
+}
+
+TEST(Parallel, TurnsKeepTheOrderOfTheItemsAndEndWithAFailure) {
+    std::vector<std::size_t> order;
+    const auto run = [&](std::size_t failing) {
+        Turns turns;
+        order.clear();
+        parallel_for(200, 4, [&](std::size_t item, std::size_t) {
+            if (item == failing) throw std::runtime_error("failed");
+            if (item % 7 == 0) std::this_thread::yield();
+            turns.take(item, [&] { order.push_back(item); });
+        });
+    };
+    run(200);
+    EXPECT_EQ(order.size(), 200);
+    EXPECT_TRUE(std::ranges::is_sorted(order));
+    EXPECT_THROW(run(50), std::runtime_error);
+    EXPECT_LE(order.size(), 50);
 }
 
 TEST(Parallel, AnInterruptStopsRunningItems) {

@@ -67,7 +67,7 @@ class Split : public ::testing::TestWithParam<std::tuple<SplitRule, std::uint32_
 
 TEST_P(Split, EveryStatisticAndTheChoiceEqualBruteForce) {
     const auto [rule, causes, vector] = GetParam();
-    for (const std::size_t rows : {9, 40, 300}) {
+    for (const std::size_t rows : {9, 40, 255, 256, 300}) {
         const Cohort c({.rows = rows, .causes = causes, .seed = rows + causes});
         ForestOptions options{.min_samples_leaf = 2,
                               .max_features = 4,
@@ -81,7 +81,9 @@ TEST_P(Split, EveryStatisticAndTheChoiceEqualBruteForce) {
         const GrowthPlan plan(*data, resolve_options(options, *data));
 
         NodeTable node(plan);
-        node.load(RowFrame::of(data->bins), plan.by_code, plan.cells);
+        std::vector<std::uint32_t> with_slack = plan.by_code;
+        with_slack.resize(rows + row_slack);
+        node.load(RowFrame::of(data->bins), std::span(with_slack).first(rows), plan.cells);
         KeyedDraws draws(plan);
         Candidates candidates;
         draws.propose(node, draws.root(0), candidates);
@@ -116,7 +118,8 @@ TEST(InvariantDeathTest, ANodesCellsMustHoldItsRows) {
     const Cohort c({.rows = 40});
     const auto data = prepare_training_set({c.x.view(), c.y()}, {}, 1);
     const GrowthPlan plan(*data, resolve_options({}, *data));
-    const std::span<const std::uint32_t> too_few = std::span(plan.by_code).first(39);
+    std::vector<std::uint32_t> rows = plan.by_code;
+    const std::span too_few = std::span(rows).first(30);
     NodeTable node(plan);
     EXPECT_DEATH(node.load(RowFrame::of(data->bins), too_few, plan.cells), "rows_in");
 }
@@ -125,7 +128,7 @@ TEST(InvariantDeathTest, APartitionerMustHaveRoomForTheRows) {
     ::testing::FLAGS_gtest_death_test_style = "threadsafe";
     const std::vector<std::uint8_t> bins(BinMatrix::padding);
     const RowFrame frame{bins.data(), 1, nullptr, 1};
-    std::vector<std::uint32_t> rows(5 + Partitioner::slack);
+    std::vector<std::uint32_t> rows(5 + row_slack);
     Partitioner partitioner(4);
     EXPECT_DEATH(partitioner.divide_rows(frame, std::span(rows).first(5), {}, {}), "slack");
 }

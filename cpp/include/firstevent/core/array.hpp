@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "firstevent/core/config.hpp"
 #include "firstevent/core/error.hpp"
 #include "firstevent/core/system/machine.hpp"
 #include "firstevent/core/system/pages.hpp"
@@ -52,6 +53,21 @@ class MatrixView {
         auto values = detail::large_vector<double>(rows_);
         for (std::size_t row = 0; row < rows_; ++row) values[row] = (*this)(row, col);
         return values;
+    }
+
+    /// Copies a stretch of a column, from row `first` on. The next stretch is fetched meanwhile.
+    template <std::size_t N>
+    void read(std::size_t col, std::size_t first, std::array<double, N>& out) const {
+        static_assert(N % 8 == 0);
+        const double* from = &(*this)(first, col);
+        const std::ptrdiff_t step = row_stride_;
+        const std::ptrdiff_t ahead = first + 2 * out.size() <= rows_ ? std::ssize(out) * step : 0;
+        for (std::ptrdiff_t eight = 0; eight < std::ssize(out); eight += 8) {
+            for (std::ptrdiff_t i = eight; i < eight + 8; ++i) out[i] = from[i * step];
+        }
+        if (col % 8 != 0) return;  // by rows, eight columns share a cache line
+        for (std::ptrdiff_t i = 0; i < std::ssize(out); ++i)
+            detail::prefetch(from + i * step + ahead);
     }
 
   private:

@@ -123,6 +123,27 @@ void parallel_blocks(std::size_t n, std::size_t block, std::size_t threads, Body
     });
 }
 
+/// Lets the items of one parallel loop do a part of their work in order. Items are handed out in
+/// order, so the one whose turn it is has always begun.
+class Turns {
+  public:
+    /// Runs `part` once the earlier items have run theirs. Every item must call it once.
+    template <class Part>
+    void take(std::size_t item, Part part) {
+        std::unique_lock lock(mutex_);
+        while (!wake_.wait_for(lock, std::chrono::milliseconds(50), [&] { return next_ == item; }))
+            InterruptScope::poll();  // throws if the loop has failed
+        part();
+        ++next_;
+        wake_.notify_all();
+    }
+
+  private:
+    std::size_t next_ = 0;
+    std::mutex mutex_;
+    std::condition_variable wake_;
+};
+
 /// Runs two independent jobs, side by side if there are threads for it.
 template <class First, class Second>
 void parallel_pair(std::size_t threads, First first, Second second) {

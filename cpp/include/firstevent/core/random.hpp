@@ -36,8 +36,12 @@ class RandomStream {
     /// Uniform on [0, bound), to within bound / 2^64.
     FIRSTEVENT_SHARED std::uint32_t below(std::uint32_t bound) {
         const std::uint64_t bits = next();
+#if defined(__SIZEOF_INT128__) && !defined(__CUDACC__)
+        return static_cast<std::uint32_t>(__uint128_t{bits} * bound >> 64U);
+#else
         const std::uint64_t low = (bits & 0xFFFFFFFFULL) * bound;
         return static_cast<std::uint32_t>(((bits >> 32U) * bound + (low >> 32U)) >> 32U);
+#endif
     }
 
   private:
@@ -59,14 +63,14 @@ FIRSTEVENT_SHARED void draw_subset(RandomStream& stream, std::uint32_t n, std::u
                                    std::uint64_t* chosen) {
     if (n <= 64) {  // the same draws, in a register
         std::uint64_t bits = 0;
-        for (std::uint32_t last = n - k; last < n; ++last) {
+        for (std::uint32_t last = n - k; last != n; ++last) {
             const std::uint32_t pick = stream.below(last + 1);
-            bits |= std::uint64_t{1} << select((bits >> pick & 1U) != 0, last, pick);
+            bits |= (bits >> pick & 1U) << last | std::uint64_t{1} << pick;
         }
         *chosen = bits;
         return;
     }
-    for (std::uint32_t last = n - k; last < n; ++last) {
+    for (std::uint32_t last = n - k; last != n; ++last) {
         const std::uint32_t pick = stream.below(last + 1);
         set_bit(chosen, select(test_bit(chosen, pick), last, pick));
     }

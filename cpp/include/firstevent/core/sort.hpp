@@ -144,14 +144,30 @@ inline std::size_t count_below(std::span<const double> sorted, double x) {
 template <std::size_t N>
 std::array<std::uint32_t, N> count_below_each(std::span<const double> sorted,
                                               const std::array<double, N>& x) {
-    std::array<std::uint32_t, N> base{};
-    if (sorted.empty()) return base;
-    for (auto n = static_cast<std::uint32_t>(sorted.size()); n > 1; n -= n / 2) {
-        const double* middle = &sorted[n / 2 - 1];
-        for (std::size_t i = 0; i < N; ++i) base[i] += select(middle[base[i]] < x[i], n / 2, 0U);
+    constexpr std::size_t group = 8;
+    static_assert(N % group == 0);
+    std::array<std::uint32_t, N> below{};
+    if (sorted.size() <= 8) {
+        for (const double item : sorted) {
+            for (std::size_t i = 0; i < N; ++i) below[i] += item < x[i] ? 1 : 0;
+        }
+        return below;
     }
-    for (std::size_t i = 0; i < N; ++i) base[i] += sorted[base[i]] < x[i] ? 1 : 0;
-    return base;
+    for (std::size_t first = 0; first < N; first += group) {
+        std::array<const double*, group> base{};
+        base.fill(sorted.data());
+        for (std::size_t n = sorted.size(); n > 1; n -= n / 2) {
+            for (std::size_t i = 0; i < group; ++i) {
+                const double* middle = base[i] + n / 2;
+                base[i] = *middle < x[first + i] ? middle : base[i];
+            }
+        }
+        for (std::size_t i = 0; i < group; ++i) {
+            below[first + i] = static_cast<std::uint32_t>(base[i] - sorted.data()) +
+                               (*base[i] < x[first + i] ? 1 : 0);
+        }
+    }
+    return below;
 }
 
 inline std::size_t count_at_most(std::span<const double> sorted, double x) {

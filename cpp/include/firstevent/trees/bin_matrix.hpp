@@ -1,14 +1,15 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <span>
 #include <vector>
 
 #include "firstevent/core/parallel.hpp"
+#include "firstevent/core/system/cpu.hpp"
 #include "firstevent/trees/bins.hpp"
 #include "firstevent/trees/cut.hpp"
 
@@ -22,7 +23,7 @@ namespace firstevent::detail {
 class BinMatrix {
   public:
     /// Reads of up to this many bytes may start anywhere in a row.
-    static constexpr std::size_t padding = 16;
+    static constexpr std::size_t padding = 32;
     static_assert(padding >= sizeof(std::uint32_t), "BinField reads a whole word");
 
     BinMatrix() = default;
@@ -62,12 +63,15 @@ class BinMatrix {
 
     /// Once for a row and column.
     void set(std::size_t i, std::size_t column, std::uint32_t bin) {
+        fields_[column].write(bin, row(i));
+    }
+
+    /// The same for the first rows of a column.
+    void set(std::size_t column, std::span<const std::uint32_t> bins) {
         const BinField field = fields_[column];
-        if (field.narrow()) {
-            row(i)[field.offset] |= static_cast<std::uint8_t>(bin << field.shift);
-        } else {
-            std::memcpy(row(i) + field.offset, &bin, sizeof bin);
-        }
+        const std::size_t stride = stride_;
+        std::uint8_t* first = bytes_.data();
+        for (std::size_t i = 0; i < bins.size(); ++i) field.write(bins[i], first + i * stride);
     }
 
   private:
@@ -81,22 +85,27 @@ class BinMatrix {
 /// much the larger.
 inline BinMatrix bin_rows(MatrixView x, std::span<const ColumnBins> columns,
                           std::span<const std::uint32_t> order, std::size_t threads) {
+    constexpr std::size_t tile = 256;
     BinMatrix matrix(columns, order.size());
     auto position = large_vector<std::uint32_t>(order.size());
     for (std::uint32_t i = 0; i < order.size(); ++i) position[order[i]] = i;
     const auto run = [&](std::size_t begin, std::size_t end, std::size_t) {
         BinMatrix block(columns, end - begin);
         for (std::size_t row = begin; row < end; ++row) prefetch(matrix.row(position[row]));
-        for (std::size_t column = 0; column < columns.size(); ++column) {
-            columns[column].bin_each(
-                x, column, begin, end,
-                [&](std::size_t row, std::uint32_t bin) { block.set(row - begin, column, bin); });
-        }
+        run_vectorized([&] {
+            std::array<std::uint32_t, tile> bins{};
+            for (std::size_t column = 0; column < columns.size(); ++column) {
+                columns[column].bin_each(
+                    x, column, begin, end,
+                    [&](std::size_t row, std::uint32_t bin) { bins[row - begin] = bin; });
+                block.set(column, std::span(bins).first(end - begin));
+            }
+        });
         for (std::size_t row = begin; row < end; ++row) {
             std::copy_n(block.row(row - begin), matrix.stride(), matrix.row(position[row]));
         }
     };
-    parallel_blocks(order.size(), 256, threads, run);
+    parallel_blocks(order.size(), tile, threads, run);
     return matrix;
 }
 

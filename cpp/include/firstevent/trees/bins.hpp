@@ -14,6 +14,7 @@
 #include "firstevent/core/features.hpp"
 #include "firstevent/core/sort.hpp"
 #include "firstevent/trees/even_groups.hpp"
+#include "firstevent/trees/few_values.hpp"
 
 namespace firstevent::detail {
 
@@ -36,20 +37,27 @@ struct ColumnBins {
         return std::isnan(x) ? size : static_cast<std::uint32_t>(count_below(edges, x));
     }
 
-    /// Calls `store(row, bin)` for the rows [begin, end) of a column of `x`.
+    /// Calls `store(row, bin)` for the rows [begin, end) of a column of `x`. Returns whether none
+    /// was infinite.
     template <class Store>
-    void bin_each(MatrixView x, std::size_t column, std::size_t begin, std::size_t end,
+    bool bin_each(MatrixView x, std::size_t column, std::size_t begin, std::size_t end,
                   Store store) const {
-        constexpr std::size_t group = 8;
+        constexpr std::size_t group = 32;
+        std::size_t infinite = 0;
         for (; !categorical && begin + group <= end; begin += group) {
-            std::array<double, group> values{};
-            for (std::size_t i = 0; i < group; ++i) values[i] = x(begin + i, column);
-            const std::array below = count_below_each(edges, values);
-            for (std::size_t i = 0; i < group; ++i) {
-                store(begin + i, select(std::isnan(values[i]), missing(), below[i]));
-            }
+            std::array<double, group> values;  // NOLINT(*-member-init)
+            x.read(column, begin, values);
+            for (const double value : values) infinite += std::abs(value) == HUGE_VAL ? 1 : 0;
+            std::array bins = count_below_each(edges, values);
+            for (std::size_t i = 0; i < group; ++i)
+                bins[i] = select(std::isnan(values[i]), missing(), bins[i]);
+            for (std::size_t i = 0; i < group; ++i) store(begin + i, bins[i]);
         }
-        for (; begin < end; ++begin) store(begin, bin(x(begin, column)));
+        for (; begin < end; ++begin) {
+            infinite += std::isinf(x(begin, column)) ? 1 : 0;
+            store(begin, bin(x(begin, column)));
+        }
+        return infinite == 0;
     }
 
     /// The bins that a training row may have.
@@ -72,20 +80,6 @@ struct BinnedColumns {
 inline double midpoint_below(double low, double high) {
     const double middle = low / 2 + high / 2;
     return middle >= low && middle < high ? middle : low;
-}
-
-/// The distinct values if there are at most `most`, and otherwise all of them. It spares flags and
-/// grades a long sort.
-inline std::vector<double> distinct_if_few(std::vector<double> values, std::size_t most) {
-    std::vector<double> seen;
-    for (const double value : values) {
-        bool known = false;
-        for (const double other : seen) known |= other == value;
-        if (known) continue;
-        if (seen.size() == most) return values;
-        seen.push_back(value);
-    }
-    return seen;
 }
 
 /// Edges that give each distinct value a bin if `most` bins (0: any number) allow it, and otherwise
@@ -120,41 +114,64 @@ struct Binning {
     bool midway = true;
 };
 
-/// Rows of weight 0 have no say in the edges. `weight` may be empty.
-inline ColumnBins find_bins(MatrixView x, std::size_t column, std::span<const Feature> features,
-                            Binning binning, std::span<const double> weight) {
-    const std::size_t n_bins = binning.n_bins;
-    std::vector<double> values = x.column(column);
-    if (std::ranges::any_of(values, [](double v) { return std::isinf(v); })) {
-        reject_infinity(x, column, features);
-    }
-    ColumnBins bins;
-    const auto is_missing = [](double v) { return std::isnan(v); };
-    bins.has_missing = std::ranges::any_of(values, is_missing);
-    for (std::size_t i = 0; i < weight.size(); ++i) {
-        if (weight[i] == 0) values[i] = std::numeric_limits<double>::quiet_NaN();
-    }
-    if (bins.has_missing || !weight.empty()) std::erase_if(values, is_missing);
-    if (!features[column].categorical()) {
-        const std::size_t most = n_bins == 256 && bins.has_missing ? 255 : n_bins;
-        values = distinct_if_few(std::move(values), most == 0 ? 8 : std::min<std::size_t>(most, 8));
-        bins.edges = find_edges(values, most, binning.midway);
+/// Finds the bins of the columns of `x`, which threads may ask for side by side.
+class BinFinder {
+  public:
+    /// Rows of weight 0 have no say in the edges. `weight` may be empty.
+    BinFinder(MatrixView x, std::span<const Feature> features, Binning binning,
+              std::span<const double> weight, std::size_t threads)
+        : x_(x),
+          features_(features),
+          binning_(binning),
+          weight_(weight),
+          few_(find_few_values(x,
+                               binning.n_bins == 0 ? 10 : std::min<std::size_t>(binning.n_bins, 10),
+                               weight, threads)) {}
+
+    [[nodiscard]] ColumnBins bins(std::size_t column) const {
+        const bool few = !few_[column].too_many();
+        std::vector<double> values = few ? few_[column].values() : x_.column(column);
+        if (std::ranges::any_of(values, [](double v) { return std::isinf(v); })) {
+            reject_infinity(x_, column, features_);
+        }
+        ColumnBins bins;
+        const auto is_missing = [](double v) { return std::isnan(v); };
+        bins.has_missing = std::ranges::any_of(values, is_missing);
+        if (features_[column].categorical()) {
+            take_levels(column, bins);
+            return bins;
+        }
+        for (std::size_t i = 0; !few && i < weight_.size(); ++i) {
+            if (weight_[i] == 0) values[i] = std::numeric_limits<double>::quiet_NaN();
+        }
+        if (bins.has_missing || !weight_.empty()) std::erase_if(values, is_missing);
+        const std::size_t most = binning_.n_bins == 256 && bins.has_missing ? 255 : binning_.n_bins;
+        bins.edges = find_edges(values, most, binning_.midway);
         bins.size = static_cast<std::uint32_t>(bins.edges.size() + 1);
         return bins;
     }
-    const std::size_t levels = features[column].levels.size();
-    require(levels <= max_levels, column_label(features, column), " has ", levels,
-            " levels; the limit is ", max_levels, ". Drop it if it is an ID, or merge levels");
-    bins.categorical = true;
-    bins.size = static_cast<std::uint32_t>(levels);
-    reject_rows(
-        x.rows(),
-        [&](std::size_t i) {
-            return !std::isnan(x(i, column)) && bins.bin(x(i, column)) == bins.missing();
-        },
-        message("categorical ", column_label(features, column), " holds no level's position"),
-        "use 0 for the first level, 1 for the second, and NaN for missing");
-    return bins;
-}
+
+  private:
+    void take_levels(std::size_t column, ColumnBins& bins) const {
+        const std::size_t levels = features_[column].levels.size();
+        require(levels <= max_levels, column_label(features_, column), " has ", levels,
+                " levels; the limit is ", max_levels, ". Drop it if it is an ID, or merge levels");
+        bins.categorical = true;
+        bins.size = static_cast<std::uint32_t>(levels);
+        reject_rows(
+            x_.rows(),
+            [&](std::size_t i) {
+                return !std::isnan(x_(i, column)) && bins.bin(x_(i, column)) == bins.missing();
+            },
+            message("categorical ", column_label(features_, column), " holds no level's position"),
+            "use 0 for the first level, 1 for the second, and NaN for missing");
+    }
+
+    MatrixView x_;
+    std::span<const Feature> features_;
+    Binning binning_;
+    std::span<const double> weight_;
+    std::vector<FewValues> few_;
+};
 
 }  // namespace firstevent::detail

@@ -23,6 +23,15 @@ struct BinField {
         memcpy(&word, row + offset, sizeof word);
         return (word & mask) >> shift;
     }
+
+    /// Its bits in `row` must be clear.
+    void write(std::uint32_t bin, std::uint8_t* row) const {
+        if (narrow()) {
+            row[offset] |= static_cast<std::uint8_t>(bin << shift);
+        } else {
+            memcpy(row + offset, &bin, sizeof bin);
+        }
+    }
 };
 
 /// The value of a row that a cut looks at: its bin, or for a categorical feature its level's rank.
@@ -49,6 +58,18 @@ struct Cut {
     }
 };
 
+/// A cut of a byte, as one comparison: a value goes left if `value - start < end` in signed bytes.
+/// The missing bin is the highest, so what goes left is one stretch of the circle of bytes.
+struct ByteCut {
+    std::uint8_t start;
+    std::uint8_t end;
+
+    /// As in a Cut, which must send some value right.
+    ByteCut(std::uint8_t limit, std::uint8_t also)
+        : start(static_cast<std::uint8_t>(also + 128)),
+          end(static_cast<std::uint8_t>(limit + 1 - start)) {}
+};
+
 /// Where the threshold of a chosen cut goes among the empty bins after it.
 ///
 /// n rows part a line into n + 1 stretches of equal expected mass. So a child gets the same share
@@ -63,10 +84,14 @@ FIRSTEVENT_SHARED std::uint32_t placed_limit(const Cut& cut, std::uint32_t left,
 /// A column of up to this many bins may be cut without a look at which of them a node holds.
 inline constexpr std::uint32_t few_bins = 16;
 
-/// Whether a cut leaves both children large enough and separates them beyond rounding error.
+/// A statistic up to this is rounding error.
+inline constexpr double least_statistic = 1e-18;
+
+/// Whether a cut leaves both children large enough and separates them.
 FIRSTEVENT_SHARED bool acceptable(double statistic, std::int32_t left, std::int32_t rows,
                                   std::int32_t min_leaf) {
-    return (static_cast<unsigned>(statistic > 1e-18) & static_cast<unsigned>(left >= min_leaf) &
+    return (static_cast<unsigned>(statistic > least_statistic) &
+            static_cast<unsigned>(left >= min_leaf) &
             static_cast<unsigned>(rows - left >= min_leaf)) != 0;
 }
 

@@ -32,12 +32,12 @@ inline double heavy_mass(std::span<const double> masses, std::size_t most) {
 inline std::vector<std::size_t> even_groups(std::span<const double> masses, std::size_t most) {
     const std::size_t n = masses.size();
     const double heavy = n > most ? heavy_mass(masses, most) : 0;
-    std::size_t heavy_ahead = 0;
-    double light_left = 0;  // in the open group and after it
-    for (const double mass : masses) {
-        heavy_ahead += mass >= heavy ? 1 : 0;
-        light_left += mass >= heavy ? 0 : mass;
-    }
+    auto heavy_ahead = static_cast<std::size_t>(
+        std::ranges::count_if(masses, [heavy](double mass) { return mass >= heavy; }));
+    // In the open group and after it.
+    double light_left = std::accumulate(
+        masses.begin(), masses.end(), 0.0,
+        [heavy](double sum, double mass) { return sum + (mass >= heavy ? 0 : mass); });
     std::vector<std::size_t> starts;
     double open = 0;
     for (std::size_t i = 0; i + 1 < n && starts.size() + 1 < most; ++i) {

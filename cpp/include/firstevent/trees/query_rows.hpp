@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -29,6 +30,8 @@ class QueryRows {
     [[nodiscard]] std::size_t size() const { return size_; }
     [[nodiscard]] std::size_t n_features() const { return layout_->columns.size(); }
 
+    [[nodiscard]] std::span<const ColumnBins> columns() const { return layout_->columns; }
+
     /// The caller's number for row i.
     [[nodiscard]] std::size_t caller_row(std::size_t i) const {
         return binned_ != nullptr ? order_[i] : i;
@@ -46,34 +49,36 @@ class QueryRows {
         const std::size_t width = n_features();
         bins.resize((end - begin) * width);
         constexpr std::size_t tile = 64;
+        std::array<std::uint32_t, tile> some{};
         for (std::size_t first = begin; first < end; first += tile) {
-            for (std::size_t feature = 0; feature < width; ++feature) {
-                const std::uint32_t missing = layout_->columns[feature].missing();
-                bin_each(feature, first, std::min(first + tile, end),
-                         [&](std::size_t i, std::uint32_t bin) {
-                             bins[(i - begin) * width + feature] =
-                                 bin == missing ? missing_value : bin;
-                         });
-            }
+            const std::span part = std::span(some).first(std::min(tile, end - first));
+            run_vectorized([&] {
+                for (std::size_t feature = 0; feature < width; ++feature) {
+                    read(feature, first, part);
+                    std::uint32_t* out = &bins[(first - begin) * width + feature];
+                    for (std::size_t i = 0; i < part.size(); ++i) out[i * width] = part[i];
+                }
+            });
         }
     }
 
-  private:
-    template <class Store>
-    void bin_each(std::size_t feature, std::size_t begin, std::size_t end, Store store) const {
+    /// The bins of one feature from row `begin` on, likewise.
+    void read(std::size_t feature, std::size_t begin, std::span<std::uint32_t> bins) const {
         const ColumnBins& column = layout_->columns[feature];
+        const std::size_t end = begin + bins.size();
+        const auto store = [=, missing = column.missing()](std::size_t i, std::uint32_t bin) {
+            bins[i - begin] = bin == missing ? missing_value : bin;
+        };
         if (binned_ != nullptr) {
             for (std::size_t i = begin; i < end; ++i) store(i, binned_->get(i, feature));
         } else if (feature == fixed_feature_) {
             for (std::size_t i = begin; i < end; ++i) store(i, column.bin(fixed_value_));
-        } else {
-            for (std::size_t i = begin; i < end; ++i) {
-                if (std::isinf(x_(i, feature))) reject_infinity(x_, feature, layout_->features);
-            }
-            column.bin_each(x_, feature, begin, end, store);
+        } else if (!column.bin_each(x_, feature, begin, end, store)) {
+            reject_infinity(x_, feature, layout_->features);
         }
     }
 
+  private:
     const BinnedColumns* layout_;
     const BinMatrix* binned_ = nullptr;
     std::span<const std::uint32_t> order_;

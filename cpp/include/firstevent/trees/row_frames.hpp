@@ -6,12 +6,17 @@
 #include <cstdint>
 #include <cstring>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "firstevent/core/system/pages.hpp"
 #include "firstevent/trees/bin_matrix.hpp"
 
 namespace firstevent::detail {
+
+/// A node's row numbers are followed by this many spare items, so that loops may take several at a
+/// time. While it is in hand they repeat one of its rows.
+inline constexpr std::size_t row_slack = 8;
 
 /// The bins that a node's row numbers refer to: those of the training set, or a copy of some.
 struct RowFrame {
@@ -54,7 +59,7 @@ class FrameStack {
     }
 
     /// Copies `rows` to a new frame, and renumbers them for it.
-    RowFrame copy(const RowFrame& from, std::span<std::uint32_t> rows) {
+    RowFrame copy(const RowFrame from, std::span<std::uint32_t> rows) {
         const std::size_t first =
             from.positions == nullptr ? 0 : from.positions - positions_.data() + from.size;
         assert(first + rows.size() <= positions_.size());
@@ -62,16 +67,16 @@ class FrameStack {
         std::uint8_t* bins = &bins_[first * from.stride];
         std::uint32_t* positions = &positions_[first];
         const auto size = static_cast<std::uint32_t>(rows.size());
-        for (std::uint32_t i = 0; i < size; ++i) {
-            const std::uint8_t* later = from.row(rows[std::min(i + 16, size - 1)]);
-            prefetch(later);
-            prefetch(later + from.stride - 1);
-            const std::uint8_t* row = from.row(rows[i]);
-            for (std::size_t byte = 0; byte < from.stride; byte += BinMatrix::padding) {
-                std::memcpy(bins + i * from.stride + byte, row + byte, BinMatrix::padding);
+        std::uint8_t* to = bins;
+        for (std::uint32_t i = 0; i < size; ++i, to += from.stride) {
+            prefetch(from.row(rows[std::min(i + 16, size - 1)]));
+            const std::uint32_t row = std::exchange(rows[i], i);
+            positions[i] = from.position(row);
+            if (from.stride <= BinMatrix::padding) {
+                std::memcpy(to, from.row(row), BinMatrix::padding);
+            } else {
+                std::memcpy(to, from.row(row), from.stride);
             }
-            positions[i] = from.position(rows[i]);
-            rows[i] = i;
         }
         return {bins, from.stride, positions, size};
     }

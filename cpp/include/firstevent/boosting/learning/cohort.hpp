@@ -251,8 +251,9 @@ inline BoostingCohort prepare_cohort(const BoostingData& data, std::size_t threa
     cohort.tails.resize(data.x.cols());
     std::span<const double> weight;
     if (cohort.size() < data.y.size()) weight = rows.weight;
+    const BinFinder finder(data.x, layout.features, {}, weight, threads);
     parallel_for(data.x.cols(), threads, [&](std::size_t j, std::size_t) {
-        layout.columns[j] = find_bins(data.x, j, layout.features, {}, weight);
+        layout.columns[j] = finder.bins(j);
         BinSummary summary(data.x, j, layout.columns[j], rows.weight);
         layout.scores[j] = column_scores(layout.columns[j], summary);
         cohort.tails[j] = unpulled_scores(layout.columns[j], summary, layout.scores[j]);

@@ -1,26 +1,15 @@
 #pragma once
 
-#include "firstevent/core/config.hpp"
-
-#ifdef FIRSTEVENT_HAS_SIMD
-
-#ifdef FIRSTEVENT_HAS_AVX2
-#include <immintrin.h>
-#else
-#include <arm_neon.h>
-#endif
-
 #include <array>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
 
-// The few vector operations that compilers do not find by themselves, for AVX2 and for NEON. Only a
-// function that is marked FIRSTEVENT_SIMD may use them. A comparison gives 0xFF where it holds.
-// NOLINTBEGIN(portability-simd-intrinsics, *-reinterpret-cast)
+#include "firstevent/core/config.hpp"
+
 namespace firstevent::detail {
 
-/// For each set of eight words: the places of its members' `Parts` parts, in order.
+/// For each set of eight items: the places of its members' `Parts` parts, in order.
 template <class Place, std::size_t Parts>
 consteval auto places_of_members() {
     std::array<std::array<Place, 8 * Parts>, 256> table{};
@@ -33,6 +22,21 @@ consteval auto places_of_members() {
     }
     return table;
 }
+
+}  // namespace firstevent::detail
+
+#ifdef FIRSTEVENT_HAS_SIMD
+
+#ifdef FIRSTEVENT_HAS_AVX2
+#include <immintrin.h>
+#else
+#include <arm_neon.h>
+#endif
+
+// The few vector operations that compilers do not find by themselves, for AVX2 and for NEON. Only a
+// function that is marked FIRSTEVENT_SIMD may use them. A comparison gives 0xFF where it holds.
+// NOLINTBEGIN(portability-simd-intrinsics, *-reinterpret-cast)
+namespace firstevent::detail {
 
 #ifdef FIRSTEVENT_HAS_AVX2
 
@@ -53,16 +57,20 @@ struct Simd {
     FIRSTEVENT_SIMD Simd operator&(Simd b) const { return {_mm256_and_si256(all, b.all)}; }
     FIRSTEVENT_SIMD Simd operator|(Simd b) const { return {_mm256_or_si256(all, b.all)}; }
     FIRSTEVENT_SIMD Simd operator-(Simd b) const { return {_mm256_sub_epi8(all, b.all)}; }
-    [[nodiscard]] FIRSTEVENT_SIMD Simd equals(Simd b) const {
-        return {_mm256_cmpeq_epi8(all, b.all)};
-    }
-    [[nodiscard]] FIRSTEVENT_SIMD Simd at_most(Simd b) const {
-        return equals({_mm256_min_epu8(all, b.all)});
-    }
 
-    /// Of a comparison: `a` where it holds, and elsewhere `b`.
-    [[nodiscard]] FIRSTEVENT_SIMD Simd choose(Simd a, Simd b) const {
-        return {_mm256_blendv_epi8(b.all, a.all, all)};
+    /// Compares the bytes as signed numbers.
+    FIRSTEVENT_SIMD Simd operator<(Simd b) const { return {_mm256_cmpgt_epi8(b.all, all)}; }
+
+    /// Of a comparison: a bit for each byte.
+    [[nodiscard]] FIRSTEVENT_SIMD std::uint32_t bits() const { return _mm256_movemask_epi8(all); }
+
+    /// The bytes `4 * part` to `4 * part + 3` of sixteen, as doubles.
+    FIRSTEVENT_SIMD static Simd doubles_of(const void* sixteen, std::uint32_t part) {
+        const auto i = static_cast<std::int32_t>(0x80808000U + 4 * part);
+        const __m128i words =
+            _mm_shuffle_epi8(_mm_loadu_si128(static_cast<const __m128i*>(sixteen)),
+                             _mm_setr_epi32(i, i + 1, i + 2, i + 3));
+        return {_mm256_castpd_si256(_mm256_cvtepi32_pd(words))};
     }
 
     /// Each byte becomes the one of `sixteen` that it numbers; 0x80 becomes 0.
@@ -72,7 +80,7 @@ struct Simd {
     }
 
     /// The words whose bit is set, moved to the front.
-    [[nodiscard]] FIRSTEVENT_SIMD Simd words_in(unsigned set) const {
+    [[nodiscard]] FIRSTEVENT_SIMD Simd words_in(std::size_t set) const {
         alignas(32) static constexpr auto places = places_of_members<std::uint32_t, 1>();
         return {_mm256_permutevar8x32_epi32(all, load(places[set].data()).all)};
     }
@@ -117,15 +125,27 @@ struct Simd {
     Simd operator&(Simd b) const { return {vandq_u8(low, b.low), vandq_u8(high, b.high)}; }
     Simd operator|(Simd b) const { return {vorrq_u8(low, b.low), vorrq_u8(high, b.high)}; }
     Simd operator-(Simd b) const { return {vsubq_u8(low, b.low), vsubq_u8(high, b.high)}; }
-    [[nodiscard]] Simd equals(Simd b) const {
-        return {vceqq_u8(low, b.low), vceqq_u8(high, b.high)};
-    }
-    [[nodiscard]] Simd at_most(Simd b) const {
-        return {vcleq_u8(low, b.low), vcleq_u8(high, b.high)};
+
+    Simd operator<(Simd b) const {
+        return {vcltq_s8(vreinterpretq_s8_u8(low), vreinterpretq_s8_u8(b.low)),
+                vcltq_s8(vreinterpretq_s8_u8(high), vreinterpretq_s8_u8(b.high))};
     }
 
-    [[nodiscard]] Simd choose(Simd a, Simd b) const {
-        return {vbslq_u8(low, a.low, b.low), vbslq_u8(high, a.high, b.high)};
+    [[nodiscard]] std::uint32_t bits() const {
+        const uint8x16_t worth = vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201ULL));
+        const uint8x16_t twos = vpaddq_u8(vandq_u8(low, worth), vandq_u8(high, worth));
+        const uint8x16_t fours = vpaddq_u8(twos, twos);
+        return vgetq_lane_u32(vreinterpretq_u32_u8(vpaddq_u8(fours, fours)), 0);
+    }
+
+    static Simd doubles_of(const void* sixteen, std::uint32_t part) {
+        const uint8x16_t bytes = vld1q_u8(static_cast<const std::uint8_t*>(sixteen));
+        const auto two = [bytes](std::uint64_t first) {
+            const uint64x2_t picks{~0xFFULL + first, ~0xFFULL + first + 1};
+            const uint8x16_t words = vqtbl1q_u8(bytes, vreinterpretq_u8_u64(picks));
+            return vreinterpretq_u8_f64(vcvtq_f64_u64(vreinterpretq_u64_u8(words)));
+        };
+        return {two(4 * part), two(4 * part + 2)};
     }
 
     [[nodiscard]] Simd pick_from(const std::uint8_t* sixteen) const {
@@ -133,7 +153,7 @@ struct Simd {
         return {vqtbl1q_u8(bytes, low), vqtbl1q_u8(bytes, high)};
     }
 
-    [[nodiscard]] Simd words_in(unsigned set) const {
+    [[nodiscard]] Simd words_in(std::size_t set) const {
         alignas(32) static constexpr auto places = places_of_members<std::uint8_t, 4>();
         const Simd order = load(places[set].data());
         const uint8x16x2_t both{{low, high}};

@@ -37,7 +37,7 @@ class TreeGrower {
         sample_.draw(index, rows_, cells_);
 
         tree_.restart(rows_.size());
-        rows_.resize(rows_.size() + Partitioner::slack);
+        rows_.resize(rows_.size() + row_slack);
         pending_.push_back({0, 0, 0, 0, static_cast<std::uint32_t>(cells_.size()),
                             RowFrame::of(plan_->data->bins), draws_.root(index)});
         while (!pending_.empty()) {
@@ -53,8 +53,9 @@ class TreeGrower {
     struct Pending {
         std::uint32_t index;
         std::uint32_t depth;
+        /// The rows and the cells of the pending nodes form stacks, like the nodes. So what follows
+        /// those of the node in hand is free.
         std::uint32_t first_row;
-        /// The cells of the pending nodes form a stack, like the nodes.
         std::size_t first_cell;
         std::uint32_t n_cells;
         RowFrame frame;
@@ -74,8 +75,7 @@ class TreeGrower {
         for (const Cell& cell : cells(node)) {
             events += select(plan_->scoring.event_of(cell.code) != 0, cell.rows, 0);
         }
-        for (std::uint32_t& row : rows(node)) row = node.frame.position(row);
-        sample_.add_leaf(tree_, node.index, rows(node), events);
+        sample_.add_leaf(tree_, node.index, node.frame, rows(node), events);
     }
 
     bool split(Pending& node) {
@@ -84,19 +84,21 @@ class TreeGrower {
         if (frames_.worth_copying(node.frame, rows(node).size())) {
             node.frame = frames_.copy(node.frame, rows(node));
         }
-        table_.load(node.frame, rows(node), cells(node));
         candidates_.clear();
-        run_vectorized([&] { draws_.propose(table_, node.state, candidates_); });
+        run_vectorized([&] {
+            table_.load(node.frame, rows(node), cells(node));
+            draws_.propose(table_, node.state, candidates_);
+        });
         if (candidates_.size() == 0) return false;
         evaluator_.evaluate(table_, candidates_);
-        const Choice choice = draws_.choose(table_, candidates_);
+        const Choice choice = run_vectorized([&] { return draws_.choose(table_, candidates_); });
         if (choice.group == nullptr) return false;
 
         const Cut cut = candidates_.cuts[choice.cut];
         const auto n_left = static_cast<std::uint32_t>(candidates_.left_rows[choice.cut]);
 
         const std::uint32_t left = record(node, *choice.group, cut, n_left);
-        assert(node.first_row + rows(node).size() + Partitioner::slack <= rows_.size());
+        assert(node.first_row + rows(node).size() + row_slack <= rows_.size());
         assert(node.first_cell + 2 * std::size_t{node.n_cells} <= cells_.size());
         std::uint32_t left_cells = 0;
         std::uint32_t right_cells = 0;
@@ -107,10 +109,12 @@ class TreeGrower {
         });
         assert(rows_in(std::span(cells_).subspan(node.first_cell + node.n_cells, left_cells)) ==
                n_left);
-        pending_.push_back({left + 1, node.depth + 1, node.first_row + n_left, node.first_cell,
-                            right_cells, node.frame, Source::child(node.state, true)});
-        pending_.push_back({left, node.depth + 1, node.first_row, node.first_cell + node.n_cells,
-                            left_cells, node.frame, Source::child(node.state, false)});
+        const std::uint32_t n_right = tree_.nodes[left + 1].rows;
+        pending_.push_back({left + 1, node.depth + 1, node.first_row, node.first_cell, right_cells,
+                            node.frame, Source::child(node.state, true)});
+        pending_.push_back({left, node.depth + 1, node.first_row + n_right,
+                            node.first_cell + node.n_cells, left_cells, node.frame,
+                            Source::child(node.state, false)});
         return true;
     }
 

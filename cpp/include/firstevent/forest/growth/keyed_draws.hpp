@@ -1,14 +1,13 @@
 #pragma once
 
 #include <algorithm>
-#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <span>
 #include <vector>
 
 #include "firstevent/forest/growth/keys.hpp"
-#include "firstevent/forest/split/candidates.hpp"
+#include "firstevent/forest/split/best_cut.hpp"
 #include "firstevent/forest/split/node_values.hpp"
 
 namespace firstevent::detail {
@@ -23,7 +22,17 @@ class KeyedDraws {
     using State = std::uint64_t;
 
     explicit KeyedDraws(const GrowthPlan& plan)
-        : plan_(&plan), features_(words_for(plan.n_features())), ranks_(plan.n_features()) {}
+        : plan_(&plan),
+          features_(words_for(plan.n_features())),
+          ranks_(plan.n_features()),
+          penalizes_(std::ranges::any_of(plan.data->schema->columns, &ColumnBins::categorical)) {
+        for (std::uint32_t feature = 0; feature < plan.n_features(); ++feature) {
+            const ColumnBins& column = plan.column(feature);
+            const bool blind =
+                !column.expects_unseen() && column.size <= few_bins && tries_all(column.size - 1);
+            columns_.push_back({plan.field(feature), blind ? column.size - 1 : 0});
+        }
+    }
 
     [[nodiscard]] State root(std::size_t tree) const {
         return root_key(tree_key(plan_->options.seed, tree));
@@ -39,43 +48,49 @@ class KeyedDraws {
         draw_subset(stream, plan_->n_features(),
                     static_cast<std::uint32_t>(plan_->options.max_features), features_.data());
         drain_bits(features_, [&](std::uint32_t feature) {
-            CutGroup group{feature, 0, 0, plan_->field(feature)};
-            if (plan_->column(feature).categorical) {
-                propose_levels(node, key, group, out.cuts);
+            const Column& column = columns_[feature];
+            CutGroup& group = out.open_group(feature, column.field);
+            if (column.blind_cuts > 0) {
+                out.cuts.add_first_bins(column.blind_cuts);
             } else {
-                propose_thresholds(node, key, group, out.cuts);
+                look_and_propose(node, key, group, out.cuts);
             }
-            out.close_group(group);
+            out.close_group();
         });
     }
 
     /// The first of the best acceptable cuts.
     [[nodiscard]] Choice choose(const NodeTable& node, const Candidates& candidates) const {
-        const auto min_leaf = static_cast<std::int32_t>(plan_->options.min_samples_leaf);
-        // Positive doubles order like their bits, and integers can be selected without a branch.
+        const auto best_of = [&](std::uint32_t begin, std::uint32_t end) {
+            return best_cut<CpuLanes>(candidates, begin, end, node.terms().rows,
+                                      static_cast<std::int32_t>(plan_->options.min_samples_leaf));
+        };
+        if (!penalizes_) {
+            const BestCut best = best_of(0, candidates.size());
+            if (best.statistic == 0) return {};
+            return {&candidates.group_of(best.cut), best.cut};
+        }
         Choice choice;
-        double best = 0;
+        double top = 0;
         for (const CutGroup& group : candidates.groups) {
-            std::uint64_t top = 0;
-            std::uint32_t cut = 0;
-            for (std::uint32_t i = group.begin; i < group.end; ++i) {
-                const double statistic = candidates.statistics[i];
-                const auto bits = select<std::uint64_t>(
-                    acceptable(statistic, candidates.left_rows[i], node.terms().rows, min_leaf),
-                    std::bit_cast<std::uint64_t>(statistic), 0);
-                cut = select(bits > top, i, cut);
-                top = std::max(top, bits);
-            }
-            const double value = std::bit_cast<double>(top) - group.penalty;
-            if (top > 0 && (choice.group == nullptr || value > best)) {
-                best = value;
-                choice = {&group, cut};
+            const BestCut best = best_of(group.begin, group.end);
+            const double value = best.statistic - group.penalty;
+            if (best.statistic > 0 && (choice.group == nullptr || value > top)) {
+                top = value;
+                choice = {&group, best.cut};
             }
         }
         return choice;
     }
 
   private:
+    struct Column {
+        BinField field;
+        /// Its cuts, if they are few and all are tried. That needs no look at the rows: a cut at an
+        /// absent bin repeats an earlier one and loses.
+        std::uint32_t blind_cuts;
+    };
+
     [[nodiscard]] bool tries_all(std::uint32_t gaps) const {
         return plan_->options.n_split == 0 || gaps <= plan_->options.n_split;
     }
@@ -92,35 +107,44 @@ class KeyedDraws {
         drain_bits({words, words_for(gaps)}, visit);
     }
 
-    void propose_thresholds(const NodeTable& node, State key, CutGroup& group,
-                            std::vector<Cut>& cuts) {
-        const ColumnBins& column = plan_->column(group.feature);
-        if (!column.has_missing && column.size <= few_bins && tries_all(column.size - 1)) {
-            // No need to look at the rows: a cut at an absent bin repeats an earlier one and loses.
-            for (std::uint32_t bin = 0; bin + 1 < column.size; ++bin) cuts.push_back({bin, 0});
-            return;
+    void look_and_propose(const NodeTable& node, State key, CutGroup& group, CutList& cuts) {
+        if (plan_->column(group.feature).categorical) {
+            propose_levels(node, key, group, cuts);
+        } else if (group.field.narrow()) {
+            propose_thresholds(values_.narrow_bins(node, group.feature), key, group, cuts);
+        } else {
+            propose_thresholds(values_.bins(node, group.feature), key, group, cuts);
         }
-        std::span<const std::uint32_t> bins = values_.bins(node, group.feature);
+    }
+
+    /// `bins` are those that the node holds.
+    template <class Bin>
+    void propose_thresholds(std::span<Bin> bins, State key, CutGroup& group, CutList& cuts) {
+        const ColumnBins& column = plan_->column(group.feature);
         group.has_missing = bins.back() == column.missing();
         if (group.has_missing) bins = bins.first(bins.size() - 1);
         if (bins.empty()) return;
         RandomStream stream(thresholds_key(key, group.feature));
+        const bool many_bins = column.size > few_bins;
+        const std::uint32_t missing = group.has_missing ? column.missing() : 0;
+        cuts.make_room(2 * bins.size());
         draw_gaps(stream, static_cast<std::uint32_t>(bins.size() - 1), [&](std::uint32_t gap) {
-            const std::uint32_t empty = column.size > few_bins ? bins[gap + 1] - bins[gap] - 1 : 0;
-            cuts.push_back({bins[gap], 0, empty});
-            if (group.has_missing) cuts.push_back({bins[gap], column.missing(), empty});
+            const std::uint32_t empty = many_bins ? bins[gap + 1] - bins[gap] - 1 : 0;
+            cuts.add({bins[gap], 0, empty});
+            if (missing != 0) cuts.add({bins[gap], missing, empty});
         });
-        if (group.has_missing) cuts.push_back({column.size - 1, 0});  // present against missing
+        if (group.has_missing) cuts.add({column.size - 1, 0});  // present against missing
     }
 
-    void propose_levels(const NodeTable& node, State key, CutGroup& group, std::vector<Cut>& cuts) {
+    void propose_levels(const NodeTable& node, State key, CutGroup& group, CutList& cuts) {
         RandomStream stream(thresholds_key(key, group.feature));
         std::uint32_t* ranks =
             at_least(ranks_[group.feature], plan_->column(group.feature).size + 1);
         const auto [levels, penalty] = values_.rank_levels(node, group.feature, stream, ranks);
         group.ranks = ranks;
         group.penalty = penalty;
-        draw_gaps(stream, levels - 1, [&](std::uint32_t gap) { cuts.push_back({gap, 0}); });
+        cuts.make_room(levels);
+        draw_gaps(stream, levels - 1, [&](std::uint32_t gap) { cuts.add({gap, 0}); });
     }
 
     const GrowthPlan* plan_;
@@ -128,6 +152,8 @@ class KeyedDraws {
     std::vector<std::uint64_t> features_;  ///< all 0 between nodes
     std::vector<std::uint64_t> gaps_;      ///< likewise
     std::vector<std::vector<std::uint32_t>> ranks_;
+    bool penalizes_;
+    std::vector<Column> columns_;
 };
 
 }  // namespace firstevent::detail

@@ -50,8 +50,10 @@ class RfsrcDraws {
                 std::ranges::sort(taken);
                 limits_ = taken;
             }
-            for (const std::uint32_t limit : limits_) out.cuts.push_back({limit, 0});
-            out.close_group({feature, 0, 0, plan_->field(feature)});
+            out.open_group(feature, plan_->field(feature));
+            out.cuts.make_room(limits_.size());
+            for (const std::uint32_t limit : limits_) out.cuts.add({limit, 0});
+            out.close_group();
         }
     }
 

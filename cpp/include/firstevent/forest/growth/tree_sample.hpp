@@ -9,6 +9,7 @@
 #include "firstevent/forest/growth/sample.hpp"
 #include "firstevent/forest/model/tree.hpp"
 #include "firstevent/forest/split/plan.hpp"
+#include "firstevent/trees/row_frames.hpp"
 
 namespace firstevent::detail {
 
@@ -34,38 +35,41 @@ class TreeSample {
         rows.pop_back();
     }
 
-    /// Makes node `index` the leaf of `rows`, of which `n_events` have an event.
-    void add_leaf(Tree& tree, std::uint32_t index, std::span<const std::uint32_t> rows,
-                  std::size_t n_events) {
+    /// Makes node `index` the leaf of `rows` of `frame`, of which `n_events` have an event.
+    void add_leaf(Tree& tree, std::uint32_t index, const RowFrame frame,
+                  std::span<const std::uint32_t> rows, std::size_t n_events) {
         const auto leaf = static_cast<std::uint32_t>(tree.n_leaves());
-        for (const std::uint32_t position : rows) leaf_of_[position] = leaf;
+        std::uint32_t* leaf_of = leaf_of_.data();
+        for (const std::uint32_t row : rows) leaf_of[frame.position(row)] = leaf;
         const auto size = static_cast<std::uint32_t>(rows.size());
-        leaves_.resize(leaf);
+        if (leaf == 0) leaves_.clear();
         leaves_.push_back({size, size, 0, tree.leaf_start.back()});
         tree.close_leaf(index, n_events);
     }
 
     /// Once the tree has all its leaves, deals the events out to them in one sweep through time.
     void fill_leaves(Tree& tree) {
-        in_time_.resize(plan_->options.sample_size + 1);
-        std::uint32_t* out = in_time_.data();
-        for (std::uint32_t position = 0; position < counts_.size(); ++position) {
-            out = repeat(position, out);
-        }
-        assert(out == &in_time_.back());
-        in_time_.pop_back();
         const std::uint32_t spare = tree.leaf_start.back();  // takes the censored rows' writes
         tree.events.resize(spare + 1);
-        for (const std::uint32_t position : in_time_) {
-            const RowOutcome row = plan_->data->outcomes[position];
-            Leaf leaf = leaves_[leaf_of_[position]];
-            leaf.at_risk = select(row.step == leaf.step, leaf.at_risk, leaf.rows_left);
-            tree.events[select(row.event.censored(), spare, leaf.next)] = {row.event, leaf.at_risk};
-            leaves_[leaf_of_[position]] = {leaf.rows_left - 1, leaf.at_risk, row.step,
-                                           leaf.next + (row.event.censored() ? 0 : 1)};
+        LeafEvent* events = tree.events.data();
+        const RowOutcome* outcomes = plan_->data->outcomes.data();
+        for (const std::uint32_t position : in_time()) {
+            const RowOutcome row = outcomes[position];
+            Leaf& leaf = leaves_[leaf_of_[position]];
+            const Leaf before = leaf;
+            const std::uint32_t at_risk =
+                row.step == before.step ? before.at_risk : before.rows_left;
+            const bool censored = row.event.censored();
+            events[select(censored, spare, before.next)] = {row.event, at_risk};
+            leaf.rows_left = before.rows_left - 1;
+            leaf.at_risk = at_risk;
+            leaf.step = row.step;
+            leaf.next = before.next + static_cast<std::uint32_t>(!censored);
         }
         tree.events.pop_back();
-        for (const Leaf& leaf : leaves_) tree.leaf_reach.push_back(plan_->data->reach[leaf.step]);
+        tree.leaf_reach.resize(tree.n_leaves());
+        for (std::size_t leaf = 0; leaf < tree.n_leaves(); ++leaf)
+            tree.leaf_reach[leaf] = plan_->data->reach[leaves_[leaf].step];
     }
 
   private:
@@ -75,6 +79,15 @@ class TreeSample {
         std::uint32_t step;
         std::uint32_t next;
     };
+
+    /// The sample's positions in ascending order.
+    std::span<const std::uint32_t> in_time() {
+        std::uint32_t* out = at_least(in_time_, plan_->options.sample_size + 1);
+        const auto n = static_cast<std::uint32_t>(counts_.size());
+        for (std::uint32_t position = 0; position < n; ++position) out = repeat(position, out);
+        assert(out == &in_time_.back());
+        return {in_time_.data(), out};
+    }
 
     /// Writes a position as often as it was drawn. It writes once even for none, to spare a branch.
     std::uint32_t* repeat(std::uint32_t position, std::uint32_t* out) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -8,10 +9,12 @@
 #include <span>
 #include <vector>
 
+#include "firstevent/core/four.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/forest/leaves/leaf_values.hpp"
 #include "firstevent/forest/leaves/out_of_bag.hpp"
 #include "firstevent/trees/descend.hpp"
+#include "firstevent/trees/row_tiles.hpp"
 
 namespace firstevent::detail {
 
@@ -20,6 +23,22 @@ inline std::size_t block_size(std::size_t rows, std::size_t bytes_a_row, std::si
     const std::size_t most = std::clamp<std::size_t>(1'500'000 / bytes_a_row, 16, 8192);
     const std::size_t rounds = (rows + most * threads - 1) / (most * threads);
     return (rows + rounds * threads - 1) / (rounds * threads);
+}
+
+/// Adds line `leaves[i]` of a dense table to line `rows[i]` of `sums`.
+inline void add_table(const double* table, std::size_t width, std::span<const std::uint32_t> leaves,
+                      std::span<const std::uint32_t> rows, double* sums) {
+    for (std::size_t i = 0; i < leaves.size(); ++i) {
+        const double* later = table + leaves[std::min(i + 16, leaves.size() - 1)] * width;
+        prefetch(later);
+        prefetch(later + width);
+        const double* from = table + leaves[i] * width;
+        double* to = sums + rows[i] * width;
+        std::size_t c = 0;
+        for (; c + 4 <= width; c += 4)
+            (Four<double>::load(to + c) + Four<double>::load(from + c)).store(to + c);
+        for (; c < width; ++c) to[c] += from[c];
+    }
 }
 
 /// A readout of a forest's leaves, averaged over the trees in their order, row by row. A row's
@@ -40,7 +59,7 @@ class Ensemble {
         const std::size_t bytes = n_rows * bytes_a_row(forest.features().size());
         if (readout.n_columns() <= most_dense_columns && bytes <= 8'000'000 &&
             trees_[0].n_leaves() >= 1000) {
-            in_waves_ = true;
+            by_trees_ = true;
         } else if (readout.n_columns() <= most_dense_columns) {
             dense_.resize(trees_.size());
             parallel_for(trees_.size(), team, [&](std::size_t t, std::size_t) {
@@ -56,11 +75,11 @@ class Ensemble {
 
     /// With `bag`, a row's mean is over the trees that left it out, and NaN if there are none.
     void average(const QueryRows& rows, const OutOfBag* bag, const Sink& sink) const {
-        const std::size_t block = block_size(rows.size(), bytes_a_row(rows.n_features()), threads_);
-        if (in_waves_) {
-            average_in_waves(rows, block, bag, sink);
+        if (by_trees_) {
+            average_by_trees(rows, bag, sink);
             return;
         }
+        const std::size_t block = block_size(rows.size(), bytes_a_row(rows.n_features()), threads_);
         std::vector<Block> blocks(threads_);
         const auto run = [&](std::size_t begin, std::size_t end, std::size_t worker) {
             Block& b = blocks[worker];
@@ -70,8 +89,7 @@ class Ensemble {
             } else {
                 for (std::size_t t = 0; t < trees_.size(); ++t) {
                     if (t % 64 == 63) InterruptScope::poll();
-                    add_tree(t, dense_.empty() ? nullptr : dense_[t].data(), rows.n_features(), bag,
-                             b);
+                    add_tree(t, bag, b);
                 }
             }
             finish(rows, sink, b);
@@ -83,12 +101,20 @@ class Ensemble {
     static constexpr std::size_t most_dense_columns = 12;
     static constexpr std::size_t few_rows = 64;
 
+    struct Finders {
+        LeafFinder by_row;
+        TileDescent by_tile;
+    };
+
     struct Block {
         std::size_t begin = 0;
         std::size_t end = 0;
+        /// Whether `tiles` holds the rows, and not `bins`.
+        bool tiled = false;
+        RowTiles tiles;
         std::vector<std::uint32_t> bins;
         std::vector<std::uint32_t> rows;
-        LeafFinder finder;
+        Finders finders;
         std::vector<std::uint32_t> row_leaves;
         std::vector<std::size_t> trees;
         std::vector<double> sums;
@@ -100,10 +126,17 @@ class Ensemble {
     }
 
     void start(const QueryRows& rows, std::size_t begin, std::size_t end, const OutOfBag* bag,
-               Block& b) const {
+               Block& b, std::size_t threads = 1) const {
         b.begin = begin;
         b.end = end;
-        rows.fill(begin, end, b.bins);
+        b.tiled = bag == nullptr &&
+                  end - begin >= std::max(few_rows, trees_[0].nodes.size() / 64) &&
+                  RowTiles::can_hold(rows) && std::ranges::all_of(trees_, TileDescent::can_hold);
+        if (b.tiled) {
+            b.tiles.fill(rows, begin, end, threads);
+        } else {
+            rows.fill(begin, end, b.bins);
+        }
         b.sums.assign((end - begin) * readout_->n_columns(), 0.0);
         b.trees.assign(end - begin, bag == nullptr ? trees_.size() : 0);
         b.rows.resize(end - begin);
@@ -119,28 +152,40 @@ class Ensemble {
         }
     }
 
-    /// Where the rows take less memory than the leaves' tables, all rows go through a few trees at
-    /// a time. Those tables then stay in cache, and need no fresh pages.
-    void average_in_waves(const QueryRows& rows, std::size_t block, const OutOfBag* bag,
-                          const Sink& sink) const {
-        std::vector<Block> blocks((rows.size() + block - 1) / block);
-        parallel_blocks(rows.size(), block, threads_,
-                        [&](std::size_t begin, std::size_t end, std::size_t) {
-                            start(rows, begin, end, bag, blocks[begin / block]);
-                        });
-        std::vector<std::vector<double>> tables(std::max<std::size_t>(8, threads_));
-        for (std::size_t first = 0; first < trees_.size(); first += tables.size()) {
-            const std::size_t count = std::min(tables.size(), trees_.size() - first);
-            parallel_for(count, threads_, [&](std::size_t k, std::size_t) {
-                fill_dense_table(trees_[first + k], *readout_, tables[k]);
+    /// Where the rows take less memory than the leaves' tables, a thread takes all rows through a
+    /// few trees. Those tables then stay in its cache, and need no fresh pages. The threads take
+    /// turns to add them, so that the sums keep their order.
+    void average_by_trees(const QueryRows& rows, const OutOfBag* bag, const Sink& sink) const {
+        constexpr std::size_t few_trees = 4;
+        struct Scratch {
+            Finders finders;
+            std::array<std::vector<std::uint32_t>, few_trees> rows;
+            std::array<ReachedLeaves, few_trees> tables;
+        };
+        Block all;
+        start(rows, 0, rows.size(), bag, all, threads_);
+        std::vector<Scratch> scratch(threads_);
+        Turns turns;
+        const auto run = [&](std::size_t begin, std::size_t end, std::size_t worker) {
+            Scratch& own = scratch[worker];
+            const auto rows_of = [&](std::size_t t) -> std::vector<std::uint32_t>& {
+                return bag != nullptr ? own.rows[t - begin] : all.rows;
+            };
+            for (std::size_t t = begin; t < end; ++t) {
+                if (bag != nullptr) bag->list(t, 0, rows.size(), rows_of(t));
+                own.tables[t - begin].fill(trees_[t], *readout_,
+                                           find(t, all, rows_of(t), own.finders));
+            }
+            turns.take(begin / few_trees, [&] {
+                for (std::size_t t = begin; t < end; ++t) {
+                    const ReachedLeaves& table = own.tables[t - begin];
+                    if (bag != nullptr) count_tree(rows_of(t), all);
+                    add_dense(table.values(), table.places(), rows_of(t), all);
+                }
             });
-            parallel_for(blocks.size(), threads_, [&](std::size_t b, std::size_t) {
-                for (std::size_t k = 0; k < count; ++k)
-                    add_tree(first + k, tables[k].data(), rows.n_features(), bag, blocks[b]);
-            });
-        }
-        parallel_for(blocks.size(), threads_,
-                     [&](std::size_t b, std::size_t) { finish(rows, sink, blocks[b]); });
+        };
+        parallel_blocks(trees_.size(), few_trees, threads_, run);
+        finish(rows, sink, all);
     }
 
     void add_row_by_row(std::size_t n_rows, std::size_t n_features, Block& b) const {
@@ -151,16 +196,27 @@ class Ensemble {
         }
     }
 
-    /// `dense` is the tree's dense table, or null.
-    void add_tree(std::size_t tree, const double* dense, std::size_t n_features,
-                  const OutOfBag* bag, Block& b) const {
+    /// The leaves of some `rows` of a block; of all, if it is tiled.
+    std::span<const std::uint32_t> find(std::size_t tree, const Block& b,
+                                        std::span<const std::uint32_t> rows,
+                                        Finders& finders) const {
+        if (b.tiled) return finders.by_tile.find(trees_[tree], b.tiles);
+        return finders.by_row.find(trees_[tree], b.bins.data(), b.bins.size() / (b.end - b.begin),
+                                   rows);
+    }
+
+    static void count_tree(std::span<const std::uint32_t> rows, Block& b) {
+        for (const std::uint32_t row : rows) ++b.trees[row];
+    }
+
+    void add_tree(std::size_t tree, const OutOfBag* bag, Block& b) const {
         if (bag != nullptr) {
             bag->list(tree, b.begin, b.end, b.rows);
-            for (const std::uint32_t row : b.rows) ++b.trees[row];
+            count_tree(b.rows, b);
         }
-        const auto leaves = b.finder.find(trees_[tree], b.bins.data(), n_features, b.rows);
-        if (dense != nullptr) {
-            add_dense(dense, leaves, b);
+        const auto leaves = find(tree, b, b.rows, b.finders);
+        if (!dense_.empty()) {
+            add_dense(dense_[tree].data(), leaves, b.rows, b);
             return;
         }
         if (!tables_.empty()) tables_[tree].prefetch_for(leaves.size());
@@ -172,16 +228,10 @@ class Ensemble {
         for (const LeafValue& item : values(tree, leaf, b.leaf)) sums[item.column] += item.value;
     }
 
-    void add_dense(const double* table, std::span<const std::uint32_t> leaves, Block& b) const {
-        const std::size_t width = readout_->n_columns();
-        for (std::size_t i = 0; i < leaves.size(); ++i) {
-            const double* later = table + leaves[std::min(i + 16, leaves.size() - 1)] * width;
-            prefetch(later);
-            prefetch(later + width);
-            const double* __restrict values = table + leaves[i] * width;
-            double* __restrict sums = b.sums.data() + b.rows[i] * width;
-            for (std::size_t column = 0; column < width; ++column) sums[column] += values[column];
-        }
+    void add_dense(const double* table, std::span<const std::uint32_t> leaves,
+                   std::span<const std::uint32_t> rows, Block& b) const {
+        run_vectorized(
+            [&] { add_table(table, readout_->n_columns(), leaves, rows, b.sums.data()); });
     }
 
     std::span<const LeafValue> values(std::size_t tree, std::size_t leaf,
@@ -196,7 +246,7 @@ class Ensemble {
     const Readout* readout_;
     std::size_t threads_;
     // At most one of these is set.
-    bool in_waves_ = false;
+    bool by_trees_ = false;
     std::vector<LeafTable> tables_;
     std::vector<std::vector<double>> dense_;
 };

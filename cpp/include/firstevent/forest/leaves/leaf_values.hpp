@@ -5,8 +5,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
+#include "firstevent/core/system/cpu.hpp"
 #include "firstevent/forest/leaves/readout.hpp"
 #include "firstevent/trees/leaf_table.hpp"
 
@@ -47,17 +49,55 @@ inline void read_leaf(std::span<const LeafEvent> events, const Readout& readout,
     });
 }
 
+/// Adds a leaf's values to `values`, which has all the readout's columns.
+inline void add_leaf_values(std::span<const LeafEvent> events, const Readout& readout,
+                            double* values) {
+    for_each_jump(events, readout, [=](std::uint32_t, std::uint32_t column, double value) {
+        values[column] += value;
+    });
+}
+
 /// The same values with their zeros, by leaf and column. For a few columns, that is faster to make
 /// and to read than a LeafTable.
 inline void fill_dense_table(const Tree& tree, const Readout& readout, std::vector<double>& table) {
     table.assign(tree.n_leaves() * readout.n_columns(), 0.0);
-    for (std::size_t leaf = 0; leaf < tree.n_leaves(); ++leaf) {
-        double* values = table.data() + leaf * readout.n_columns();
-        for_each_jump(
-            tree.leaf_events(leaf), readout,
-            [=](std::uint32_t, std::uint32_t column, double value) { values[column] += value; });
-    }
+    for (std::size_t leaf = 0; leaf < tree.n_leaves(); ++leaf)
+        add_leaf_values(tree.leaf_events(leaf), readout, table.data() + leaf * readout.n_columns());
 }
+
+/// A dense table of only the leaves that some rows reach. It keeps its memory from tree to tree.
+class ReachedLeaves {
+  public:
+    void fill(const Tree& tree, const Readout& readout, std::span<const std::uint32_t> leaves) {
+        place_of_leaf_.assign(tree.n_leaves(), 0);
+        for (const std::uint32_t leaf : leaves) place_of_leaf_[leaf] = 1;
+        std::uint32_t* reached = at_least(reached_, tree.n_leaves());
+        std::uint32_t n = 0;
+        for (std::uint32_t leaf = 0; leaf < place_of_leaf_.size(); ++leaf) {
+            reached[n] = leaf;
+            n += std::exchange(place_of_leaf_[leaf], n);
+        }
+        places_.resize(leaves.size());
+        for (std::size_t i = 0; i < leaves.size(); ++i) places_[i] = place_of_leaf_[leaves[i]];
+        values_.assign(n * readout.n_columns(), 0.0);
+        run_vectorized([&] {
+            for (std::size_t i = 0; i < n; ++i)
+                add_leaf_values(tree.leaf_events(reached[i]), readout,
+                                values_.data() + i * readout.n_columns());
+        });
+    }
+
+    /// By place and column.
+    [[nodiscard]] const double* values() const { return values_.data(); }
+    /// The place of each of the leaves that were given.
+    [[nodiscard]] std::span<const std::uint32_t> places() const { return places_; }
+
+  private:
+    std::vector<std::uint32_t> place_of_leaf_;
+    std::vector<std::uint32_t> reached_;
+    std::vector<std::uint32_t> places_;
+    std::vector<double> values_;
+};
 
 inline LeafTable leaf_table(const Tree& tree, const Readout& readout) {
     const std::size_t most = std::min(tree.events.size(), tree.n_leaves() * readout.n_columns());

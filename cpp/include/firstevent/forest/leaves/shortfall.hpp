@@ -116,7 +116,7 @@ inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const Que
     const std::span trees =
         std::span(forest.parts().trees)
             .first(std::min(forest.n_trees(), most_trees * (bag != nullptr ? 3 : 1)));
-    parallel_for(n, threads_for(threads, 300 * n * trees.size()), [&](std::size_t i, std::size_t) {
+    const auto estimate = [&](std::size_t i) {
         std::vector<std::uint32_t> bins;
         std::vector<std::uint32_t> leaves;
         std::vector<std::size_t> used;
@@ -150,7 +150,12 @@ inline std::vector<Shortfall> estimate_shortfall(const Forest& forest, const Que
             if (given != nullptr) before[k].lost[0] *= relative;
         }
         if (given != nullptr) condition_shortfall(before, i, by_cause);
-    });
+    };
+    // In blocks, lest threads write to the same cache lines.
+    parallel_blocks(n, 16, threads_for(threads, 300 * n * trees.size()),
+                    [&](std::size_t begin, std::size_t end, std::size_t) {
+                        for (std::size_t i = begin; i < end; ++i) estimate(i);
+                    });
     return by_cause;
 }
 

@@ -158,12 +158,9 @@ inline std::vector<int> check_forest_data(const ForestData& data, const ForestOp
     return causes;
 }
 
-inline ColumnBins find_forest_bins(const ForestData& data, std::size_t column,
-                                   std::span<const Feature> features,
-                                   const ForestOptions& options) {
-    const bool rfsrc = options.draws == Draws::rfsrc;
-    ColumnBins bins =
-        find_bins(data.x, column, features, {options.n_bins, !rfsrc}, data.sample_weight);
+inline ColumnBins find_forest_bins(const BinFinder& finder, std::size_t column,
+                                   std::span<const Feature> features, bool rfsrc) {
+    ColumnBins bins = finder.bins(column);
     require(!rfsrc || !bins.expects_unseen(), "X has missing values or categories in ",
             column_label(features, column),
             ", which equivalence='rfsrc' and rng_mode='rfsrc_aligned' do not support");
@@ -183,9 +180,12 @@ inline std::shared_ptr<const TrainingSet> prepare_training_set(const ForestData&
     std::vector<double> time(data.y.time.begin(), data.y.time.end());
     Timeline line;
     SampleWeights weights;
+    const bool rfsrc = options.draws == Draws::rfsrc;
+    const BinFinder finder(data.x, schema->features, {options.n_bins, !rfsrc}, data.sample_weight,
+                           threads);
     parallel_for(data.x.cols() + 1, threads, [&](std::size_t job, std::size_t) {
         if (job > 0) {
-            schema->columns[job - 1] = find_forest_bins(data, job - 1, schema->features, options);
+            schema->columns[job - 1] = find_forest_bins(finder, job - 1, schema->features, rfsrc);
             return;
         }
         line = sort_and_level(time, data.y.event);

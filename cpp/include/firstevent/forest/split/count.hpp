@@ -11,13 +11,10 @@
 
 namespace firstevent::detail {
 
-/// Cuts are counted and scored in blocks of this many, one a lane.
-inline constexpr std::uint32_t lanes = 32;
-
 /// Up to `lanes` consecutive cuts of a node, and the groups that reach into them.
 struct CutBlock {
     std::span<const CutGroup> groups;
-    const Cut* cuts;  ///< all of the node's
+    const CutList* cuts;  ///< all of the node's
     std::uint32_t begin;
     std::uint32_t end;
 
@@ -30,25 +27,25 @@ struct CutBlock {
 };
 
 /// Sets `left[cell * lanes + lane]` to the rows that each cut of `group` in the block sends left.
-inline void count_group(const NodeTable& node, const CutBlock& block, const CutGroup& group,
-                        std::int32_t* left) {
+template <class Count>
+void count_group(const NodeTable& node, const CutBlock& block, const CutGroup& group, Count* left) {
     const RowFrame frame = node.frame();
     const std::uint32_t first = block.first(group);
+    const std::uint32_t n_cuts = block.last(group) - first;
     std::array<std::uint32_t, 256> values;  // NOLINT(*-member-init): filled before each use
     const std::uint32_t* row = node.rows().data();
     for (std::uint32_t c = 0; c < node.terms().n_cells; ++c) {
-        std::int32_t* counts = left + std::size_t{c} * lanes + (first - block.begin);
-        const std::span<const Cut> cuts(block.cuts + first, block.last(group) - first);
-        std::fill_n(counts, cuts.size(), 0);
+        Count* counts = left + std::size_t{c} * lanes + (first - block.begin);
+        std::fill_n(counts, n_cuts, 0);
         for (auto rest = static_cast<std::size_t>(node.terms().cells[c].rows); rest > 0;) {
             const std::size_t n = std::min(rest, values.size());
             for (std::size_t i = 0; i < n; ++i) values[i] = group.value().of(frame.row(row[i]));
             row += n;
-            for (std::size_t lane = 0; lane < cuts.size(); ++lane) {
+            for (std::size_t lane = 0; lane < n_cuts; ++lane) {
+                const Cut cut = (*block.cuts)[first + lane];
                 std::int32_t count = 0;
-                for (std::size_t i = 0; i < n; ++i)
-                    count += cuts[lane].sends_left(values[i]) ? 1 : 0;
-                counts[lane] += count;
+                for (std::size_t i = 0; i < n; ++i) count += cut.sends_left(values[i]) ? 1 : 0;
+                counts[lane] += static_cast<Count>(count);
             }
             rest -= n;
         }

@@ -23,6 +23,8 @@ namespace firstevent::detail {
 /// totals. These are bytes, so the rows come in batches of 255.
 class SimdCounter {
   public:
+    static constexpr std::size_t batch = 255;
+
     /// Whether a group fits the lanes. Another is counted without them.
     static bool is_quick_for(const CutGroup& group) {
         return group.ranks == nullptr && group.field.narrow();
@@ -52,66 +54,94 @@ class SimdCounter {
             }
         }
         assert(cell == node.terms().cells + node.terms().n_cells && carried == 0);
-        if (all_in_lanes) return;
-        for (const CutGroup& group : block.groups) {
-            if (!is_quick_for(group)) count_group(node, block, group, left);
+        if (!all_in_lanes) count_others(node, block, left);
+    }
+
+    /// The same for a node of one batch.
+    FIRSTEVENT_SIMD void count(const NodeTable& node, const CutBlock& block, std::uint8_t* left) {
+        const bool all_in_lanes = assign_lanes(block);
+        count_batch(node.frame(), node.rows());
+        const Bytes* total = totals_.data();
+        Simd before = Simd::repeat(0);
+        std::uint8_t* out = left;
+        for (const Cell& cell : std::span(node.terms().cells, node.terms().n_cells)) {
+            total += cell.rows;
+            const Simd after = load(*total);
+            (after - before).store(out);
+            before = after;
+            out += lanes;
         }
+        if (!all_in_lanes) count_others(node, block, left);
     }
 
   private:
-    static constexpr std::size_t batch = 255;
     static_assert(batch <= UINT8_MAX, "a count within a batch must fit a byte");
     static_assert(16 <= BinMatrix::padding, "a window may reach past the last row");
 
     struct alignas(32) Bytes : std::array<std::uint8_t, lanes> {};
 
+    /// A byte for each lane, and room for a vector that is written at the last one.
+    struct alignas(32) LaneBytes : std::array<std::uint8_t, std::size_t{2} * lanes> {
+        FIRSTEVENT_SIMD void fill_from(std::uint32_t lane, std::uint32_t byte) {
+            Simd::repeat(byte).store(data() + lane);
+        }
+    };
+
     /// Sixteen bytes of a row, and which of them each lane takes.
     struct Window {
-        Bytes picks;
+        LaneBytes picks;
         std::uint32_t offset;
     };
 
-    FIRSTEVENT_SIMD static Simd load(const Bytes& bytes) { return Simd::load(bytes.data()); }
-    FIRSTEVENT_SIMD static void store(Bytes& bytes, Simd value) { value.store(bytes.data()); }
+    template <std::size_t N>
+    FIRSTEVENT_SIMD static Simd load(const std::array<std::uint8_t, N>& bytes) {
+        return Simd::load(bytes.data());
+    }
+
+    template <class Count>
+    static void count_others(const NodeTable& node, const CutBlock& block, Count* left) {
+        for (const CutGroup& group : block.groups) {
+            if (!is_quick_for(group)) count_group(node, block, group, left);
+        }
+    }
 
     /// Lays out the block's cuts by lane. Returns whether all of them fit.
-    FIRSTEVENT_SIMD bool assign_lanes(const CutBlock& block) {
-        static constexpr Bytes numbers = [] {
-            Bytes ascending{};
-            for (std::uint8_t i = 0; i < lanes; ++i) ascending[i] = i;
-            return ascending;
-        }();
-        const Simd lane = load(numbers);
-        const Simd nothing = Simd::repeat(0x80);
-
+    FIRSTEVENT_SIMD bool assign_lanes(const CutBlock block) {
+        constexpr std::uint32_t nothing = 0x80;
         // No group is empty, so the windows suffice too.
         assert(block.end - block.begin <= lanes && block.groups.size() <= lanes);
-        Simd mask = Simd::repeat(0);
         bool all = true;
-        n_windows_ = 0;
+        Window* window = windows_.data();
+        window->picks.fill_from(0, nothing);
+        std::uint32_t offset = block.groups.front().field.offset;
+        window->offset = offset;
         for (const CutGroup& group : block.groups) {
             if (!is_quick_for(group)) {
                 all = false;
                 continue;
             }
-            const Simd own = Simd::repeat(block.first(group) - block.begin).at_most(lane) &
-                             lane.at_most(Simd::repeat(block.last(group) - block.begin - 1));
-            if (n_windows_ == 0 || group.field.offset - windows_[n_windows_ - 1].offset >= 16) {
-                windows_[n_windows_].offset = group.field.offset;
-                store(windows_[n_windows_].picks, nothing);
-                ++n_windows_;
-            }
-            Window& window = windows_[n_windows_ - 1];
-            const Simd byte = Simd::repeat(group.field.offset - window.offset);
-            store(window.picks, own.choose(byte, load(window.picks)));
-            mask = own.choose(Simd::repeat(group.field.mask), mask);
+            const BinField field = group.field;
+            const std::uint32_t first = block.first(group) - block.begin;
+            const std::uint32_t last = block.last(group) - block.begin;
+            const bool beyond = field.offset - offset >= 16;
+            window[1].picks.fill_from(0, nothing);
+            window += static_cast<std::size_t>(beyond);
+            offset = select(beyond, field.offset, offset);
+            window->offset = offset;
+            window->picks.fill_from(first, field.offset - offset);
+            window->picks.fill_from(last, nothing);
+            mask_.fill_from(first, field.mask);
         }
-        store(mask_, mask);
-        for (std::uint32_t i = block.begin; i < block.end; ++i) {
+        n_windows_ = window - windows_.data() + 1;
+        const std::uint32_t* __restrict limits = block.cuts->limits() + block.begin;
+        const std::uint32_t* __restrict also = block.cuts->also() + block.begin;
+        for (std::size_t i = 0; i < lanes; ++i) {
             // The limit and the missing bin move to where the column lies in its byte.
-            const std::uint32_t unit = mask_[i - block.begin] & (0U - mask_[i - block.begin]);
-            limit_[i - block.begin] = static_cast<std::uint8_t>(block.cuts[i].limit * unit);
-            also_[i - block.begin] = static_cast<std::uint8_t>(block.cuts[i].also * unit);
+            const auto unit = static_cast<std::uint8_t>(mask_[i] & -mask_[i]);
+            const ByteCut cut(static_cast<std::uint8_t>(limits[i] * unit),
+                              static_cast<std::uint8_t>(also[i] * unit));
+            start_[i] = cut.start;
+            end_[i] = cut.end;
         }
         return all;
     }
@@ -136,46 +166,47 @@ class SimdCounter {
         }
     }
 
+    struct HeldWindow {
+        Bytes picks;
+        std::uint32_t offset;
+    };
+
     /// A copy of fixed size, which the compiler keeps in registers.
     template <std::size_t N>
-    [[nodiscard]] FIRSTEVENT_SIMD std::array<Window, N> first_windows() const {
-        std::array<Window, N> copy;  // NOLINT(*-member-init)
+    [[nodiscard]] FIRSTEVENT_SIMD std::array<HeldWindow, N> first_windows() const {
+        std::array<HeldWindow, N> copy;  // NOLINT(*-member-init)
         for (std::size_t i = 0; i < N; ++i) {
-            store(copy[i].picks, load(windows_[i].picks));
+            load(windows_[i].picks).store(copy[i].picks.data());
             copy[i].offset = windows_[i].offset;
         }
         return copy;
     }
 
     template <class Windows>
-    FIRSTEVENT_SIMD void count_rows(const RowFrame& frame, std::span<const std::uint32_t> rows,
+    FIRSTEVENT_SIMD void count_rows(const RowFrame frame, std::span<const std::uint32_t> rows,
                                     const Windows& windows) {
-        const std::uint8_t* first_row = frame.bins;
-        const std::size_t stride = frame.stride;
         const Simd mask = load(mask_);
-        const Simd limit = load(limit_);
-        const Simd also = load(also_);
+        const Simd start = load(start_);
+        const Simd end = load(end_);
         Simd total = Simd::repeat(0);
-        Bytes* note = totals_.data();
-        for (const std::uint32_t i : rows) {
-            const std::uint8_t* row = first_row + i * stride;
-            Simd value = Simd::repeat(0);
-            for (const Window& window : windows)
-                value = value | load(window.picks).pick_from(row + window.offset);
-            value = value & mask;
-            const Simd goes_left = value.at_most(limit) | value.equals(also);
-            total = total - goes_left;
-            ++note;
-            store(*note, total);
+        for (std::size_t four = 0; four < rows.size(); four += 4) {
+            for (std::size_t i = four; i < four + 4; ++i) {
+                const std::uint8_t* row = frame.row(rows.data()[i]);
+                Simd value = Simd::repeat(0);
+                for (const auto& window : windows)
+                    value = value | load(window.picks).pick_from(row + window.offset);
+                total = total - ((value & mask) - start < end);
+                total.store(totals_[i + 1].data());
+            }
         }
     }
 
-    std::array<Window, lanes> windows_{};
-    std::array<Bytes, batch + 1> totals_{};  ///< the first stays 0
-    Bytes mask_{};
-    Bytes limit_{};
-    Bytes also_{};
-    std::uint32_t n_windows_ = 0;
+    std::array<Window, lanes + 2> windows_{};
+    std::array<Bytes, batch + row_slack> totals_{};  ///< the first stays 0
+    LaneBytes mask_{};
+    Bytes start_{};
+    Bytes end_{};
+    std::size_t n_windows_ = 0;
 };
 
 }  // namespace firstevent::detail

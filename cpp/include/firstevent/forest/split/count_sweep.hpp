@@ -18,16 +18,16 @@ namespace firstevent::detail {
 class SweepCounter {
   public:
     /// Takes up a group, whose limits ascend. Its blocks must then be counted in order.
-    void start(const NodeTable& node, const CutGroup& group, const Cut* all_cuts) {
-        const std::span<const Cut> cuts(all_cuts + group.begin, all_cuts + group.end);
+    void start(const NodeTable& node, const CutGroup& group, const CutList& cuts) {
+        const std::span limits(cuts.limits() + group.begin, cuts.limits() + group.end);
         const std::span<const std::uint32_t> rows = node.rows();
         const std::uint32_t n_cells = node.terms().n_cells;
         std::uint32_t* first_cut = at_least(first_cut_, rows.size());
-        start_.assign(cuts.size() + 3, 0);
+        start_.assign(limits.size() + 3, 0);
         for (std::size_t i = 0; i < rows.size(); ++i) {
             const std::uint32_t value = group.value().of(node.frame().row(rows[i]));
             first_cut[i] = static_cast<std::uint32_t>(
-                count_leading(cuts, [value](const Cut& cut) { return cut.limit < value; }));
+                count_leading(limits, [value](std::uint32_t limit) { return limit < value; }));
         }
         for (std::size_t i = 0; i < rows.size(); ++i) ++start_[first_cut[i] + 2];
         std::partial_sum(start_.begin(), start_.end(), start_.begin());
@@ -42,7 +42,7 @@ class SweepCounter {
                 cell_of[place] = c;
                 ++place;
                 // With missing values, the last cut sends all the others left.
-                missing_[c] += group.has_missing && first_cut[i] == cuts.size() ? 1 : 0;
+                missing_[c] += group.has_missing && first_cut[i] == limits.size() ? 1 : 0;
             }
         }
     }
@@ -66,7 +66,7 @@ class SweepCounter {
         for (std::uint32_t c = 0; group.has_missing && c < n_cells; ++c) {
             std::int32_t* counts = left + std::size_t{c} * lanes;
             for (std::uint32_t k = 0; k < size; ++k) {
-                counts[k] += select(block.cuts[block.begin + k].also != 0, missing_[c], 0);
+                counts[k] += select(block.cuts->also()[block.begin + k] != 0, missing_[c], 0);
             }
         }
     }

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <tuple>
 #include <vector>
 
 #include "firstevent/core/interrupt.hpp"
@@ -28,40 +29,40 @@ class Evaluator {
         }
 #endif
         PortableCounter counter;
-        evaluate_with(counter, node, candidates);
+        evaluate_with<CpuLanes>(counter, node, candidates);
     }
 
   private:
-    static constexpr std::uint32_t width = CpuLanes::width;
     /// Rows times blocks between two polls for an interrupt.
     static constexpr std::size_t work_between_polls = 100'000;
 
     /// Short groups share their blocks. A long one is swept on its own.
-    template <class Counter>
+    template <class Lanes, class Counter>
     void evaluate_with(Counter& counter, const NodeTable& node, Candidates& candidates) {
-        const std::size_t table_size = std::size_t{node.terms().n_cells} * lanes;
-        at_least(left_, table_size);
-        at_least(gone_, table_size);
-        at_least(candidates.statistics, candidates.size() + width);
-        at_least(candidates.left_rows, candidates.size() + width);
+        at_least(candidates.statistics, candidates.size() + lanes);
+        at_least(candidates.left_rows, candidates.size() + lanes);
         const auto is_long = [](const CutGroup& group) {
             return group.end - group.begin > lanes && !Counter::is_quick_for(group);
         };
         const auto end = candidates.groups.cend();
         for (auto first = candidates.groups.cbegin(); first != end;) {
             const auto last = candidates.size() <= lanes ? end : std::find_if(first, end, is_long);
-            if (last != first) evaluate_groups(counter, node, {first, last}, candidates);
+            if (last != first) evaluate_groups<Lanes>(counter, node, {first, last}, candidates);
             if (last == end) break;
-            sweep_.start(node, *last, candidates.cuts.data());
-            evaluate_groups(sweep_, node, {last, 1}, candidates);
+            sweep_.start(node, *last, candidates.cuts);
+            evaluate_groups<CpuLanes>(sweep_, node, {last, 1}, candidates);
             first = last + 1;
         }
     }
 
-    /// It writes results for up to `width` cuts after those of `groups`.
-    template <class Counter>
+    /// It writes results for up to `Lanes::width` cuts after those of `groups`.
+    template <class Lanes, class Counter>
     void evaluate_groups(Counter& counter, const NodeTable& node, std::span<const CutGroup> groups,
                          Candidates& candidates) {
+        const std::size_t table_size = std::size_t{node.terms().n_cells} * lanes;
+        auto* left =
+            at_least(std::get<std::vector<typename Lanes::Count>>(tables_), 2 * table_size);
+        auto* gone = left + table_size;
         const std::uint32_t all = groups.back().end;
         auto first = groups.begin();
         for (std::uint32_t begin = first->begin; begin < all; begin += lanes) {
@@ -72,11 +73,11 @@ class Evaluator {
                 last = std::find_if(first, last,
                                     [&](const CutGroup& group) { return group.begin >= end; });
             }
-            counter.count(node, {{first, last}, candidates.cuts.data(), begin, end}, left_.data());
-            for (std::uint32_t i = begin; i < end; i += width) {
-                score_splits<CpuLanes>(node.plan().scoring, node.terms(), &left_[i - begin],
-                                       gone_.data(), lanes, &candidates.left_rows[i],
-                                       &candidates.statistics[i]);
+            counter.count(node, {{first, last}, &candidates.cuts, begin, end}, left);
+            for (std::uint32_t i = begin; i < end; i += Lanes::width) {
+                score_splits<Lanes, lanes>(node.plan().scoring, node.terms(), left + (i - begin),
+                                           gone, &candidates.left_rows[i],
+                                           &candidates.statistics[i]);
             }
             work_ += node.rows().size();
             if (work_ > work_between_polls) {
@@ -90,15 +91,18 @@ class Evaluator {
     /// Inlining everything here compiles the shared statistic for AVX2 too.
     FIRSTEVENT_SIMD __attribute__((flatten)) void evaluate_simd(const NodeTable& node,
                                                                 Candidates& candidates) {
-        evaluate_with(simd_, node, candidates);
+        if (node.rows().size() <= SimdCounter::batch) {
+            evaluate_with<ByteLanes>(simd_, node, candidates);
+        } else {
+            evaluate_with<CpuLanes>(simd_, node, candidates);
+        }
     }
 
     SimdCounter simd_;
     InstructionSet instructions_ = instruction_set();
 #endif
     SweepCounter sweep_;
-    std::vector<std::int32_t> left_;
-    std::vector<std::int32_t> gone_;
+    std::tuple<std::vector<std::int32_t>, std::vector<std::uint8_t>> tables_;
     std::size_t work_ = 0;
 };
 

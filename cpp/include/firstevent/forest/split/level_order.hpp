@@ -3,7 +3,7 @@
 #include <cstdint>
 
 #include "firstevent/core/random.hpp"
-#include "firstevent/forest/split/statistic.hpp"
+#include "firstevent/forest/split/terms.hpp"
 
 // A node splits a categorical column by ordering its levels, missing among them, by their mean
 // log-rank score, and cutting that order like a numeric column. CPU and GPU share these rules.
@@ -47,7 +47,8 @@ FIRSTEVENT_SHARED void score_cells(const Scoring& scoring, const NodeTerms& node
                 ++t;
             }
             const bool own = scoring.event_of(node.cells[c].code) == k + 1;
-            const double expected = own || scoring.leaves(node.cells[c].code) != 0 ? so_far : whole;
+            const bool leaves = (node.cells[c].code & scoring.staying_bits()) == 0;
+            const double expected = own || leaves ? so_far : whole;
             scores[c] += static_cast<std::int64_t>(weight * ((own ? 1.0 : 0.0) - expected));
         }
     }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cassert>
 #include <cstddef>
 #include <cstdint>
@@ -7,7 +8,7 @@
 #include <vector>
 
 #include "firstevent/forest/split/plan.hpp"
-#include "firstevent/forest/split/statistic.hpp"
+#include "firstevent/forest/split/terms.hpp"
 #include "firstevent/trees/row_frames.hpp"
 
 namespace firstevent::detail {
@@ -24,11 +25,12 @@ class NodeTable {
     explicit NodeTable(const GrowthPlan& plan)
         : plan_(&plan), ranges_(plan.term_ranges()), terms_(plan.cells.size()) {}
 
-    /// Takes up a node, whose `rows` are rows of `frame` in the order of its `cells`.
-    void load(const RowFrame& frame, std::span<const std::uint32_t> rows,
-              std::span<const Cell> cells) {
+    /// Takes up a node, whose `rows` are rows of `frame` in the order of its `cells`. It fills the
+    /// `row_slack` after them.
+    void load(const RowFrame& frame, std::span<std::uint32_t> rows, std::span<const Cell> cells) {
         assert(rows_in(cells) == rows.size());
         assert(cells.size() <= terms_.size());
+        std::fill_n(rows.data() + rows.size(), row_slack, std::uint32_t{rows.front()});
         frame_ = frame;
         rows_ = rows;
         node_ = {cells.data(), terms_.data(), ranges_.data(),

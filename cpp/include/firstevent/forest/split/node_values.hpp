@@ -11,6 +11,7 @@
 
 #include "firstevent/core/four.hpp"
 #include "firstevent/core/random.hpp"
+#include "firstevent/core/system/simd.hpp"
 #include "firstevent/forest/split/level_order.hpp"
 #include "firstevent/forest/split/node_table.hpp"
 
@@ -47,8 +48,10 @@ inline ByteSet bytes_present(const RowFrame frame, const BinField field,
     while (true) {
         const std::span<const std::uint32_t> some = rows.first(std::min(batch, rows.size()));
         if (field.mask == 0xFFU) {
-            for (const std::uint32_t row : some)
-                seen |= Words::load(single[column[row * frame.stride]].data());
+            for (std::size_t four = 0; four < some.size(); four += 4) {
+                for (std::size_t i = four; i < four + 4; ++i)
+                    seen |= Words::load(single[column[some.data()[i] * frame.stride]].data());
+            }
         } else {
             for (const std::uint32_t row : some)
                 packed |= std::uint64_t{1} << field.read(frame.row(row));
@@ -60,6 +63,24 @@ inline ByteSet bytes_present(const RowFrame frame, const BinField field,
         for (const std::uint64_t word : present) count += std::popcount(word);
         if (count == possible) return present;
     }
+}
+
+/// Lists a set in ascending order, without a branch, and returns its size. It writes up to eight
+/// bytes more.
+inline std::size_t list_bytes(const ByteSet& set, std::uint8_t* out) {
+    static constexpr auto places = places_of_members<std::uint8_t, 1>();
+    constexpr std::uint64_t eights = 0x0808080808080808ULL;
+    std::size_t n = 0;
+    std::uint64_t firsts = 0;  // in each byte, the first of the eight values in hand
+    for (const std::uint64_t word : set) {
+        for (unsigned shift = 0; shift < 64; shift += 8, firsts += eights) {
+            const std::uint64_t members = word >> shift & 0xFFU;
+            const std::uint64_t listed = std::bit_cast<std::uint64_t>(places[members]) + firsts;
+            std::memcpy(out + n, &listed, sizeof listed);
+            n += std::popcount(members);
+        }
+    }
+    return n;
 }
 
 /// Finds which values of a feature a node holds.
@@ -79,8 +100,7 @@ class NodeValues {
             ++n;
         };
         if (field.narrow()) {
-            ByteSet present = bytes_present(frame, field, rows, column.possible());
-            drain_bits(present, note);
+            for (const std::uint8_t bin : narrow_bins(node, feature)) note(bin);
         } else if (n_words > 8 * rows.size()) {
             for (const std::uint32_t row : rows) note(field.read(frame.row(row)));
             std::sort(found, found + n);
@@ -91,6 +111,13 @@ class NodeValues {
             drain_bits({words, n_words}, note);
         }
         return {found, n};
+    }
+
+    /// The same for a field that lies within a byte.
+    std::span<const std::uint8_t> narrow_bins(const NodeTable& node, std::uint32_t feature) {
+        const ByteSet present = bytes_present(node.frame(), node.plan().field(feature), node.rows(),
+                                              node.plan().column(feature).possible());
+        return std::span(bytes_).first(list_bytes(present, bytes_.data()));
     }
 
     struct Ranking {
@@ -139,6 +166,7 @@ class NodeValues {
 
     std::vector<std::uint64_t> words_;  ///< all 0 between calls
     std::vector<std::uint32_t> found_;
+    std::array<std::uint8_t, 256 + 8> bytes_{};
     std::vector<std::int64_t> cell_scores_;
     std::vector<Level> levels_;
 };

@@ -9,7 +9,7 @@
 
 #include "firstevent/forest/model/options.hpp"
 #include "firstevent/forest/model/training_set.hpp"
-#include "firstevent/forest/split/statistic.hpp"
+#include "firstevent/forest/split/terms.hpp"
 #include "firstevent/trees/even_groups.hpp"
 
 namespace firstevent::detail {
