@@ -126,8 +126,7 @@ class Driver {
                 const auto has_event = [&](std::uint32_t i) {
                     return plan_->data->line.event[i] != 0;
                 };
-                sample.drawn.add_leaf(tree, node, RowFrame::of(plan_->data->bins), rows,
-                                      std::ranges::count_if(rows, has_event));
+                sample.drawn.add_leaf(tree, node, rows, std::ranges::count_if(rows, has_event));
                 continue;
             }
             const Node split{.limit = d.limit,

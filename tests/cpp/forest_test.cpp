@@ -48,6 +48,47 @@ TEST(Forest, IsTheSameOnAnyThreadsAndInstructions) {
     }
 }
 
+/// Small nodes of numeric data have a grower of their own, which portable code does not use.
+TEST(Forest, OfNumericColumnsIsTheSameOnAnyInstructions) {
+    detail::RandomStream stream(7);
+    const auto one_of = [&](std::initializer_list<std::uint32_t> values) {
+        return values.begin()[stream.below(static_cast<std::uint32_t>(values.size()))];
+    };
+    for (std::uint64_t seed = 0; seed < 60; ++seed) {
+        SCOPED_TRACE(seed);
+        Cohort c({.rows = one_of({40, 255, 256, 700}),
+                  .columns = one_of({1, 5, 40, 140}),
+                  .causes = one_of({1, 2, 9}),
+                  .times = one_of({0, 12, 60}),
+                  .seed = seed});
+        const std::size_t rows = c.time.size();
+        const bool gaps = stream.below(2) == 0;
+        const bool weighted = stream.below(4) == 0;
+        std::vector<double> weight;
+        for (std::size_t i = 0; i < rows; ++i) {
+            if (gaps && i % 3 == 0)
+                c.x(i, stream.below(std::min<std::uint32_t>(6, c.x.view().cols()))) = NAN;
+            if (weighted) weight.push_back(1.0 + stream.below(2));
+        }
+        const ForestOptions options{.n_trees = 2,
+                                    .max_depth = one_of({3, 15, unlimited_depth}),
+                                    .min_samples_split = one_of({2, 6}),
+                                    .min_samples_leaf = one_of({1, 3}),
+                                    .sampling = static_cast<Sampling>(stream.below(2)),
+                                    .sample_size = one_of({0, 255}),
+                                    .seed = seed,
+                                    .n_bins = one_of({4, 256}),
+                                    .split_rule = static_cast<SplitRule>(seed % 3),
+                                    .n_split = one_of({0, 1, 10, 40}),
+                                    .split_times = one_of({0, 1, 10})};
+        const Forest found = fit_forest({c.x.view(), c.y(), weight}, options);
+        detail::instruction_set() = detail::InstructionSet::portable;
+        const Forest expected = fit_forest({c.x.view(), c.y(), weight}, options);
+        detail::instruction_set() = detail::best_instruction_set();
+        EXPECT_TRUE(found.parts().trees == expected.parts().trees);
+    }
+}
+
 TEST(Forest, HoldsTheFindingsOfItsFitAndReportsThoseOfAPrediction) {
     const Cohort c({.rows = 600, .columns = 3});
     std::vector<double> weight(c.time.size(), 1.0);

@@ -18,8 +18,9 @@ TEST(ByteCut, SendsEveryValueWhereItsCutDoes) {
     for (std::uint32_t highest = 1; highest < 256; ++highest) {
         for (const std::uint32_t also : {0U, highest}) {
             for (std::uint32_t limit = 0; limit + (also != 0 ? 1 : 0) < highest; ++limit) {
-                const ByteCut cut(static_cast<std::uint8_t>(limit),
-                                  static_cast<std::uint8_t>(also));
+                const ByteCut cut = ByteCut::of(limit, also);
+                ASSERT_EQ(cut.cut({}).limit, limit);
+                ASSERT_EQ(cut.cut({}).also, also);
                 for (std::uint32_t value = 0; value <= highest; ++value) {
                     const bool left = static_cast<std::int8_t>(value - cut.start) <
                                       static_cast<std::int8_t>(cut.end);

@@ -11,10 +11,11 @@ from sklearn.base import clone
 import firstevent as fe
 
 folder = Path(sys.argv[1])
-X = pd.DataFrame(np.fromfile(folder / "x").reshape(-1, 9)).astype({2: "category"})
+numeric = pd.DataFrame(np.fromfile(folder / "x").reshape(-1, 9))
 time, event = np.fromfile(folder / "time"), np.fromfile(folder / "event")
-for rule in range(3):
-    theirs = fe.load(folder / f"{rule}.model")
+for job in range(6):
+    X = numeric if job < 3 else numeric.astype({2: "category"})
+    theirs = fe.load(folder / f"{job}.model")
     ours = clone(theirs).fit(X, time, event)
     assert_array_equal(ours.apply(X), theirs.apply(X))
-    assert_array_equal(ours.predict_cif(X, [10, 20]).ravel(), np.fromfile(folder / f"{rule}.risks"))
+    assert_array_equal(ours.predict_cif(X, [10, 20]).ravel(), np.fromfile(folder / f"{job}.risks"))

@@ -64,10 +64,22 @@ struct ByteCut {
     std::uint8_t start;
     std::uint8_t end;
 
-    /// As in a Cut, which must send some value right.
-    ByteCut(std::uint8_t limit, std::uint8_t also)
-        : start(static_cast<std::uint8_t>(also + 128)),
-          end(static_cast<std::uint8_t>(limit + 1 - start)) {}
+    ByteCut(std::uint8_t its_start, std::uint8_t its_end) : start(its_start), end(its_end) {}
+
+    /// Of a byte in which only the bits of `field` are left. `cut` must send some value right.
+    ByteCut(const BinField& field, const Cut& cut)
+        : ByteCut(of(cut.limit << field.shift, cut.also << field.shift)) {}
+
+    static ByteCut of(std::uint32_t limit, std::uint32_t also) {
+        return {static_cast<std::uint8_t>(also + 128),
+                static_cast<std::uint8_t>(limit - also - 127)};
+    }
+
+    /// The cut that it was made from, without its `empty_after`.
+    [[nodiscard]] Cut cut(const BinField& field) const {
+        return {((end + start - 1U) & 0xFFU) >> field.shift,
+                ((start - 128U) & 0xFFU) >> field.shift};
+    }
 };
 
 /// Where the threshold of a chosen cut goes among the empty bins after it.

@@ -91,8 +91,7 @@ class Partitioner {
             for (std::size_t i = eight; i < eight + 8; ++i)
                 bytes[i] = column[rows.data()[i] * frame.stride];
         }
-        const ByteCut shifted(static_cast<std::uint8_t>(cut.limit << field.shift),
-                              static_cast<std::uint8_t>(cut.also << field.shift));
+        const ByteCut shifted(field, cut);
         const Simd mask = Simd::repeat(field.mask);
         const Simd start = Simd::repeat(shifted.start);
         const Simd end = Simd::repeat(shifted.end);

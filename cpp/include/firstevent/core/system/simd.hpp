@@ -34,7 +34,8 @@ consteval auto places_of_members() {
 #endif
 
 // The few vector operations that compilers do not find by themselves, for AVX2 and for NEON. Only a
-// function that is marked FIRSTEVENT_SIMD may use them. A comparison gives 0xFF where it holds.
+// function that is marked FIRSTEVENT_SIMD may use them; a lambda in it does not inherit the mark.
+// A comparison gives 0xFF where it holds.
 // NOLINTBEGIN(portability-simd-intrinsics, *-reinterpret-cast)
 namespace firstevent::detail {
 

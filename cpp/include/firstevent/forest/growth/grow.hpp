@@ -4,12 +4,15 @@
 #include <cassert>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <tuple>
 #include <utility>
 #include <vector>
 
+#include "firstevent/forest/growth/cut_draws.hpp"
 #include "firstevent/forest/growth/divide_cells.hpp"
+#include "firstevent/forest/growth/small_subtree.hpp"
 #include "firstevent/forest/growth/tree_sample.hpp"
 #include "firstevent/forest/model/tree.hpp"
 #include "firstevent/forest/split/evaluate.hpp"
@@ -31,7 +34,11 @@ class TreeGrower {
           table_(plan),
           sample_(plan),
           frames_(RowFrame::of(plan.data->bins)),
-          partitioner_(plan.options.sample_size) {}
+          partitioner_(plan.options.sample_size) {
+#ifdef FIRSTEVENT_HAS_SIMD
+        if (SmallSubtree::serves(plan)) small_ = std::make_unique<SmallSubtree>(plan);
+#endif
+    }
 
     Tree grow(std::size_t index) {
         sample_.draw(index, rows_, cells_);
@@ -43,7 +50,7 @@ class TreeGrower {
         while (!pending_.empty()) {
             Pending node = std::move(pending_.back());
             pending_.pop_back();
-            if (!split(node)) add_leaf(node);
+            if (!grow_whole(node) && !split(node)) add_leaf(node);
         }
         sample_.fill_leaves(tree_);
         return tree_;  // a copy, which has no spare capacity
@@ -75,7 +82,21 @@ class TreeGrower {
         for (const Cell& cell : cells(node)) {
             events += select(plan_->scoring.event_of(cell.code) != 0, cell.rows, 0);
         }
-        sample_.add_leaf(tree_, node.index, node.frame, rows(node), events);
+        sample_.add_leaf(tree_, node.index, rows(node), events,
+                         [&](std::uint32_t row) { return node.frame.position(row); });
+    }
+
+    /// Returns whether there was a quicker way to grow the node's whole subtree.
+    bool grow_whole([[maybe_unused]] const Pending& node) {
+#ifdef FIRSTEVENT_HAS_SIMD
+        if (small_ && rows(node).size() <= lane_rows &&
+            plan_->may_split(rows(node).size(), node.depth)) {
+            small_->grow({node.index, node.depth, Source::key(node.state)}, node.frame, rows(node),
+                         cells(node), tree_, sample_);
+            return true;
+        }
+#endif
+        return false;
     }
 
     bool split(Pending& node) {
@@ -122,24 +143,20 @@ class TreeGrower {
     std::uint32_t record(const Pending& parent, const CutGroup& group, Cut cut,
                          std::uint32_t n_left) {
         const std::uint32_t index = parent.index;
-        bool missing_left =
-            unseen_goes_left(plan_->column(group.feature).expects_unseen(),
-                             Source::key(parent.state), n_left, tree_.nodes[index].rows);
-        if (group.has_missing) missing_left = cut.also != 0;
+        Node node = split_node(*plan_, group.feature, group.has_missing, cut,
+                               Source::key(parent.state), n_left, tree_.nodes[index].rows);
         listed_.clear();
         if (group.ranks != nullptr) {
+            node.categorical = 1;
             const std::span<const std::uint32_t> levels = values_.bins(table_, group.feature);
             if (levels.back() == plan_->column(group.feature).missing()) {
-                missing_left = cut.sends_left(group.ranks[levels.back()]);
+                node.missing_left = cut.sends_left(group.ranks[levels.back()]);
             }
             for (const std::uint32_t level : levels) {
-                if (cut.sends_left(group.ranks[level]) != missing_left) listed_.push_back(level);
+                if (cut.sends_left(group.ranks[level]) != (node.missing_left != 0))
+                    listed_.push_back(level);
             }
         }
-        const Node node{.limit = placed_limit(cut, n_left, tree_.nodes[index].rows),
-                        .feature = group.feature,
-                        .missing_left = missing_left,
-                        .categorical = group.ranks != nullptr};
         return tree_.add_split(index, node, n_left, listed_);
     }
 
@@ -157,6 +174,9 @@ class TreeGrower {
     std::vector<Cell> cells_;
     std::vector<std::uint32_t> listed_;
     std::vector<Pending> pending_;
+#ifdef FIRSTEVENT_HAS_SIMD
+    std::unique_ptr<SmallSubtree> small_;
+#endif
 };
 
 }  // namespace firstevent::detail

@@ -6,8 +6,9 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/forest/growth/keys.hpp"
+#include "firstevent/forest/growth/cut_draws.hpp"
 #include "firstevent/forest/split/best_cut.hpp"
+#include "firstevent/forest/split/candidates.hpp"
 #include "firstevent/forest/split/node_values.hpp"
 
 namespace firstevent::detail {
@@ -23,15 +24,11 @@ class KeyedDraws {
 
     explicit KeyedDraws(const GrowthPlan& plan)
         : plan_(&plan),
-          features_(words_for(plan.n_features())),
+          draws_(plan),
           ranks_(plan.n_features()),
           penalizes_(std::ranges::any_of(plan.data->schema->columns, &ColumnBins::categorical)) {
-        for (std::uint32_t feature = 0; feature < plan.n_features(); ++feature) {
-            const ColumnBins& column = plan.column(feature);
-            const bool blind =
-                !column.expects_unseen() && column.size <= few_bins && tries_all(column.size - 1);
-            columns_.push_back({plan.field(feature), blind ? column.size - 1 : 0});
-        }
+        for (std::uint32_t feature = 0; feature < plan.n_features(); ++feature)
+            columns_.push_back({plan.field(feature), draws_.blind_cuts(feature)});
     }
 
     [[nodiscard]] State root(std::size_t tree) const {
@@ -41,13 +38,10 @@ class KeyedDraws {
     static State child(State node, bool right) { return child_key(node, right); }
     static std::uint64_t key(State node) { return node; }
 
-    /// Lists cuts by feature, then threshold; missing values go right before they go left.
+    /// Lists cuts by feature.
     void propose(const NodeTable& node, State key, Candidates& out) {
         if (!node.informative()) return;
-        RandomStream stream(features_key(key));
-        draw_subset(stream, plan_->n_features(),
-                    static_cast<std::uint32_t>(plan_->options.max_features), features_.data());
-        drain_bits(features_, [&](std::uint32_t feature) {
+        draws_.features(key, [&](std::uint32_t feature) {
             const Column& column = columns_[feature];
             CutGroup& group = out.open_group(feature, column.field);
             if (column.blind_cuts > 0) {
@@ -62,7 +56,8 @@ class KeyedDraws {
     /// The first of the best acceptable cuts.
     [[nodiscard]] Choice choose(const NodeTable& node, const Candidates& candidates) const {
         const auto best_of = [&](std::uint32_t begin, std::uint32_t end) {
-            return best_cut<CpuLanes>(candidates, begin, end, node.terms().rows,
+            return best_cut<CpuLanes>(candidates.statistics.data(), candidates.left_rows.data(),
+                                      begin, end, node.terms().rows,
                                       static_cast<std::int32_t>(plan_->options.min_samples_leaf));
         };
         if (!penalizes_) {
@@ -86,26 +81,8 @@ class KeyedDraws {
   private:
     struct Column {
         BinField field;
-        /// Its cuts, if they are few and all are tried. That needs no look at the rows: a cut at an
-        /// absent bin repeats an earlier one and loses.
         std::uint32_t blind_cuts;
     };
-
-    [[nodiscard]] bool tries_all(std::uint32_t gaps) const {
-        return plan_->options.n_split == 0 || gaps <= plan_->options.n_split;
-    }
-
-    /// Visits, in ascending order, `n_split` of the `gaps` between neighbouring values.
-    template <class Visit>
-    void draw_gaps(RandomStream& stream, std::uint32_t gaps, Visit visit) {
-        if (tries_all(gaps)) {
-            for (std::uint32_t gap = 0; gap < gaps; ++gap) visit(gap);
-            return;
-        }
-        std::uint64_t* words = at_least(gaps_, words_for(gaps));
-        draw_subset(stream, gaps, static_cast<std::uint32_t>(plan_->options.n_split), words);
-        drain_bits({words, words_for(gaps)}, visit);
-    }
 
     void look_and_propose(const NodeTable& node, State key, CutGroup& group, CutList& cuts) {
         if (plan_->column(group.feature).categorical) {
@@ -120,20 +97,9 @@ class KeyedDraws {
     /// `bins` are those that the node holds.
     template <class Bin>
     void propose_thresholds(std::span<Bin> bins, State key, CutGroup& group, CutList& cuts) {
-        const ColumnBins& column = plan_->column(group.feature);
-        group.has_missing = bins.back() == column.missing();
-        if (group.has_missing) bins = bins.first(bins.size() - 1);
-        if (bins.empty()) return;
-        RandomStream stream(thresholds_key(key, group.feature));
-        const bool many_bins = column.size > few_bins;
-        const std::uint32_t missing = group.has_missing ? column.missing() : 0;
         cuts.make_room(2 * bins.size());
-        draw_gaps(stream, static_cast<std::uint32_t>(bins.size() - 1), [&](std::uint32_t gap) {
-            const std::uint32_t empty = many_bins ? bins[gap + 1] - bins[gap] - 1 : 0;
-            cuts.add({bins[gap], 0, empty});
-            if (missing != 0) cuts.add({bins[gap], missing, empty});
-        });
-        if (group.has_missing) cuts.add({column.size - 1, 0});  // present against missing
+        group.has_missing =
+            draws_.thresholds(key, group.feature, bins, [&](const Cut& cut) { cuts.add(cut); });
     }
 
     void propose_levels(const NodeTable& node, State key, CutGroup& group, CutList& cuts) {
@@ -144,13 +110,12 @@ class KeyedDraws {
         group.ranks = ranks;
         group.penalty = penalty;
         cuts.make_room(levels);
-        draw_gaps(stream, levels - 1, [&](std::uint32_t gap) { cuts.add({gap, 0}); });
+        draws_.gaps(stream, levels - 1, [&](std::uint32_t gap) { cuts.add({gap, 0}); });
     }
 
     const GrowthPlan* plan_;
     NodeValues values_;
-    std::vector<std::uint64_t> features_;  ///< all 0 between nodes
-    std::vector<std::uint64_t> gaps_;      ///< likewise
+    CutDraws draws_;
     std::vector<std::vector<std::uint32_t>> ranks_;
     bool penalizes_;
     std::vector<Column> columns_;

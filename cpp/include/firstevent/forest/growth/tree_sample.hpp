@@ -3,13 +3,13 @@
 #include <cassert>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <vector>
 
 #include "firstevent/forest/growth/sample.hpp"
 #include "firstevent/forest/model/tree.hpp"
 #include "firstevent/forest/split/plan.hpp"
-#include "firstevent/trees/row_frames.hpp"
 
 namespace firstevent::detail {
 
@@ -35,12 +35,13 @@ class TreeSample {
         rows.pop_back();
     }
 
-    /// Makes node `index` the leaf of `rows` of `frame`, of which `n_events` have an event.
-    void add_leaf(Tree& tree, std::uint32_t index, const RowFrame frame,
-                  std::span<const std::uint32_t> rows, std::size_t n_events) {
+    /// Makes node `index` the leaf of `rows`, of which `n_events` have an event.
+    template <class PositionOf = std::identity>
+    void add_leaf(Tree& tree, std::uint32_t index, std::span<const std::uint32_t> rows,
+                  std::size_t n_events, PositionOf position_of = {}) {
         const auto leaf = static_cast<std::uint32_t>(tree.n_leaves());
         std::uint32_t* leaf_of = leaf_of_.data();
-        for (const std::uint32_t row : rows) leaf_of[frame.position(row)] = leaf;
+        for (const std::uint32_t row : rows) leaf_of[position_of(row)] = leaf;
         const auto size = static_cast<std::uint32_t>(rows.size());
         if (leaf == 0) leaves_.clear();
         leaves_.push_back({size, size, 0, tree.leaf_start.back()});

@@ -11,20 +11,15 @@
 #include <cstdint>
 #include <span>
 
-#include "firstevent/core/system/simd.hpp"
 #include "firstevent/forest/split/count.hpp"
+#include "firstevent/forest/split/lane_totals.hpp"
 
 namespace firstevent::detail {
 
-/// Counts all the cuts of a block, whatever their features, in one pass over the rows.
-///
-/// Byte shuffles carry each lane's feature out of the row, one comparison tries 32 cuts, and a
-/// running total of the results is noted after each row. A cell's counts are the difference of two
-/// totals. These are bytes, so the rows come in batches of 255.
+/// Counts all the cuts of a block in one pass over the rows, which come in batches of `lane_rows`.
+/// A cell's counts are the difference of two LaneTotals.
 class SimdCounter {
   public:
-    static constexpr std::size_t batch = 255;
-
     /// Whether a group fits the lanes. Another is counted without them.
     static bool is_quick_for(const CutGroup& group) {
         return group.ranks == nullptr && group.field.narrow();
@@ -36,8 +31,8 @@ class SimdCounter {
         const Cell* cell = node.terms().cells;
         std::int32_t* out = left;
         std::size_t carried = 0;  // rows of the present cell in earlier batches
-        for (std::size_t begin = 0; begin < rows.size(); begin += batch) {
-            const std::size_t size = std::min(batch, rows.size() - begin);
+        for (std::size_t begin = 0; begin < rows.size(); begin += lane_rows) {
+            const std::size_t size = std::min(lane_rows, rows.size() - begin);
             count_batch(node.frame(), rows.subspan(begin, size));
             for (std::size_t from = 0; from < size;) {
                 const std::size_t end = from + static_cast<std::size_t>(cell->rows) - carried;
@@ -61,7 +56,7 @@ class SimdCounter {
     FIRSTEVENT_SIMD void count(const NodeTable& node, const CutBlock& block, std::uint8_t* left) {
         const bool all_in_lanes = assign_lanes(block);
         count_batch(node.frame(), node.rows());
-        const Bytes* total = totals_.data();
+        const LaneBytes* total = totals_.data();
         Simd before = Simd::repeat(0);
         std::uint8_t* out = left;
         for (const Cell& cell : std::span(node.terms().cells, node.terms().n_cells)) {
@@ -75,28 +70,19 @@ class SimdCounter {
     }
 
   private:
-    static_assert(batch <= UINT8_MAX, "a count within a batch must fit a byte");
-    static_assert(16 <= BinMatrix::padding, "a window may reach past the last row");
-
-    struct alignas(32) Bytes : std::array<std::uint8_t, lanes> {};
-
     /// A byte for each lane, and room for a vector that is written at the last one.
-    struct alignas(32) LaneBytes : std::array<std::uint8_t, std::size_t{2} * lanes> {
+    struct alignas(32) RoomyBytes : std::array<std::uint8_t, std::size_t{2} * lanes> {
         FIRSTEVENT_SIMD void fill_from(std::uint32_t lane, std::uint32_t byte) {
             Simd::repeat(byte).store(data() + lane);
         }
     };
 
-    /// Sixteen bytes of a row, and which of them each lane takes.
-    struct Window {
-        LaneBytes picks;
+    struct RoomyWindow {
+        RoomyBytes picks;
         std::uint32_t offset;
     };
 
-    template <std::size_t N>
-    FIRSTEVENT_SIMD static Simd load(const std::array<std::uint8_t, N>& bytes) {
-        return Simd::load(bytes.data());
-    }
+    FIRSTEVENT_SIMD static Simd load(const LaneBytes& bytes) { return Simd::load(bytes.data()); }
 
     template <class Count>
     static void count_others(const NodeTable& node, const CutBlock& block, Count* left) {
@@ -107,11 +93,11 @@ class SimdCounter {
 
     /// Lays out the block's cuts by lane. Returns whether all of them fit.
     FIRSTEVENT_SIMD bool assign_lanes(const CutBlock block) {
-        constexpr std::uint32_t nothing = 0x80;
+        constexpr std::uint32_t nothing = Window::nothing;
         // No group is empty, so the windows suffice too.
         assert(block.end - block.begin <= lanes && block.groups.size() <= lanes);
         bool all = true;
-        Window* window = windows_.data();
+        RoomyWindow* window = windows_.data();
         window->picks.fill_from(0, nothing);
         std::uint32_t offset = block.groups.front().field.offset;
         window->offset = offset;
@@ -138,8 +124,8 @@ class SimdCounter {
         for (std::size_t i = 0; i < lanes; ++i) {
             // The limit and the missing bin move to where the column lies in its byte.
             const auto unit = static_cast<std::uint8_t>(mask_[i] & -mask_[i]);
-            const ByteCut cut(static_cast<std::uint8_t>(limits[i] * unit),
-                              static_cast<std::uint8_t>(also[i] * unit));
+            const ByteCut cut = ByteCut::of(static_cast<std::uint8_t>(limits[i] * unit),
+                                            static_cast<std::uint8_t>(also[i] * unit));
             start_[i] = cut.start;
             end_[i] = cut.end;
         }
@@ -147,65 +133,15 @@ class SimdCounter {
     }
 
     FIRSTEVENT_SIMD void count_batch(const RowFrame& frame, std::span<const std::uint32_t> rows) {
-        assert(rows.size() <= batch);
-        switch (n_windows_) {
-            case 1:
-                count_rows(frame, rows, first_windows<1>());
-                break;
-            case 2:
-                count_rows(frame, rows, first_windows<2>());
-                break;
-            case 3:
-                count_rows(frame, rows, first_windows<3>());
-                break;
-            case 4:
-                count_rows(frame, rows, first_windows<4>());
-                break;
-            default:
-                count_rows(frame, rows, std::span<const Window>(windows_.data(), n_windows_));
-        }
+        note_totals(frame, rows, std::span<const RoomyWindow>(windows_).first(n_windows_),
+                    {mask_.data(), start_.data(), end_.data()}, totals_);
     }
 
-    struct HeldWindow {
-        Bytes picks;
-        std::uint32_t offset;
-    };
-
-    /// A copy of fixed size, which the compiler keeps in registers.
-    template <std::size_t N>
-    [[nodiscard]] FIRSTEVENT_SIMD std::array<HeldWindow, N> first_windows() const {
-        std::array<HeldWindow, N> copy;  // NOLINT(*-member-init)
-        for (std::size_t i = 0; i < N; ++i) {
-            load(windows_[i].picks).store(copy[i].picks.data());
-            copy[i].offset = windows_[i].offset;
-        }
-        return copy;
-    }
-
-    template <class Windows>
-    FIRSTEVENT_SIMD void count_rows(const RowFrame frame, std::span<const std::uint32_t> rows,
-                                    const Windows& windows) {
-        const Simd mask = load(mask_);
-        const Simd start = load(start_);
-        const Simd end = load(end_);
-        Simd total = Simd::repeat(0);
-        for (std::size_t four = 0; four < rows.size(); four += 4) {
-            for (std::size_t i = four; i < four + 4; ++i) {
-                const std::uint8_t* row = frame.row(rows.data()[i]);
-                Simd value = Simd::repeat(0);
-                for (const auto& window : windows)
-                    value = value | load(window.picks).pick_from(row + window.offset);
-                total = total - ((value & mask) - start < end);
-                total.store(totals_[i + 1].data());
-            }
-        }
-    }
-
-    std::array<Window, lanes + 2> windows_{};
-    std::array<Bytes, batch + row_slack> totals_{};  ///< the first stays 0
-    LaneBytes mask_{};
-    Bytes start_{};
-    Bytes end_{};
+    std::array<RoomyWindow, lanes + 2> windows_{};
+    LaneTotals totals_{};
+    RoomyBytes mask_{};
+    LaneBytes start_{};
+    LaneBytes end_{};
     std::size_t n_windows_ = 0;
 };
 

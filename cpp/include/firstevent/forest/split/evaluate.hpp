@@ -91,7 +91,7 @@ class Evaluator {
     /// Inlining everything here compiles the shared statistic for AVX2 too.
     FIRSTEVENT_SIMD __attribute__((flatten)) void evaluate_simd(const NodeTable& node,
                                                                 Candidates& candidates) {
-        if (node.rows().size() <= SimdCounter::batch) {
+        if (node.rows().size() <= lane_rows) {
             evaluate_with<ByteLanes>(simd_, node, candidates);
         } else {
             evaluate_with<CpuLanes>(simd_, node, candidates);

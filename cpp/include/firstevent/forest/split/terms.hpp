@@ -42,10 +42,20 @@ struct Cell {
 
 /// With Y at risk, d events, and L of the Y and e of the d on the left, a term adds e - L d / Y to
 /// U and L (Y - L) d (Y - d) / (Y^2 (Y - 1)) to V.
-struct Term {
+struct TermFactors {
     double at_risk;   ///< Y
     double hazard;    ///< d / Y
     double variance;  ///< d (Y - d) / (Y^2 (Y - 1))
+
+    FIRSTEVENT_SHARED void set(double d, double y) {
+        at_risk = y;
+        hazard = d / y;
+        // Where y is 1, so is d. Adding less than rounding error then spares a division by 0.
+        variance = hazard * (y - d) / (y * (y - 1) + 0x1p-60);
+    }
+};
+
+struct Term : TermFactors {
     std::uint32_t cell;
     std::uint32_t first_cell;  ///< of its interval
     std::int32_t gone;         ///< the rows that left every risk set before its interval
@@ -112,12 +122,7 @@ FIRSTEVENT_SHARED bool build_terms(const Scoring& scoring, const NodeTerms node)
         std::int32_t events = 0;
         for (Term* term = node.terms + range.begin; term < node.terms + range.end; ++term) {
             const std::int32_t rows = node.cells[term->cell].rows;
-            const double d = rows;
-            const double y = node.rows - term->gone - (events & kept);
-            term->at_risk = y;
-            term->hazard = d / y;
-            // Where y is 1, so is d. Adding less than rounding error then spares a division by 0.
-            term->variance = term->hazard * (y - d) / (y * (y - 1) + 0x1p-60);
+            term->set(rows, node.rows - term->gone - (events & kept));
             events += rows;
         }
         range.rows = events;
