@@ -70,10 +70,14 @@ TEST(Likelihood, NestedSumsEqualTheSumsOverEventTimes) {
             Likelihood likelihood(sets, Ties::breslow, 1);
             likelihood.move_to(data.x * Vector::LinSpaced(7, -0.4, 0.5) * strength);
             ASSERT_TRUE(likelihood.is_nested());
-            const auto [score, information] = likelihood.nested_sums();
+            const auto [score, information, rough] = likelihood.nested_sums<double>();
             const double tolerance = 1e-13 * static_cast<double>(rows);
             EXPECT_LT((score - data.x.transpose() * likelihood.residual()).norm(), tolerance);
             EXPECT_LT((information - likelihood.information(data.x)).norm(), tolerance);
+            const ScoreAndInformation quick = likelihood.nested_sums<float>();
+            EXPECT_TRUE(quick.rough && !rough);
+            EXPECT_LT((quick.score - score).norm(), tolerance);
+            EXPECT_LE((quick.information - information).norm(), 1e-6 * information.norm());
         }
     }
 }
@@ -92,7 +96,7 @@ TEST(Likelihood, ItsExponentialAndLogarithmEqualTheStandardOnes) {
 }
 
 TEST(Regression, IsTheSameOnAnyThreadsAndInstructions) {
-    const testing::Cohort c({.rows = 9001, .columns = 7, .times = 500});
+    const testing::Cohort c({.rows = 12'001, .columns = 7, .times = 500});
     const CoxModel expected = fit_cox({c.x.view(), c.y()}, {.threads = 3});
     instruction_set() = InstructionSet::portable;
     const CoxModel found = fit_cox({c.x.view(), c.y()}, {.threads = 1});

@@ -108,10 +108,13 @@ def _tells_apart(column: Floats, has: NDArray[np.bool_], columns: int) -> bool:
 
 def _copies_of_event(matrix: Floats, event: Codes) -> Iterator[int]:
     """The columns that say exactly which rows have one of the commonest codes."""
-    codes, counts = np.unique(event[sample(len(event), 1000)], return_counts=True)
+    drawn = sample(len(event), 1000)
+    codes, counts = np.unique(event[drawn], return_counts=True)
     for code in codes[np.argsort(-counts)[:4]]:
         has = event == code
-        sides = [np.flatnonzero(rows) for rows in (has, ~has)]
+        sides = [drawn[has[drawn]], drawn[~has[drawn]]]
+        if min(map(len, sides)) < 32:
+            sides = [np.flatnonzero(rows) for rows in (has, ~has)]
         inside, outside = (matrix[rows[sample(len(rows), 32)]] for rows in sides)
         if not len(outside):
             return

@@ -31,6 +31,24 @@ def test_a_rare_strong_covariate_is_no_separation(make, n, exposed):
     assert_allclose(model.coef_, path.fit(X, outcome).coef_, atol=1e-4)
 
 
+@pytest.mark.parametrize("apart", [1, 0.1, 0.03, 1e-3])
+@pytest.mark.filterwarnings("ignore:.*collinear")
+def test_a_large_cox_fit_of_two_causes_has_the_digits_of_one_cause_alone(apart):
+    """Only the former takes its first steps with an information in single precision."""
+    c = fe.datasets.gaussian(12_000, p=5)
+    X = np.c_[c.X, c.X[:, 0] + apart * c.X[::-1, 1]]
+    both = fe.CauseSpecificCox().fit(X, c.y)
+    alone = fe.CauseSpecificCox().fit(X, fe.Surv.from_arrays(c.event == 1, c.time))
+    assert_allclose(both.coef_ / both.se_, alone.coef_ / alone.se_, atol=1e-7)
+    assert_allclose(both.se_, alone.se_, rtol=1e-8)
+
+
+def test_a_large_cox_fit_refuses_collinear_columns():
+    c = fe.datasets.gaussian(12_000, p=5)
+    with pytest.raises(ValueError, match="constant or collinear"):
+        fe.CauseSpecificCox().fit(np.c_[c.X, c.X[:, :3] @ [0.3, 1.1, -0.7]], c.y)
+
+
 @each_plain
 def test_a_strongly_protective_covariate_converges(make):
     c = fe.datasets.gaussian(20_000, p=5)

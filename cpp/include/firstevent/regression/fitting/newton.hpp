@@ -95,7 +95,7 @@ class NewtonSolver {
         fit_.log_likelihood = fit_.log_likelihood_null;
         for (const auto& c : likelihood.sets().cases())
             events_ += likelihood.data().weight[c.position];
-        differentiate();
+        differentiate(true);
     }
 
     /// Refuses coefficients that cannot be estimated.
@@ -132,7 +132,11 @@ class NewtonSolver {
             ++fit_.n_iter;
             // So short a step leaves the information as it is, to the digits that matter.
             if (gain_ <= std::max(options.gtol * options.gtol, 1e-14)) break;
-            differentiate();
+            differentiate(is_distant());
+            step = newton_step();
+        }
+        if (rough_) {
+            differentiate(false);
             step = newton_step();
         }
         Matrix covariance = inverse();
@@ -163,9 +167,22 @@ class NewtonSolver {
     }
 
   private:
-    /// A column whose period has no event of a competing cause keeps its 0.
-    void differentiate() {
-        ScoreAndInformation found = likelihood_->score_and_information();
+    /// Whether the next step promises so much that the one after it will not be the last.
+    [[nodiscard]] bool is_distant() const { return gain_ > 1e-3; }
+
+    /// Whether columns are so far from collinear that errors in the seventh digit do no harm.
+    [[nodiscard]] bool is_well_conditioned(Matrix information) const {
+        information.diagonal().array() = 0.999 * information.diagonal().array() - 1e-8 * events_;
+        return information.allFinite() && Eigen::LLT<Matrix>(information).info() == Eigen::Success;
+    }
+
+    /// Far from the solution, a rough information gives as good a step as the exact one. The score
+    /// is always exact. A column whose period has no event of a competing cause keeps its 0.
+    void differentiate(bool distant) {
+        ScoreAndInformation found = likelihood_->score_and_information(distant && rough_);
+        if (found.rough && !is_well_conditioned(found.information))
+            found = likelihood_->score_and_information(false);
+        rough_ = found.rough;
         score_ = std::move(found.score);
         information_ = std::move(found.information);
         for (Index j = 0; j < beta_.size(); ++j) {
@@ -235,7 +252,7 @@ class NewtonSolver {
         Search best;
         attempt(step, best);
         const double kept = (best.value - fit_.log_likelihood) / (gain_ * unit_);  // of the promise
-        const bool distant = gain_ > 1e-3;
+        const bool distant = is_distant();
         // The gain of the other columns can hide one's overshoot.
         if (const Vector safer = damped(step, 10); distant && safer != step) attempt(safer, best);
         if (best.value < acceptable || (distant && kept < 0.7)) {
@@ -316,6 +333,8 @@ class NewtonSolver {
     double events_ = 0;
     double gain_ = 0;  ///< what the next step promises
     bool stuck_ = false;
+    /// Whether the information is rough. Once it is exact, it stays so.
+    bool rough_ = true;
 };
 
 }  // namespace detail

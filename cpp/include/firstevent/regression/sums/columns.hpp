@@ -51,8 +51,7 @@ double sum_terms(Index n, Term term) {
             parts[k] += {term(at), term(at + 1), term(at + 2), term(at + 3)};
         }
     }
-    const Four<double> four = (parts[0] + parts[1]) + (parts[2] + parts[3]);
-    double sum = (four[0] + four[1]) + (four[2] + four[3]);
+    double sum = ((parts[0] + parts[1]) + (parts[2] + parts[3])).sum();
     for (; i < n; ++i) sum += term(i);
     return sum;
 }

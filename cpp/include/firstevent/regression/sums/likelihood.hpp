@@ -103,10 +103,11 @@ class Likelihood {
     }
 
     /// The score and the information of the data's columns, in one pass on one thread.
+    template <class T>
     [[nodiscard]] ScoreAndInformation nested_sums() const {
         assert(is_nested());
         const SortedData& data = sets_->data();
-        NestedSums sums(data.x, risk_, expected_, case_weight_);
+        NestedSums<T> sums(data.x, risk_, expected_, case_weight_);
         for (std::size_t s = 0; s < data.n_strata(); ++s)
             sums.add_stratum(data.stratum_start[s], data.stratum_start[s + 1]);
         return sums.result();

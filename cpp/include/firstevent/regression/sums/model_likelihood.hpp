@@ -127,11 +127,12 @@ class ModelLikelihood {
 
     /// Both at once. Nested sums are the quicker way where each cause has one thread, and strata
     /// fill their blocks. The choice must not depend on the threads, as it changes the rounding.
-    [[nodiscard]] ScoreAndInformation score_and_information() const {
-        const bool quicker =
-            data().causes.size() > 1 && data().order.size() >= 100 * data().n_strata();
-        if (quicker && !phased() && plain().is_nested()) return plain().nested_sums();
-        return {score(), information()};
+    [[nodiscard]] ScoreAndInformation score_and_information(bool rough_will_do) const {
+        const std::size_t rows = data().order.size();
+        const bool quicker = data().causes.size() > 1 && rows >= 100 * data().n_strata();
+        if (!quicker || phased() || !plain().is_nested()) return {score(), information()};
+        return rough_will_do && rows >= 10'000 ? plain().nested_sums<float>()
+                                               : plain().nested_sums<double>();
     }
 
     /// With `time_weight`, each event time's share is multiplied by it.

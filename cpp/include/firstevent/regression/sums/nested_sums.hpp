@@ -20,9 +20,12 @@ namespace firstevent::detail {
 struct ScoreAndInformation {
     Vector score;
     Matrix information;
+    /// Whether the information has only the digits of a float.
+    bool rough = false;
 };
 
-/// Goes back through the rows, a block at a time.
+/// Goes back through the rows, a block at a time. A block's Gram matrix is summed in `T`.
+template <class T>
 class NestedSums {
   public:
     /// The vectors go by row: its risk, its expected events, and the weight of its event.
@@ -39,7 +42,7 @@ class NestedSums {
     void add_stratum(Index begin, Index end) {
         later_.setZero();
         later_risk_ = 0;
-        for (; (end - begin) % gram_width != 0; --end) add_row(end - 1);
+        for (; (end - begin) % gram_width<T> != 0; --end) add_row(end - 1);
         for (; end > begin; end -= block) {
             InterruptScope::poll();
             const Index first = std::max(begin, end - block);
@@ -49,16 +52,19 @@ class NestedSums {
 
     [[nodiscard]] ScoreAndInformation result() const {
         const Index p = x_->cols();
-        return {score_, sum_.topLeftCorner(p, p).selfadjointView<Eigen::Lower>()};
+        return {score_, sum_.topLeftCorner(p, p).template selfadjointView<Eigen::Lower>(),
+                sizeof(T) < sizeof(double)};
     }
 
   private:
-    static constexpr Index block = 256;
-    static_assert(block <= gram_block && block % gram_width == 0);
+    static constexpr Index block = 1024 * 2 / sizeof(T);
+    static_assert(block <= gram_block && block % gram_width<T> == 0);
+
+    struct alignas(32) Column : std::array<T, block + 8> {};
 
     /// With room for two quads more.
     struct alignas(32) Block : std::array<double, block + 8> {
-        [[nodiscard]] Quad from(Index i) const { return Quad::load(data() + i); }
+        [[nodiscard]] Quad from(Index i) const { return Quad::load(this->data() + i); }
     };
 
     /// For a row after which there is no risk, any finite number will do.
@@ -85,10 +91,10 @@ class NestedSums {
         for (Index i = n; i-- > 0;) total[i] = running += risk_[first + i];
         later_risk_ = running;
         for (Index i = 0; i <= n; ++i) inverse[i] = inverse_of(total[i]);
-        Block weight;    // NOLINT(*-member-init)
+        Column weight;   // NOLINT(*-member-init)
         Block residual;  // NOLINT(*-member-init)
         for (Index i = 0; i < n; ++i) {
-            weight[i] = expected_[first + i] * (total[i + 1] * inverse[i]);
+            weight[i] = static_cast<T>(expected_[first + i] * (total[i + 1] * inverse[i]));
             residual[i] = cases_[first + i] - expected_[first + i];
         }
         for (Index j = 0; j < x_->cols(); ++j) centre(j, first, n, inverse, residual);
@@ -102,7 +108,7 @@ class NestedSums {
     void centre(Index j, Index first, Index n, const Block& inverse, const Block& residual) {
         const double* x = &(*x_)(first, j);
         const double* risk = risk_ + first;
-        double* z = z_[j].data();
+        T* z = z_[j].data();
         Block terms;  // NOLINT(*-member-init)
         Quad{}.store(&terms[n]);
         Quad score;
@@ -115,17 +121,17 @@ class NestedSums {
         for (Index i = n; (i -= 4) >= 0;) {
             after +=
                 (terms.from(i + 1) + terms.from(i + 2)) + (terms.from(i + 3) + terms.from(i + 4));
-            (Quad::load(x + i) - after * inverse.from(i + 1)).store(z + i);
+            (Quad::load(x + i) - after * inverse.from(i + 1)).template as<T>().store(z + i);
         }
         later_[j] = after[0] + terms[0];
-        score_[j] += (score[0] + score[1]) + (score[2] + score[3]);
+        score_[j] += score.sum();
     }
 
     const Matrix* x_;
     const double* risk_;
     const double* expected_;
     const double* cases_;
-    std::vector<Block> z_;  ///< by column
+    std::vector<Column> z_;  ///< by column
     /// The sums of risk * x and of risk over the rows that have been added.
     Vector later_;
     double later_risk_ = 0;
