@@ -1,9 +1,11 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <span>
 #include <vector>
 
@@ -73,7 +75,6 @@ class RoundedDerivatives {
 /// has a byte to itself is then done, and one that shares it is gathered from the byte's 256 sums.
 struct HistogramLayout {
     std::vector<std::size_t> start;      ///< by column
-    std::vector<std::uint32_t> bytes;    ///< that hold narrow columns
     std::vector<std::uint32_t> sharing;  ///< the columns that fill only part of a byte
     std::vector<std::uint32_t> wide;     ///< the columns of more than a byte
     std::size_t size;
@@ -81,7 +82,6 @@ struct HistogramLayout {
     explicit HistogramLayout(const BoostingCohort& cohort) : size(256 * cohort.bins.stride()) {
         for (std::uint32_t j = 0; j < cohort.layout.columns.size(); ++j) {
             const BinField field = cohort.bins.fields()[j];
-            if (field.narrow() && field.shift == 0) bytes.push_back(field.offset);
             if (field.mask == 0xFFU) {
                 start.push_back(std::size_t{256} * field.offset);
                 continue;
@@ -90,9 +90,6 @@ struct HistogramLayout {
             start.push_back(size);
             size += field.narrow() ? 16 : cohort.layout.columns[j].possible();
         }
-        std::ranges::sort(bytes);  // a constant column takes no bit, so a byte may be there twice
-        // NOLINTNEXTLINE(modernize-use-ranges): Clang 14 cannot compile libstdc++'s subrange
-        bytes.erase(std::unique(bytes.begin(), bytes.end()), bytes.end());
     }
 };
 
@@ -104,19 +101,19 @@ class Histogram {
         layout_ = &layout;
         unit_ = derivatives.unit();
         sums_.assign(layout.size, {});
-        Derivatives* sums = sums_.data();
-        Derivatives total;
-        const std::span<const std::uint32_t> bytes = layout.bytes;
-        for (const std::uint32_t i : rows) {
-            const Derivatives own = derivatives[i];
-            const std::uint8_t* row = bins.row(i);
-            total += own;
-            for (const std::size_t byte : bytes) sums[256 * byte + row[byte]] += own;
+        constexpr std::size_t tile = 2048;
+        for (std::size_t first = 0; first < rows.size(); first += tile) {
+            const std::span some = rows.subspan(first, std::min(tile, rows.size() - first));
+            std::size_t byte = 0;
+            for (; byte + 4 <= bins.stride(); byte += 4)
+                count_bytes<4>(bins, byte, derivatives, some);
+            if (byte + 2 <= bins.stride()) count_bytes<2>(bins, byte, derivatives, some);
+            if (bins.stride() % 2 == 1) count_bytes<1>(bins, bins.stride() - 1, derivatives, some);
         }
-        total_ = total;
+        total_ = std::accumulate(sums_.begin(), sums_.begin() + 256, Derivatives{});
         for (const std::uint32_t j : layout.wide) {
             for (const std::uint32_t i : rows)
-                sums[layout.start[j] + bins.get(i, j)] += derivatives[i];
+                sums_[layout.start[j] + bins.get(i, j)] += derivatives[i];
         }
         for (const std::uint32_t j : layout.sharing)
             gather_column(bins.fields()[j], layout.start[j]);
@@ -137,6 +134,21 @@ class Histogram {
   private:
     [[nodiscard]] Slope slope(const Derivatives& sums, std::size_t part) const {
         return {unit_ * sums[2 * part], unit_ * sums[2 * part + 1]};
+    }
+
+    /// The sums of a few bytes at a time stay in the nearest cache.
+    template <std::size_t N>
+    void count_bytes(const BinMatrix& bins, std::size_t first,
+                     const RoundedDerivatives& derivatives, std::span<const std::uint32_t> rows) {
+        Derivatives* sums = &sums_[256 * first];
+        const std::uint8_t* bytes = bins.row(0) + first;
+        const std::size_t stride = bins.stride();
+        for (const std::uint32_t i : rows) {
+            const Derivatives own = derivatives[i];
+            std::array<std::size_t, N> values{};
+            std::copy_n(bytes + i * stride, N, values.begin());
+            for (std::size_t k = 0; k < N; ++k) (sums + 256 * k)[values[k]] += own;
+        }
     }
 
     void gather_column(BinField field, std::size_t start) {

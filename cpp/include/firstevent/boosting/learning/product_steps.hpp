@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -62,6 +63,9 @@ class ProductSteps {
     static constexpr std::size_t listed = 6;
     static constexpr std::size_t most_columns = 64;
     static constexpr std::size_t most_rows = 20'000;
+    static constexpr std::size_t block = 256;
+    static constexpr std::size_t group = 6;
+    struct alignas(32) Block : std::array<float, block> {};
 
     /// Of many columns, those in use and then those whose own lines gain the most.
     static std::vector<std::uint32_t> screened_columns(const BoostingCohort& cohort,
@@ -84,35 +88,40 @@ class ProductSteps {
                                    const BoostedLikelihood& likelihood,
                                    std::span<const std::uint32_t> columns,
                                    std::span<const std::uint32_t> rows) {
-        constexpr std::size_t block = 256;
-        Array<2> sums({columns.size(), columns.size()});
-        std::vector<float> scores(columns.size() * block);
-        std::vector<float> weighted(block);
+        const std::size_t padded = columns.size() + group;
+        Array<2> sums({columns.size(), padded});
+        std::vector<Block> scores(padded);
         for (std::size_t begin = 0; begin < rows.size(); begin += block) {
             const std::span some = rows.subspan(begin, std::min(block, rows.size() - begin));
-            std::ranges::fill(weighted, 0.0F);
+            Block gradient{};
+            std::array<const std::uint8_t*, block> bins{};
+            for (std::size_t i = 0; i < some.size(); ++i) {
+                gradient[i] = likelihood.gradient[steady_part][some[i]];
+                bins[i] = cohort.bins.row(some[i]);
+            }
             for (std::size_t a = 0; a < columns.size(); ++a) {
-                const std::vector<double>& table = cohort.layout.scores[columns[a]];
+                const double* table = cohort.layout.scores[columns[a]].data();
                 const BinField field = cohort.bins.fields()[columns[a]];
-                float* own = &scores[a * block];
-                for (std::size_t i = 0; i < some.size(); ++i) {
-                    own[i] = static_cast<float>(table[field.read(cohort.bins.row(some[i]))]);
-                    weighted[i] = own[i] * likelihood.gradient[steady_part][some[i]];
-                }
-                for (std::size_t b = 0; b < a; ++b) sums(a, b) += dot(weighted, &scores[b * block]);
+                for (std::size_t i = 0; i < some.size(); ++i)
+                    scores[a][i] = static_cast<float>(table[field.read(bins[i])]);
+                Block weighted;  // NOLINT(*-member-init)
+                for (std::size_t i = 0; i < block; ++i) weighted[i] = scores[a][i] * gradient[i];
+                for (std::size_t b = 0; b < a; b += group)
+                    add_dots(weighted, &scores[b], &sums(a, b));
             }
         }
         return sums;
     }
 
-    static float dot(std::span<const float> a, const float* b) {
-        std::array<Four<float>, 4> sums{};
-        for (std::size_t i = 0; i < a.size(); i += 16) {
-            for (std::size_t k = 0; k < 4; ++k)
-                sums[k] += Four<float>::load(&a[i + 4 * k]) * Four<float>::load(&b[i + 4 * k]);
+    /// Adds the products of `a` with a group of others to their `sums`.
+    static void add_dots(const Block& a, const Block* others, double* sums) {
+        using Eight = Several<float, 8>;
+        std::array<Eight, group> parts{};
+        for (std::size_t i = 0; i < block; i += 8) {
+            for (std::size_t k = 0; k < group; ++k)
+                parts[k] += Eight::load(&a[i]) * Eight::load(&others[k][i]);
         }
-        const Four<float> sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-        return (sum[0] + sum[1]) + (sum[2] + sum[3]);
+        for (std::size_t k = 0; k < group; ++k) sums[k] += parts[k].sum();
     }
 
     std::vector<Product> pairs_;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -38,12 +40,21 @@ inline void term_values(const BoostingCohort& cohort, std::span<const ColumnTerm
         for (std::uint32_t byte = 0; byte < 256; ++byte)
             table[byte] += by_bin[(byte & field.mask) >> field.shift];
     }
-    for (std::size_t i = 0; i < values.size(); ++i) {
-        const std::uint8_t* row = bins.row(i);
-        float sum = values[i];
-        for (std::size_t k = 0; k < bytes.size(); ++k) sum += by_byte[256 * k + row[bytes[k]]];
-        values[i] = sum;
-    }
+    constexpr std::size_t group = 8;  // rows whose sums do not wait for one another
+    const auto add = [&]<std::size_t N>(std::span<float, N> some, const std::uint8_t* rows) {
+        std::array<float, N> sums{};
+        std::ranges::copy(some, sums.begin());
+        for (std::size_t k = 0; k < bytes.size(); ++k) {
+            const float* table = &by_byte[256 * k];
+            const std::uint8_t* column = rows + bytes[k];
+            for (std::size_t i = 0; i < N; ++i) sums[i] += table[column[i * bins.stride()]];
+        }
+        std::ranges::copy(sums, some.begin());
+    };
+    std::size_t i = 0;
+    for (; i + group <= values.size(); i += group)
+        add(std::span(values).subspan(i).first<group>(), bins.row(i));
+    for (; i < values.size(); ++i) add(std::span(values).subspan(i).first<1>(), bins.row(i));
 }
 
 /// The product of two columns' scores.
