@@ -49,6 +49,18 @@ class alignas(N * sizeof(T)) Several {
         return converted;
     }
 
+    /// The numbers at some places among these and, after them, `next`.
+    template <int... Places>
+    [[nodiscard]] Several pick(const Several& next) const {
+        Several picked;
+#if defined(__clang__) || __GNUC__ >= 12
+        picked.values_ = __builtin_shufflevector(values_, next.values_, Places...);
+#else
+        picked.values_ = Values{(Places < int{N} ? values_ : next.values_)[Places % N]...};
+#endif
+        return picked;
+    }
+
     /// Halves are added, and then their halves.
     [[nodiscard]] T sum() const {
         std::array<T, N> parts{};
@@ -70,6 +82,13 @@ class alignas(N * sizeof(T)) Several {
     }
     Several& operator|=(const Several& b) {
         return update([](auto& u, const auto& v) { u |= v; }, b);
+    }
+
+    void lower_to(const Several& b) {
+        update([](auto& u, const auto& v) { u = v < u ? v : u; }, b);
+    }
+    void raise_to(const Several& b) {
+        update([](auto& u, const auto& v) { u = v > u ? v : u; }, b);
     }
 
     friend Several operator+(const Several& a, const Several& b) { return Several(a) += b; }

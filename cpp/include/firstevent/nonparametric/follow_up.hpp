@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "firstevent/core/findings.hpp"
@@ -81,16 +82,9 @@ struct RiskCurve {
 /// One stratum's numbers at risk at its distinct times.
 class StratumCounts {
   public:
-    explicit StratumCounts(const FollowedRows& data) : data_(data) {
+    explicit StratumCounts(const FollowedRows data) : data_(data) {
+        find_steps();
         const auto end = static_cast<std::uint32_t>(data.time.size());
-        times_.reserve(end);
-        start_.reserve(end + 1);
-        for (std::uint32_t i = 0; i < end; ++i) {
-            if (i > 0 && data.time[i] == times_.back()) continue;
-            times_.push_back(data.time[i]);
-            start_.push_back(i);
-        }
-        start_.push_back(end);
         at_risk_.resize(times_.size());
         std::vector<double> heads(data.entry.empty() ? 0 : times_.size());
         for (std::uint32_t i = 0; i < end && !data.entry.empty(); ++i) {
@@ -102,19 +96,21 @@ class StratumCounts {
         thin_.resize(times_.size());
         double weight = 0;
         double present = 0;
+        double size = 0;
         double most = 0;  // at this time or later
         for (std::size_t step = times_.size(); step-- > 0;) {
             for (std::uint32_t i = start_[step]; i < start_[step + 1]; ++i) {
                 weight += data.weight_of(i);
                 present += data.heads(i);
-                size_ += data.heads(i);
+                size += data.heads(i);
             }
             weight += at_risk_[step];
             at_risk_[step] = weight;
             if (!heads.empty()) present += heads[step];
             most = std::max(most, present);
-            thin_[step] = present <= 2 || (present <= 5 && most >= 10 * present);
+            if (present <= 2 || (present <= 5 && most >= 10 * present)) thin_[step] = true;
         }
+        size_ = size;
     }
 
     /// Compares the Aalen-Johansen curve with the one that leaves out the thin risk sets.
@@ -127,7 +123,7 @@ class StratumCounts {
         find_gaps(result);
         RiskCurve all;
         RiskCurve solid;
-        for (std::size_t step = 0; step < times_.size(); ++step) {
+        for (const std::size_t step : event_steps_) {
             const auto [own, any] = hazards(step, cause);
             if (any == 0) continue;
             const bool before_gap = any > 1 - 1e-9 && step + 1 < times_.size();
@@ -155,7 +151,7 @@ class StratumCounts {
 
     [[nodiscard]] StratumReach reach() const {
         StratumReach result{times_.empty() ? 0 : times_.back(), size_};
-        for (std::size_t step = 0; step < times_.size(); ++step) {
+        for (const std::size_t step : event_steps_) {
             if (thin_[step] && hazards(step, 0).any > 0) result.thin_events.push_back(times_[step]);
         }
         double first_entry = HUGE_VAL;  // of the rows that leave at this step or later
@@ -185,6 +181,28 @@ class StratumCounts {
     }
 
   private:
+    /// Steps are written down and kept only if they count: a branch could not be predicted.
+    void find_steps() {
+        const std::span<const double> time = data_.time;
+        times_.resize(time.size());
+        start_.resize(time.size() + 1);
+        event_steps_.resize(time.size());
+        std::uint32_t steps = 0;
+        std::uint32_t with_event = 0;
+        int events = 0;  // any bit of the step's
+        for (std::uint32_t i = 0; i < time.size(); ++i) {
+            events |= data_.event[i];
+            if (i + 1 < time.size() && time[i + 1] == time[i]) continue;
+            event_steps_[with_event] = steps;
+            with_event += static_cast<std::uint32_t>(std::exchange(events, 0) != 0);
+            times_[steps] = time[i];
+            start_[++steps] = i + 1;
+        }
+        times_.resize(steps);
+        start_.resize(steps + 1);
+        event_steps_.resize(with_event);
+    }
+
     void find_gaps(StratumFollowUp& result) const {
         if (data_.entry.empty()) return;
         result.start = HUGE_VAL;  // of the rows that leave at this step or later
@@ -220,6 +238,7 @@ class StratumCounts {
     FollowedRows data_;
     std::vector<double> times_;
     std::vector<std::uint32_t> start_;
+    std::vector<std::uint32_t> event_steps_;
     std::vector<double> at_risk_;
     std::vector<bool> thin_;
     double size_ = 0;

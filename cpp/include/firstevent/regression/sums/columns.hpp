@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <utility>
 
 #include "firstevent/core/four.hpp"
 #include "firstevent/core/system/cpu.hpp"
@@ -56,6 +57,25 @@ double sum_terms(Index n, Term term) {
     return sum;
 }
 
+/// The least and the greatest of `n > 0` values. A NaN may be passed over.
+inline std::pair<double, double> extremes(const double* x, Index n) {
+    const Four<double> first(x[0], x[0], x[0], x[0]);
+    std::array low{first, first, first, first};
+    std::array high = low;
+    Index i = 0;
+    for (; i + 16 <= n; i += 16) {
+        for (Index k = 0; k < 4; ++k) {
+            low[k].lower_to(Four<double>::load(x + i + 4 * k));
+            high[k].raise_to(Four<double>::load(x + i + 4 * k));
+        }
+    }
+    std::pair ends(x[0], x[0]);
+    for (; i < n; ++i) ends = {std::min(ends.first, x[i]), std::max(ends.second, x[i])};
+    for (std::size_t k = 0; k < 16; ++k)
+        ends = {std::min(ends.first, low[k / 4][k % 4]), std::max(ends.second, high[k / 4][k % 4])};
+    return ends;
+}
+
 struct Standardization {
     double center;
     /// 0 for a constant column, which becomes 0; not finite if a value is not.
@@ -68,8 +88,9 @@ struct Standardization {
 inline Standardization standardize_column(Eigen::Ref<Vector> column, const Vector& share) {
     // Dividing by the range first keeps squares finite, and measuring from a value of the column
     // keeps the digits that a large offset would take.
-    const double low = column.minCoeff();
-    const double half = column.maxCoeff() / 2 - low / 2;
+    const std::pair ends = run_vectorized([&] { return extremes(column.data(), column.size()); });
+    const double low = ends.first;
+    const double half = ends.second / 2 - low / 2;
     const bool varies = half > 1e-15 * std::abs(low);
     const double shrink = varies ? 1 / half : 0;
     return run_vectorized(

@@ -46,10 +46,11 @@ class Likelihood {
     /// Moves to the linear predictor `eta` and returns the log-likelihood, which is not finite if
     /// the risks are too far apart for doubles.
     double move_to(const Vector& eta) {
-        shift_ = eta.maxCoeff();
+        const std::pair ends = run_vectorized([&] { return extremes(eta.data(), eta.size()); });
+        shift_ = ends.second;
         origin_.resize(0);
         const Vector& weight = sets_->data().weight;
-        if (!(shift_ - eta.minCoeff() > 500)) {
+        if (!(shift_ - ends.first > 500)) {
             risk_.resize(eta.size());
             return run_vectorized([&] {
                 find_risks(eta.data(), shift_, weight.data(), risk_);

@@ -57,13 +57,13 @@ class NestedSums {
     }
 
   private:
-    static constexpr Index block = 1024 * 2 / sizeof(T);
+    static constexpr Index block = 2048 / sizeof(T);
     static_assert(block <= gram_block && block % gram_width<T> == 0);
 
+    /// The spare items keep the columns from sharing the same sets of the cache.
     struct alignas(32) Column : std::array<T, block + 8> {};
 
-    /// With room for two quads more.
-    struct alignas(32) Block : std::array<double, block + 8> {
+    struct alignas(32) Block : std::array<double, block> {
         [[nodiscard]] Quad from(Index i) const { return Quad::load(this->data() + i); }
     };
 
@@ -83,18 +83,19 @@ class NestedSums {
     }
 
     void add_block(Index first, Index n) {
-        // Item i + 1 of these is for the rows after row i.
-        Block total;    // NOLINT(*-member-init)
-        Block inverse;  // NOLINT(*-member-init)
+        // NOLINTBEGIN(*-member-init)
+        Block later;    // the risk of the rows after each
+        Block inverse;  // of that
+        Block residual;
+        Column weight;
+        // NOLINTEND(*-member-init)
         double running = later_risk_;
-        total[n] = running;
-        for (Index i = n; i-- > 0;) total[i] = running += risk_[first + i];
+        for (Index i = n; i-- > 0; running += risk_[first + i]) later[i] = running;
         later_risk_ = running;
-        for (Index i = 0; i <= n; ++i) inverse[i] = inverse_of(total[i]);
-        Column weight;   // NOLINT(*-member-init)
-        Block residual;  // NOLINT(*-member-init)
         for (Index i = 0; i < n; ++i) {
-            weight[i] = static_cast<T>(expected_[first + i] * (total[i + 1] * inverse[i]));
+            inverse[i] = inverse_of(later[i]);
+            const double kept = later[i] * inverse_of(later[i] + risk_[first + i]);
+            weight[i] = static_cast<T>(expected_[first + i] * kept);
             residual[i] = cases_[first + i] - expected_[first + i];
         }
         for (Index j = 0; j < x_->cols(); ++j) centre(j, first, n, inverse, residual);
@@ -109,19 +110,20 @@ class NestedSums {
         const double* x = &(*x_)(first, j);
         const double* risk = risk_ + first;
         T* z = z_[j].data();
-        Block terms;  // NOLINT(*-member-init)
-        Quad{}.store(&terms[n]);
         Quad score;
+        Quad after(later_[j], later_[j], later_[j], later_[j]);
+        Quad terms;  // risk * x of the four rows that follow
+        Quad pairs;  // their `next_two`
         for (Index i = n; (i -= 4) >= 0;) {
             const Quad values = Quad::load(x + i);
-            (Quad::load(risk + i) * values).store(&terms[i]);
             score += residual.from(i) * values;
-        }
-        Quad after(later_[j], later_[j], later_[j], later_[j]);
-        for (Index i = n; (i -= 4) >= 0;) {
-            after +=
-                (terms.from(i + 1) + terms.from(i + 2)) + (terms.from(i + 3) + terms.from(i + 4));
-            (Quad::load(x + i) - after * inverse.from(i + 1)).template as<T>().store(z + i);
+            const Quad own = Quad::load(risk + i) * values;
+            const Quad second = own.pick<2, 3, 4, 5>(terms);
+            const Quad next_two = own.pick<1, 4, 3, 6>(second) + second;
+            after += next_two + next_two.pick<2, 3, 4, 5>(pairs);
+            (values - after * inverse.from(i)).template as<T>().store(z + i);
+            terms = own;
+            pairs = next_two;
         }
         later_[j] = after[0] + terms[0];
         score_[j] += score.sum();
