@@ -108,7 +108,7 @@ class TileDescent {
 
   private:
     static constexpr std::size_t tile = RowTiles::tile;
-    static constexpr std::size_t group = 8;
+    static constexpr std::size_t group = 16;
     /// Up to this depth it is quicker to try every split on a whole tile than one on each row.
     static constexpr int top_levels = 5;
     static constexpr std::size_t top_splits = (1U << top_levels) - 1;

@@ -107,8 +107,10 @@ class Histogram {
             std::size_t byte = 0;
             for (; byte + 4 <= bins.stride(); byte += 4)
                 count_bytes<4>(bins, byte, derivatives, some);
-            if (byte + 2 <= bins.stride()) count_bytes<2>(bins, byte, derivatives, some);
-            if (bins.stride() % 2 == 1) count_bytes<1>(bins, bins.stride() - 1, derivatives, some);
+            const std::size_t rest = bins.stride() - byte;
+            if (rest == 3) count_bytes<3>(bins, byte, derivatives, some);
+            if (rest == 2) count_bytes<2>(bins, byte, derivatives, some);
+            if (rest == 1) count_bytes<1>(bins, byte, derivatives, some);
         }
         total_ = std::accumulate(sums_.begin(), sums_.begin() + 256, Derivatives{});
         for (const std::uint32_t j : layout.wide) {
