@@ -4,6 +4,8 @@
 
 #include <bit>
 #include <cmath>
+#include <iterator>
+#include <set>
 #include <vector>
 
 #include "cohort.hpp"
@@ -65,6 +67,44 @@ TEST(Shap, EqualsShapleyValuesOverAllSubsets) {
                 }
                 EXPECT_NEAR(shap.values(i, j, 0, 1), expected, 1e-13);
             }
+        }
+    }
+}
+
+TEST(Shap, OfOneRowIsThatAmongOthers) {
+    for (const std::size_t columns : {1, 6, 90}) {
+        testing::Cohort c({.rows = 900, .columns = columns});
+        std::vector<Feature> features(columns);
+        if (columns > 2) features[2].levels = {"a", "b", "c", "d", "e"};
+        for (std::size_t i = 0; i < 900; i += 6) c.x(i, 0) = NAN;
+        const Forest forest =
+            fit_forest({c.x.view(), c.y(), {}, features},
+                       {.n_trees = 5, .max_depth = unlimited_depth, .min_samples_leaf = 1});
+        const auto explain = [&](std::size_t first, std::size_t n) {
+            const MatrixView x(std::span(c.x.values).subspan(first * columns, n * columns), n,
+                               columns);
+            return shap_values(forest, x, std::vector{3.0, 8.0}).values.values;
+        };
+        std::vector<double> alone;
+        for (std::size_t i = 0; i < 7; ++i)
+            std::ranges::copy(explain(i, 1), std::back_inserter(alone));
+        EXPECT_EQ(alone, explain(0, 7));
+    }
+}
+
+TEST(Shap, CountsTheDistinctFeaturesOfTheRichestPath) {
+    for (const std::size_t columns : {3, 12, 70, 300}) {
+        const testing::Cohort c({.rows = 400, .columns = columns});
+        const Forest forest = fit_forest({c.x.view(), c.y()}, {.n_trees = 8, .max_depth = 40});
+        for (const Tree& tree : forest.parts().trees) {
+            std::size_t most = 0;
+            walk_tree(tree, [&](std::span<const std::uint32_t> path) {
+                std::set<std::uint32_t> features;
+                for (const std::uint32_t i : path.first(path.size() - 1))
+                    features.insert(+tree.nodes[i].feature);
+                most = std::max(most, features.size());
+            });
+            EXPECT_EQ(most_features_on_a_path(tree), most);
         }
     }
 }

@@ -49,6 +49,16 @@ void write_curves(const CurveReadout& readout, std::size_t n_trees, Rise rise,
     }
 }
 
+/// By leaf, its share of the tree's sampled rows.
+inline std::vector<double> leaf_shares(const TreeShape& tree) {
+    std::vector<double> shares(tree.n_leaves() + 1);  // the last takes the splits, without a branch
+    const double one_row = 1.0 / tree.nodes[0].rows;
+    for (const Node& node : tree.nodes)
+        shares[select(node.leaf != 0, node.child, tree.leaves)] = node.rows * one_row;
+    shares.pop_back();
+    return shares;
+}
+
 /// What the SHAP values of any rows need of a forest.
 class ForestExplainer {
   public:
@@ -63,12 +73,7 @@ class ForestExplainer {
         parallel_for(trees_.size(), threads, [&](std::size_t t, std::size_t) {
             tables_[t] = leaf_table(trees_[t], readout);
             rules_[t] = Quadrature((most_features_on_a_path(trees_[t]) + 1) / 2);
-            for (const Node& node : trees_[t].nodes) {
-                if (node.leaf == 0) continue;
-                const double share = static_cast<double>(node.rows) / trees_[t].nodes[0].rows;
-                for (const LeafValue& item : tables_[t][node.child])
-                    means_(t, item.column) += share * item.value;
-            }
+            tables_[t].add_weighted(leaf_shares(trees_[t]), &means_(t, 0));
         });
     }
 

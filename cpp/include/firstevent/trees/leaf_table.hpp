@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -32,6 +33,18 @@ class LeafTable {
 
     [[nodiscard]] std::span<const LeafValue> operator[](std::size_t leaf) const {
         return {values_.data() + start_[leaf], values_.data() + start_[leaf + 1]};
+    }
+
+    /// Adds every leaf's values, times its weight, to `sums`, which goes by column.
+    void add_weighted(std::span<const double> weights, double* sums) const {
+        // One pass over all values is quicker than a short one for each leaf.
+        std::vector<std::uint32_t> starting(values_.size() + 1);
+        for (std::uint32_t leaf = 0; leaf < weights.size(); ++leaf) starting[start_[leaf]] = leaf;
+        std::uint32_t leaf = 0;
+        for (std::size_t i = 0; i < values_.size(); ++i) {
+            leaf = std::max(leaf, starting[i]);
+            sums[values_[i].column] += weights[leaf] * values_[i].value;
+        }
     }
 
     /// Fetches the table in one sweep, if `reads` at random would touch much of it anyway.

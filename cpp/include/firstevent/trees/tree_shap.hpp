@@ -57,14 +57,34 @@ struct Quadrature {
 
 /// The most distinct features on any path.
 inline std::size_t most_features_on_a_path(const TreeShape& tree) {
-    std::vector<std::size_t> distinct{0};  // above the node at each depth
+    struct Path {
+        std::uint32_t parent = 0;
+        /// Of its distinct features; exact for the first 64, which have a bit each in `seen`.
+        std::uint32_t bound = 0;
+        std::uint64_t seen = 0;
+    };
+    // Two spare paths stand for the children of leaves, since a branch could not be predicted.
+    const auto spare = static_cast<std::uint32_t>(tree.nodes.size());
+    std::vector<Path> paths(spare + 2);
+    for (std::uint32_t i = 0; i < spare; ++i) {
+        const Node& node = tree.nodes[i];
+        const std::uint64_t bit = static_cast<std::uint64_t>(node.feature < 64)
+                                  << node.feature % 64U;
+        const Path below{i, paths[i].bound + static_cast<std::uint32_t>((paths[i].seen & bit) == 0),
+                         paths[i].seen | bit};
+        std::fill_n(&paths[select(node.leaf != 0, spare, node.child)], 2, below);
+    }
     std::size_t most = 0;
-    walk_tree(tree, [&](std::span<const std::uint32_t> path) {
-        distinct.resize(path.size());
-        if (tree.nodes[path.back()].leaf != 0) return;
-        distinct.push_back(distinct.back() + (first_on_feature(tree, path) ? 1 : 0));
-        most = std::max(most, distinct.back());
-    });
+    std::vector<std::uint32_t> features;
+    for (std::uint32_t left = 1; left < spare; left += 2) {
+        if (paths[left].bound <= most) continue;
+        features.clear();
+        for (std::uint32_t i = left; i != 0; i = paths[i].parent) {
+            const std::uint32_t feature = tree.nodes[paths[i].parent].feature;
+            if (std::ranges::find(features, feature) == features.end()) features.push_back(feature);
+        }
+        most = std::max(most, features.size());
+    }
     return most;
 }
 
