@@ -5,14 +5,13 @@ python tests/r/compare_formulas.py --write    # rewrite tests/data/formulas.json
 """
 
 import json
-import subprocess
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from rscript import run_r
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent / "python"))
@@ -32,7 +31,7 @@ def random_cohort(seed):
     return pd.DataFrame({"time": time, "event": event, "x": x, "z": z, "g": g, "h": h})
 
 
-def run_r(cohorts):
+def ask_r(cohorts):
     job = {
         "formulas": {text: other or text for text, other in ours.FORMULAS.items()},
         "periods": ours.PERIODS,
@@ -49,18 +48,14 @@ def run_r(cohorts):
             for name, cohort in cohorts.items()
         },
     }
-    with tempfile.TemporaryDirectory() as folder:
-        given, result = Path(folder, "in.json"), Path(folder, "out.json")
-        given.write_text(json.dumps(job))
-        subprocess.run(["Rscript", HERE / "formulas.R", given, result], check=True)
-        return json.loads(result.read_text())
+    return run_r("formulas.R", job)
 
 
 def main():
     write = "--write" in sys.argv
     cohorts = {name: ours.real_cohort(name) for name in ("pbc", "mgus2")}
     cohorts |= {f"random{seed}": random_cohort(seed) for seed in range(1 if write else 10)}
-    results, wrong = run_r(cohorts), 0
+    results, wrong = ask_r(cohorts), 0
     warnings.simplefilter("ignore")
     for name, fits in results.items():
         for key, theirs in fits.items():

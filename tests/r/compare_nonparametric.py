@@ -7,13 +7,12 @@ python tests/r/compare_nonparametric.py --write    # also renews tests/data/nonp
 import argparse
 import collections
 import json
-import subprocess
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
+from rscript import run_r
 
 import firstevent as fe
 
@@ -48,14 +47,6 @@ def cohort(seed):
         "entry": np.where(late > 0, late, -1).tolist(),
         "times": np.unique(np.quantile(time, [0, 0.2, 0.5, 0.8, 1], method="lower")).tolist(),
     }
-
-
-def ask_r(cohorts):
-    with tempfile.TemporaryDirectory() as folder:
-        question, answer = Path(folder, "cohorts.json"), Path(folder, "answers.json")
-        question.write_text(json.dumps(cohorts))
-        subprocess.run(["Rscript", HERE / "nonparametric.R", question, answer], check=True)
-        return json.loads(answer.read_text())
 
 
 def compare_curves(c, r):
@@ -96,7 +87,7 @@ def main():
     kept = {*TYPICAL, *DISPUTED}
     cohorts = [cohort(seed) for seed in sorted({*range(options.cohorts), *kept})]
     worst, verdicts, fixtures = collections.defaultdict(float), collections.Counter(), []
-    for c, r in zip(cohorts, ask_r(cohorts), strict=True):
+    for c, r in zip(cohorts, run_r("nonparametric.R", cohorts), strict=True):
         for key, difference in compare_curves(c, r).items():
             worst[key] = float(np.maximum(worst[key], difference))
             if not difference < 1e-10:

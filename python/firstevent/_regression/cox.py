@@ -247,7 +247,7 @@ class CauseSpecificCox(UnpenalizedRegression):
     ) -> pd.DataFrame:
         """Each case's covariates less the mean of its risk set.
 
-        The model keeps no rows, so it needs the training data again, and refuses any other.
+        It needs the training data again, and refuses any other.
 
         Parameters
         ----------
@@ -284,7 +284,7 @@ class CauseSpecificCox(UnpenalizedRegression):
     ) -> Floats:
         """Each row's events of the fitted cause, less the number that the model expects.
 
-        The model keeps no rows, so it needs the training data again, and refuses any other.
+        It needs the training data again, and refuses any other.
 
         Parameters
         ----------
@@ -324,7 +324,7 @@ class CauseSpecificCox(UnpenalizedRegression):
         With fractional weights, `robust_se`, `cluster` or `id`, the score's variance is the robust
         one, so the test does not depend on the weights' scale.
 
-        The model keeps no rows, so it needs the training data again, and refuses any other.
+        It needs the training data again, and refuses any other.
 
         Parameters
         ----------

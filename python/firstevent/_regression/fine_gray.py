@@ -191,7 +191,7 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
     ) -> pd.DataFrame:
         """Each case's covariates less the weighted mean of its risk set.
 
-        The model keeps no rows, so it needs the training data again, and refuses any other.
+        It needs the training data again, and refuses any other.
 
         Parameters
         ----------
@@ -234,7 +234,7 @@ class FineGrayRegression(SubdistributionModel, UnpenalizedRegression):
 
         With clusters or uneven sampling weights, the score's variance is the robust one.
 
-        The model keeps no rows, so it needs the training data again, and refuses any other.
+        It needs the training data again, and refuses any other.
 
         Parameters
         ----------

@@ -183,8 +183,8 @@ inline AdjustedIncidence standardize_risks(const RegressionData& data,
         for (std::size_t t = 0; t < batch.size(); ++t) {
             std::vector<Index> columns(n_levels);
             for (std::size_t l = 0; l < n_levels; ++l) columns[l] = to_index(l * batch.size() + t);
-            const Matrix own =
-                weighted_gram({influence, columns}, fitted.unit_weight(), settings.threads);
+            const Matrix own = weighted_gram({influence, columns}, fitted.data.influence_weight(),
+                                             settings.threads);
             std::copy_n(own.data(), own.size(), &covariance(places[t], 0, 0));
             for (std::size_t l = 0; l < n_levels; ++l)
                 risks(l, places[t]) = std::min(means[columns[l]], 1.0);

@@ -12,8 +12,7 @@
 #include "firstevent/regression/cox.hpp"
 #include "firstevent/regression/fine_gray.hpp"
 
-// Residuals, and whether a model's hazards are proportional. A model keeps no rows, so these take
-// the data.
+// Residuals, and whether a model's hazards are proportional. These take the training data again.
 namespace firstevent {
 
 /// For each case, in order of stratum and time: its covariates less the mean of its risk set.

@@ -23,7 +23,10 @@ class BlockCovariance {
     /// `blocks` has those of each of the `strata`.
     BlockCovariance(const FittedCauses& fitted, std::span<const std::size_t> strata,
                     const std::vector<HazardBlocks>& blocks)
-        : fitted_(&fitted), strata_(strata), blocks_(&blocks), weight_(fitted.unit_weight()) {
+        : fitted_(&fitted),
+          strata_(strata),
+          blocks_(&blocks),
+          weight_(fitted.data.influence_weight()) {
         std::size_t most = 1;
         for (const HazardBlocks& own : blocks) most = std::max(most, own.size());
         check_fits_in_memory(std::array{2 * most, fitted.hazards.size(), fitted.data.order.size()},

@@ -40,6 +40,7 @@ struct ColumnBins {
     /// Calls `store(row, bin)` for the rows [begin, end) of a column of `x`. Returns whether none
     /// was infinite.
     template <class Store>
+    // NOLINTNEXTLINE(*-nodiscard): training data are known to be finite
     bool bin_each(MatrixView x, std::size_t column, std::size_t begin, std::size_t end,
                   Store store) const {
         constexpr std::size_t group = 32;

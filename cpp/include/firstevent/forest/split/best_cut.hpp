@@ -39,7 +39,7 @@ BestCut best_cut(const double* statistics, const std::int32_t* left_rows, std::u
             Real statistic{};
             Lanes::convert(left, p, smaller);
             std::memcpy(&statistic, &statistics[i + p * step], sizeof statistic);
-            statistic = (smaller >= min_leaf) & (index < end) ? statistic : Real{};
+            statistic = ((smaller >= min_leaf) & (index < end)) ? statistic : Real{};
             place = statistic > top ? index : place;
             top = statistic > top ? statistic : top;
             index += step;

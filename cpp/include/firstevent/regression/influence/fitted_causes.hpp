@@ -53,20 +53,11 @@ struct FittedCauses {
         std::vector<int> causes;
         for (const HazardModel& model : models) causes.push_back(model.cause);
         cause = cause_index(causes, how.cause);
-        const Numbering& units = data.links.units();
-        influence = large_matrix(units.empty() ? data.size() : to_index(units.count),
-                                 to_index(models.size()) * columns());
+        influence = large_matrix(data.n_units(), to_index(models.size()) * columns());
         for (const HazardModel& model : models) add_cause(model);
     }
 
     [[nodiscard]] Index columns() const { return data.x.cols(); }
-
-    /// What a unit's squared influence counts for. A row of frequency w is w rows, each with 1 / w
-    /// of its influence.
-    [[nodiscard]] Vector unit_weight() const {
-        return data.sampled ? Vector(Vector::Ones(influence.rows()))
-                            : Vector(data.weight.cwiseInverse());
-    }
 
     [[nodiscard]] CausePredictors predictors(MatrixView x,
                                              std::span<const Feature> features) const {

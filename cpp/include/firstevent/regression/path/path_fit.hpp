@@ -183,13 +183,6 @@ class PathFit {
         return together > apart ? together / apart : 1;
     }
 
-    /// By independent unit. A row of frequency w is w rows, each with 1 / w of its influence.
-    [[nodiscard]] Vector influence_weight() const {
-        if (!data.sampled) return data.weight.cwiseInverse();
-        const Numbering& units = data.links.units();
-        return Vector::Ones(units.empty() ? data.size() : to_index(units.count));
-    }
-
     /// With D the penalty's local quadratic curvature, the standard errors are the norms of the
     /// rows' influences on the score, times (information + D)^-1. With R the ridge part of D, the
     /// degrees of freedom are the trace of information times (information + R)^-1.
@@ -223,7 +216,7 @@ class PathFit {
             };
             const Matrix bread = inverse(d);
             const Matrix filling =
-                weighted_gram(sum_by(units, std::move(both.second), 1), influence_weight(), 1);
+                weighted_gram(sum_by(units, std::move(both.second), 1), data.influence_weight(), 1);
             se(kept, l) =
                 (bread * filling).cwiseProduct(bread).rowwise().sum().cwiseMax(0.0).cwiseSqrt();
             if (ridged) df[l] = both.first.cwiseProduct(alpha() > 0 ? inverse(r) : bread).sum();
@@ -242,7 +235,7 @@ class PathFit {
                                         likelihood.plain().score_influence(system.solve(
                                             Matrix(x * d.cwiseInverse().asDiagonal()))),
                                         1);
-        se(kept, l) = (influence.cwiseAbs2().transpose() * influence_weight()).cwiseSqrt();
+        se(kept, l) = (influence.cwiseAbs2().transpose() * data.influence_weight()).cwiseSqrt();
         if (!ridged) return;
         const Matrix inverse = (alpha() > 0 ? factor(r) : system).inverse();
         df[l] = static_cast<double>(x.rows()) - inverse.trace();

@@ -135,6 +135,15 @@ struct SortedData {
     [[nodiscard]] const Vector& patient_weight() const {
         return shared_weight.size() > 0 ? shared_weight : weight;
     }
+    /// The independent units: clusters, patients or rows.
+    [[nodiscard]] Index n_units() const {
+        return links.units().empty() ? size() : to_index(links.units().count);
+    }
+    /// What each unit's squared influence counts for. A row of frequency w is w rows, each with
+    /// 1 / w of its influence.
+    [[nodiscard]] Vector influence_weight() const {
+        return sampled ? Vector(Vector::Ones(n_units())) : Vector(weight.cwiseInverse());
+    }
     [[nodiscard]] bool ends_spell(std::size_t i) const { return goes_on.empty() || !goes_on[i]; }
     [[nodiscard]] double entry_of_spell(std::size_t i) const {
         return spell_entry.empty() ? entry[i] : spell_entry[i];

@@ -9,7 +9,7 @@
 namespace firstevent::detail {
 
 /// The logarithm of 2, in two parts. An exponent times the first is exact.
-inline constexpr double ln2_high = 0x1.62e42fee00000p-1;
+inline constexpr double ln2_high = 0x1.62e42fee00000p-1;  // NOLINT(modernize-use-std-numbers)
 inline constexpr double ln2_low = 0x1.a39ef35793c76p-33;
 
 /// For x within 700 of 0.
