@@ -50,6 +50,35 @@ def test_a_large_cox_fit_refuses_collinear_columns():
 
 
 @each_plain
+@pytest.mark.parametrize("noise, offset", [(0, 1e3), (0, 1e4), (1e-4, 1e4), (1e-5, 1e3)])
+def test_collinearity_within_strata_is_refused_in_either_order(make, noise, offset):
+    for seed in range(8):
+        c = fe.datasets.gaussian(2000, p=5, seed=seed)
+        strata = c.X[:, 4] > 0
+        X = np.c_[c.X[:, 0] + offset * strata, c.X[:, 0] + noise * c.X[:, 1]]
+        for columns in X, X[:, ::-1]:
+            with pytest.raises(ValueError, match="constant or collinear"):
+                make().fit(columns, c.y, strata=strata)
+
+
+@each_plain
+@pytest.mark.parametrize("n", [2000, 12_000])
+def test_a_loose_gtol_gives_the_errors_at_its_own_coefficients(make, n):
+    c = fe.datasets.gaussian(n, p=5)
+    loose = make(gtol=30).fit(c.X, c.y)
+    with pytest.warns(fe.ConvergenceWarning):
+        stopped = make(max_iter=loose.n_iter_).fit(c.X, c.y)
+    assert_allclose(loose.se_, stopped.se_, rtol=1e-9)
+
+
+@each_model
+def test_weights_too_small_to_square_are_refused(make):
+    c = fe.datasets.gaussian(300, p=5)
+    with pytest.raises(ValueError, match="rescale the weights"):
+        make().fit(c.X, c.y, sample_weight=np.full(300, 1e-170))
+
+
+@each_plain
 def test_a_strongly_protective_covariate_converges(make):
     c = fe.datasets.gaussian(20_000, p=5)
     spared = c.event != 1

@@ -56,14 +56,15 @@ inline std::vector<std::size_t> dependent_columns(const Matrix& information, dou
         const auto earlier = factor.topLeftCorner(j, j).triangularView<Eigen::Upper>();
         const Vector overlap = earlier.transpose().solve(information.col(j).head(j));
         const double rest = information(j, j) - overlap.squaredNorm();
-        if (rest > 1e-11 * unit) {
+        const Vector loading = earlier.solve(overlap);
+        // The rounding of the earlier columns reaches `rest` through their loadings.
+        if (rest > std::max(1e-11, 1e-13 * loading.squaredNorm()) * unit) {
             factor.col(j).head(j) = overlap;
             factor(j, j) = std::sqrt(rest);
             continue;
         }
         factor(j, j) = 1e100;  // leaves it out of the later columns' fits
         involved[j] = true;
-        const Vector loading = earlier.solve(overlap);
         for (Index k = 0; k < j; ++k) involved[k] = involved[k] || std::abs(loading[k]) > 1e-5;
     }
     std::vector<std::size_t> columns;
@@ -130,12 +131,12 @@ class NewtonSolver {
             stuck_ = !advance(step);
             if (stuck_) break;
             ++fit_.n_iter;
-            // So short a step leaves the information as it is, to the digits that matter.
             if (gain_ <= std::max(options.gtol * options.gtol, 1e-14)) break;
             differentiate(is_distant());
             step = newton_step();
         }
-        if (rough_) {
+        // A shorter last step leaves the information as it is, to the digits that matter.
+        if (rough_ || gain_ > 1e-10) {
             differentiate(false);
             step = newton_step();
         }
@@ -170,10 +171,12 @@ class NewtonSolver {
     /// Whether the next step promises so much that the one after it will not be the last.
     [[nodiscard]] bool is_distant() const { return gain_ > 1e-3; }
 
-    /// Whether columns are so far from collinear that errors in the seventh digit do no harm.
+    /// Whether columns are so far from collinear, and weights from a float's limits, that errors in
+    /// the seventh digit do no harm.
     [[nodiscard]] bool is_well_conditioned(Matrix information) const {
         information.diagonal().array() = 0.999 * information.diagonal().array() - 1e-8 * events_;
-        return information.allFinite() && Eigen::LLT<Matrix>(information).info() == Eigen::Success;
+        return events_ > 1e-20 && information.allFinite() &&
+               Eigen::LLT<Matrix>(information).info() == Eigen::Success;
     }
 
     /// Far from the solution, a rough information gives as good a step as the exact one. The score
@@ -305,13 +308,15 @@ class NewtonSolver {
             }
             if (!(reach[j] < 0.1 * reach.maxCoeff())) moving.push_back(j);
         }
-        if (flat && loose.empty()) return {};
+        // Rounding may cut a step short, so a large inflation alone is reason to look.
+        if (flat && loose.empty() && inflation.maxCoeff() <= 100) return {};
         if (const auto separated = separating(step, suspects); !separated.empty()) {
             return message(
                 "the likelihood has no maximum: ", column_labels(features_, separated),
                 " separate(s) the events from the other rows at risk, so the coefficient "
                 "may be infinite. Merge or drop such columns, or use a penalized fit");
         }
+        if (flat && loose.empty()) return {};
         if (flat || stuck_) {
             return message("the fit did not converge: no maximum was found along ",
                            column_labels(features_, flat ? loose : moving),

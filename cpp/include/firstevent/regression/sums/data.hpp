@@ -122,6 +122,8 @@ struct SortedData {
         require(!causes.empty(), "every event has a sample_weight of 0; at least one is needed");
         sampled = robust || any_fractional(data.rows.weight) || !links.units().empty();
         if (sampled) unit = patient_weight().sum() / n_patients();
+        require(unit > 1e-140 && unit < 1e140, "sample_weight has a mean of ", unit,
+                ", whose square is lost in the standard errors; rescale the weights");
         tied = tied || (!sampled && weight.maxCoeff() > 1);
         standardize(data, threads);
     }
