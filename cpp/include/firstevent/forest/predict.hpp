@@ -28,8 +28,8 @@ inline Array<3> average_curves(const Forest& forest, const QueryRows& rows, cons
                                Curve curve, std::span<const double> times, std::size_t threads) {
     Array<3> out = allocate_by_cause(rows.size(), forest.causes().size(), times);
     const CurveReadout readout(*forest.parts().schema, curve, times);
-    Ensemble(forest, readout, rows.size(), threads)
-        .average(rows, bag, [&](std::size_t row, std::span<double> means) {
+    Ensemble(forest, readout, rows.size(), bag, threads)
+        .average(rows, [&](std::size_t row, std::span<double> means) {
             for (std::size_t k = 0; k < readout.n_causes; ++k) {
                 const std::span<double> values = means.subspan(k * readout.width, readout.width);
                 accumulate_curve(values, curve);
@@ -45,8 +45,8 @@ inline Array<2> average_risks(const Forest& forest, const QueryRows& rows, const
                               RiskKind kind, std::size_t threads) {
     const Readout readout = risk_readout(*forest.parts().schema, kind);
     Array<2> out({rows.size(), readout.n_causes});
-    Ensemble(forest, readout, rows.size(), threads)
-        .average(rows, bag, [&](std::size_t row, std::span<double> means) {
+    Ensemble(forest, readout, rows.size(), bag, threads)
+        .average(rows, [&](std::size_t row, std::span<double> means) {
             for (std::size_t k = 0; k < means.size(); ++k) {
                 out(row, k) = kind == RiskKind::cif_last && means[k] > 1 ? 1 : means[k];
             }

@@ -89,7 +89,7 @@ inline Array<2> predict_incidence_given(const Forest& forest, MatrixView x,
             out(row, t) = survival > 1e-11 ? std::min(rise / survival, 1.0) : not_a_number;
         }
     };
-    detail::Ensemble(forest, readout, rows.size(), threads).average(rows, nullptr, condition);
+    detail::Ensemble(forest, readout, rows.size(), nullptr, threads).average(rows, condition);
     detail::report_risks_given(forest, rows, out, times, k, start, threads);
     return out;
 }

@@ -48,16 +48,19 @@ class Ensemble {
     /// Receives the caller's row and its means, which it may overwrite.
     using Sink = std::function<void(std::size_t, std::span<double>)>;
 
-    /// Prepares for about `n_rows` rows.
-    Ensemble(const Forest& forest, const Readout& readout, std::size_t n_rows, std::size_t threads)
+    /// Prepares for about `n_rows` rows. With `bag`, a row's mean is over the trees that left it
+    /// out, and NaN if there are none.
+    Ensemble(const Forest& forest, const Readout& readout, std::size_t n_rows, const OutOfBag* bag,
+             std::size_t threads)
         : trees_(forest.parts().trees),
           readout_(&readout),
+          bag_(bag),
           threads_(threads_for(threads, 100 * n_rows * trees_.size())) {
         // Reading every leaf once pays when rows would otherwise read the same events again.
         if (n_rows < 2 || n_rows * 8 < trees_[0].n_leaves()) return;
         const std::size_t team = threads_for(threads, 5 * trees_[0].events.size() * trees_.size());
         const std::size_t bytes = n_rows * bytes_a_row(forest.features().size());
-        if (readout.n_columns() <= most_dense_columns && bytes <= 8'000'000 &&
+        if (bag == nullptr && readout.n_columns() <= most_dense_columns && bytes <= 8'000'000 &&
             trees_[0].n_leaves() >= 1000) {
             by_trees_ = true;
         } else if (readout.n_columns() <= most_dense_columns) {
@@ -73,23 +76,22 @@ class Ensemble {
         }
     }
 
-    /// With `bag`, a row's mean is over the trees that left it out, and NaN if there are none.
-    void average(const QueryRows& rows, const OutOfBag* bag, const Sink& sink) const {
+    void average(const QueryRows& rows, const Sink& sink) const {
         if (by_trees_) {
-            average_by_trees(rows, bag, sink);
+            average_by_trees(rows, sink);
             return;
         }
         const std::size_t block = block_size(rows.size(), bytes_a_row(rows.n_features()), threads_);
         std::vector<Block> blocks(threads_);
         const auto run = [&](std::size_t begin, std::size_t end, std::size_t worker) {
             Block& b = blocks[worker];
-            start(rows, begin, end, bag, b);
-            if (bag == nullptr && dense_.empty() && end - begin < few_rows) {
+            start(rows, begin, end, b);
+            if (bag_ == nullptr && dense_.empty() && end - begin < few_rows) {
                 add_row_by_row(end - begin, rows.n_features(), b);
             } else {
                 for (std::size_t t = 0; t < trees_.size(); ++t) {
                     if (t % 64 == 63) InterruptScope::poll();
-                    add_tree(t, bag, b);
+                    add_tree(t, b);
                 }
             }
             finish(rows, sink, b);
@@ -125,11 +127,11 @@ class Ensemble {
         return 4 * n_features + 8 * readout_->n_columns();
     }
 
-    void start(const QueryRows& rows, std::size_t begin, std::size_t end, const OutOfBag* bag,
-               Block& b, std::size_t threads = 1) const {
+    void start(const QueryRows& rows, std::size_t begin, std::size_t end, Block& b,
+               std::size_t threads = 1) const {
         b.begin = begin;
         b.end = end;
-        b.tiled = bag == nullptr &&
+        b.tiled = bag_ == nullptr &&
                   end - begin >= std::max(few_rows, trees_[0].nodes.size() / 64) &&
                   RowTiles::can_hold(rows) && std::ranges::all_of(trees_, TileDescent::can_hold);
         if (b.tiled) {
@@ -138,7 +140,7 @@ class Ensemble {
             rows.fill(begin, end, b.bins);
         }
         b.sums.assign((end - begin) * readout_->n_columns(), 0.0);
-        b.trees.assign(end - begin, bag == nullptr ? trees_.size() : 0);
+        b.trees.assign(end - begin, bag_ == nullptr ? trees_.size() : 0);
         b.rows.resize(end - begin);
         std::iota(b.rows.begin(), b.rows.end(), 0U);
     }
@@ -155,33 +157,23 @@ class Ensemble {
     /// Where the rows take less memory than the leaves' tables, a thread takes all rows through a
     /// few trees. Those tables then stay in its cache, and need no fresh pages. The threads take
     /// turns to add them, so that the sums keep their order.
-    void average_by_trees(const QueryRows& rows, const OutOfBag* bag, const Sink& sink) const {
+    void average_by_trees(const QueryRows& rows, const Sink& sink) const {
         constexpr std::size_t few_trees = 4;
         struct Scratch {
             Finders finders;
-            std::array<std::vector<std::uint32_t>, few_trees> rows;
             std::array<ReachedLeaves, few_trees> tables;
         };
         Block all;
-        start(rows, 0, rows.size(), bag, all, threads_);
+        start(rows, 0, rows.size(), all, threads_);
         std::vector<Scratch> scratch(threads_);
         Turns turns;
         const auto run = [&](std::size_t begin, std::size_t end, std::size_t worker) {
             Scratch& own = scratch[worker];
-            const auto rows_of = [&](std::size_t t) -> std::vector<std::uint32_t>& {
-                return bag != nullptr ? own.rows[t - begin] : all.rows;
-            };
-            for (std::size_t t = begin; t < end; ++t) {
-                if (bag != nullptr) bag->list(t, 0, rows.size(), rows_of(t));
-                own.tables[t - begin].fill(trees_[t], *readout_,
-                                           find(t, all, rows_of(t), own.finders));
-            }
+            for (std::size_t t = begin; t < end; ++t)
+                own.tables[t - begin].fill(trees_[t], *readout_, find(t, all, own.finders));
             turns.take(begin / few_trees, [&] {
-                for (std::size_t t = begin; t < end; ++t) {
-                    const ReachedLeaves& table = own.tables[t - begin];
-                    if (bag != nullptr) count_tree(rows_of(t), all);
-                    add_dense(table.values(), table.places(), rows_of(t), all);
-                }
+                for (const ReachedLeaves& table : std::span(own.tables).first(end - begin))
+                    add_dense(table.values(), table.places(), all);
             });
         };
         parallel_blocks(trees_.size(), few_trees, threads_, run);
@@ -196,27 +188,21 @@ class Ensemble {
         }
     }
 
-    /// The leaves of some `rows` of a block; of all, if it is tiled.
-    std::span<const std::uint32_t> find(std::size_t tree, const Block& b,
-                                        std::span<const std::uint32_t> rows,
-                                        Finders& finders) const {
+    /// The leaves of a block's `rows`.
+    std::span<const std::uint32_t> find(std::size_t tree, const Block& b, Finders& finders) const {
         if (b.tiled) return finders.by_tile.find(trees_[tree], b.tiles);
         return finders.by_row.find(trees_[tree], b.bins.data(), b.bins.size() / (b.end - b.begin),
-                                   rows);
+                                   b.rows);
     }
 
-    static void count_tree(std::span<const std::uint32_t> rows, Block& b) {
-        for (const std::uint32_t row : rows) ++b.trees[row];
-    }
-
-    void add_tree(std::size_t tree, const OutOfBag* bag, Block& b) const {
-        if (bag != nullptr) {
-            bag->list(tree, b.begin, b.end, b.rows);
-            count_tree(b.rows, b);
+    void add_tree(std::size_t tree, Block& b) const {
+        if (bag_ != nullptr) {
+            bag_->list(tree, b.begin, b.end, b.rows);
+            for (const std::uint32_t row : b.rows) ++b.trees[row];
         }
-        const auto leaves = find(tree, b, b.rows, b.finders);
+        const auto leaves = find(tree, b, b.finders);
         if (!dense_.empty()) {
-            add_dense(dense_[tree].data(), leaves, b.rows, b);
+            add_dense(dense_[tree].data(), leaves, b);
             return;
         }
         if (!tables_.empty()) tables_[tree].prefetch_for(leaves.size());
@@ -228,10 +214,9 @@ class Ensemble {
         for (const LeafValue& item : values(tree, leaf, b.leaf)) sums[item.column] += item.value;
     }
 
-    void add_dense(const double* table, std::span<const std::uint32_t> leaves,
-                   std::span<const std::uint32_t> rows, Block& b) const {
+    void add_dense(const double* table, std::span<const std::uint32_t> leaves, Block& b) const {
         run_vectorized(
-            [&] { add_table(table, readout_->n_columns(), leaves, rows, b.sums.data()); });
+            [&] { add_table(table, readout_->n_columns(), leaves, b.rows, b.sums.data()); });
     }
 
     std::span<const LeafValue> values(std::size_t tree, std::size_t leaf,
@@ -244,6 +229,7 @@ class Ensemble {
 
     std::span<const Tree> trees_;
     const Readout* readout_;
+    const OutOfBag* bag_;
     std::size_t threads_;
     // At most one of these is set.
     bool by_trees_ = false;
