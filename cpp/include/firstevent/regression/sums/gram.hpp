@@ -34,6 +34,7 @@ void add_gram_tile(const TileColumns<T>& left, const TileColumns<T>& right, Inde
     using V = GramVector<T>;
     assert(rows % gram_width<T> == 0);
     std::array<std::array<V, gram_tile>, gram_tile> total{};
+#pragma GCC unroll 4
     for (Index i = 0; i < rows; i += gram_width<T>) {
         prefetch(ahead + i);
         for (Index a = 0; a < gram_tile; ++a) {

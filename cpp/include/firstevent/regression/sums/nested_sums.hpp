@@ -114,7 +114,8 @@ class NestedSums {
         Quad after(later_[j], later_[j], later_[j], later_[j]);
         Quad terms;  // risk * x of the four rows that follow
         Quad pairs;  // their `next_two`
-        for (Index i = n; (i -= 4) >= 0;) {
+#pragma GCC unroll 4
+        for (Index i = n - 4; i >= 0; i -= 4) {
             const Quad values = Quad::load(x + i);
             score += residual.from(i) * values;
             const Quad own = Quad::load(risk + i) * values;
