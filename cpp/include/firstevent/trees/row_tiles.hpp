@@ -6,6 +6,7 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <span>
 #include <vector>
 
@@ -58,10 +59,9 @@ class RowTiles {
         return &bytes_[first / tile * 2 * half_];
     }
 
-    /// Where a split's column lies in a tile. Complete rows need only the first ones in cache.
-    [[nodiscard]] std::uint32_t column_of(const Node& node) const {
-        return node.feature * std::uint32_t{tile} + node.missing_left * second_;
-    }
+    /// Where the second columns start in a tile; 0 for complete rows, which then need only the
+    /// first ones in cache.
+    [[nodiscard]] std::uint32_t second() const { return second_; }
 
   private:
     /// Returns whether a value is missing.
@@ -124,14 +124,34 @@ class TileDescent {
         [[nodiscard]] std::uint32_t next(std::uint32_t bin) const { return (word + bin) >> 8U; }
     };
 
+    /// The word of a node's bit fields. Compilers do not vectorize reads of the fields themselves.
+    static std::uint32_t fields_of(const Node& node) {
+        std::uint32_t word = 0;
+        std::memcpy(&word, reinterpret_cast<const char*>(&node) + 3 * sizeof word,
+                    sizeof word);  // NOLINT(*-reinterpret-cast)
+        return word;
+    }
+
+    static void write_branches(std::span<const Node> nodes, std::uint32_t second,
+                               Branch* __restrict branches) {
+        static_assert(sizeof(Node) == 4 * sizeof(std::uint32_t));
+        const std::uint32_t leaf = fields_of({.leaf = 1});
+        const std::uint32_t missing_left = fields_of({.missing_left = 1});
+        const std::uint32_t flags = leaf | missing_left | fields_of({.categorical = 1});
+        const int shift = std::countr_zero(fields_of({.feature = 1}));
+        std::uint32_t itself = 0;
+        for (std::size_t i = 0; i < nodes.size(); ++i, itself += 256) {
+            const std::uint32_t fields = fields_of(nodes[i]);
+            const std::uint32_t split = nodes[i].child << 8U | (~nodes[i].limit & 0xFFU);
+            branches[i].word = (fields & leaf) != 0 ? itself : split;
+            branches[i].column = ((fields & ~flags) >> shift) * std::uint32_t{tile} +
+                                 ((fields & missing_left) != 0 ? second : 0);
+        }
+    }
+
     void lay_out(const TreeShape& tree, const RowTiles& rows) {
         Branch* branches = at_least(branches_, tree.nodes.size());
-        std::uint32_t index = 0;
-        for (const Node& node : tree.nodes) {
-            const std::uint32_t split = node.child << 8U | (~node.limit & 0xFFU);
-            branches[index] = {select(node.leaf != 0, index << 8U, split), rows.column_of(node)};
-            ++index;
-        }
+        run_vectorized([&] { write_branches(tree.nodes, rows.second(), branches); });
         for (std::size_t i = 0; i < top_splits; ++i) {
             top_[2 * i + 1] = branches[top_[i]].next(0);
             top_[2 * i + 2] = branches[top_[i]].next(255);

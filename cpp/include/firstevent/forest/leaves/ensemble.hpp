@@ -9,7 +9,6 @@
 #include <span>
 #include <vector>
 
-#include "firstevent/core/four.hpp"
 #include "firstevent/core/parallel.hpp"
 #include "firstevent/forest/leaves/leaf_values.hpp"
 #include "firstevent/forest/leaves/out_of_bag.hpp"
@@ -23,22 +22,6 @@ inline std::size_t block_size(std::size_t rows, std::size_t bytes_a_row, std::si
     const std::size_t most = std::clamp<std::size_t>(1'500'000 / bytes_a_row, 16, 8192);
     const std::size_t rounds = (rows + most * threads - 1) / (most * threads);
     return (rows + rounds * threads - 1) / (rounds * threads);
-}
-
-/// Adds line `leaves[i]` of a dense table to line `rows[i]` of `sums`.
-inline void add_table(const double* table, std::size_t width, std::span<const std::uint32_t> leaves,
-                      std::span<const std::uint32_t> rows, double* sums) {
-    for (std::size_t i = 0; i < leaves.size(); ++i) {
-        const double* later = table + leaves[std::min(i + 16, leaves.size() - 1)] * width;
-        prefetch(later);
-        prefetch(later + width);
-        const double* from = table + leaves[i] * width;
-        double* to = sums + rows[i] * width;
-        std::size_t c = 0;
-        for (; c + 4 <= width; c += 4)
-            (Four<double>::load(to + c) + Four<double>::load(from + c)).store(to + c);
-        for (; c < width; ++c) to[c] += from[c];
-    }
 }
 
 /// A readout of a forest's leaves, averaged over the trees in their order, row by row. A row's
@@ -172,6 +155,11 @@ class Ensemble {
             for (std::size_t t = begin; t < end; ++t)
                 own.tables[t - begin].fill(trees_[t], *readout_, find(t, all, own.finders));
             turns.take(begin / few_trees, [&] {
+                if (end - begin == few_trees) {
+                    run_vectorized(
+                        [&] { add_tables(own.tables, readout_->n_columns(), all.sums.data()); });
+                    return;
+                }
                 for (const ReachedLeaves& table : std::span(own.tables).first(end - begin))
                     add_dense(table.values(), table.places(), all);
             });

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "firstevent/core/four.hpp"
 #include "firstevent/core/system/cpu.hpp"
 #include "firstevent/forest/leaves/readout.hpp"
 #include "firstevent/trees/leaf_table.hpp"
@@ -21,16 +22,17 @@ void for_each_jump(std::span<const LeafEvent> events, const Readout& readout, Ad
     double survival = 1;
     double jump = 0;
     std::uint32_t at_risk = 0;
+    const Readout::Index index = readout.index();
+    const auto width = static_cast<std::uint32_t>(readout.width);
     for (const LeafEvent& event : events) {
         const std::uint32_t slot = event.packed.slot();
-        if (slot >= readout.end_slot()) break;
+        if (slot >= index.end_slot) break;
         jump = event.at_risk == at_risk ? jump : survival * (1.0 / event.at_risk);
         at_risk = event.at_risk;
         if (incidence) survival -= jump;
         const std::uint32_t cause = event.packed.cause();
-        const Readout::Stretch& stretch = readout.stretch_of(slot);
-        add(cause, static_cast<std::uint32_t>(cause * readout.width + stretch.column),
-            stretch.weight * jump);
+        const Readout::Stretch& stretch = index.stretch_of(slot);
+        add(cause, cause * width + stretch.column, stretch.weight * jump);
     }
 }
 
@@ -98,6 +100,42 @@ class ReachedLeaves {
     std::vector<std::uint32_t> places_;
     std::vector<double> values_;
 };
+
+/// Adds line `leaves[i]` of a dense table to line `rows[i]` of `sums`.
+inline void add_table(const double* table, std::size_t width, std::span<const std::uint32_t> leaves,
+                      std::span<const std::uint32_t> rows, double* sums) {
+    for (std::size_t i = 0; i < leaves.size(); ++i) {
+        const double* later = table + leaves[std::min(i + 16, leaves.size() - 1)] * width;
+        prefetch(later);
+        prefetch(later + width);
+        const double* from = table + leaves[i] * width;
+        double* to = sums + rows[i] * width;
+        std::size_t c = 0;
+        for (; c + 4 <= width; c += 4)
+            (Four<double>::load(to + c) + Four<double>::load(from + c)).store(to + c);
+        for (; c < width; ++c) to[c] += from[c];
+    }
+}
+
+/// The same for several trees that were given all rows, in their order and in one pass.
+template <std::size_t N>
+void add_tables(const std::array<ReachedLeaves, N>& tables, std::size_t width, double* sums) {
+    const std::size_t n_rows = tables[0].places().size();
+    for (std::size_t i = 0; i < n_rows; ++i, sums += width) {
+        std::array<const double*, N> lines{};
+        for (std::size_t t = 0; t < N; ++t)
+            lines[t] = tables[t].values() + tables[t].places()[i] * width;
+        std::size_t c = 0;
+        for (; c + 4 <= width; c += 4) {
+            Four<double> sum = Four<double>::load(sums + c);
+            for (const double* line : lines) sum += Four<double>::load(line + c);
+            sum.store(sums + c);
+        }
+        for (; c < width; ++c) {
+            for (const double* line : lines) sums[c] += line[c];
+        }
+    }
+}
 
 inline LeafTable leaf_table(const Tree& tree, const Readout& readout) {
     const std::size_t most = std::min(tree.events.size(), tree.n_leaves() * readout.n_columns());

@@ -52,10 +52,22 @@ class Readout {
     /// Later slots are not read.
     [[nodiscard]] std::uint32_t end_slot() const { return end_slot_; }
 
-    [[nodiscard]] const Stretch& stretch_of(std::uint32_t slot) const {
-        const Stretch* stretch = &stretches[first_stretch_[slot >> shift_]];
-        while (stretch->end <= slot) ++stretch;
-        return *stretch;
+    /// A view that a loop can keep in registers.
+    struct Index {
+        const Stretch* stretches;
+        const std::uint32_t* first_stretch;
+        std::uint32_t shift;
+        std::uint32_t end_slot;
+
+        [[nodiscard]] const Stretch& stretch_of(std::uint32_t slot) const {
+            const Stretch* stretch = &stretches[first_stretch[slot >> shift]];
+            while (stretch->end <= slot) ++stretch;
+            return *stretch;
+        }
+    };
+
+    [[nodiscard]] Index index() const {
+        return {stretches.data(), first_stretch_.data(), shift_, end_slot_};
     }
 
     /// Notes the stretch of every 2^shift-th slot. A note for each slot would cost a prediction of
