@@ -50,7 +50,7 @@ def test_a_large_cox_fit_refuses_collinear_columns():
 
 
 @each_plain
-@pytest.mark.parametrize("noise, offset", [(0, 1e3), (0, 1e4), (1e-4, 1e4), (1e-5, 1e3)])
+@pytest.mark.parametrize(("noise", "offset"), [(0, 1e3), (0, 1e4), (1e-4, 1e4), (1e-5, 1e3)])
 def test_collinearity_within_strata_is_refused_in_either_order(make, noise, offset):
     for seed in range(8):
         c = fe.datasets.gaussian(2000, p=5, seed=seed)
