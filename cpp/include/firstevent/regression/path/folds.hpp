@@ -16,7 +16,7 @@ namespace firstevent::detail {
 /// The position that stands for each independent unit: its last case of `cause`, or else its last.
 inline std::vector<Index> unit_leaders(const SortedData& data, int cause) {
     const Numbering& units = data.links.units();
-    std::vector<Index> leaders(units.empty() ? data.order.size() : units.count, -1);
+    std::vector<Index> leaders(data.n_units(), -1);
     const auto rank = [&](Index i) { return std::pair(data.event[i] == cause, data.time[i]); };
     for (Index i = 0; i < data.size(); ++i) {
         Index& leader = leaders[units.empty() ? i : units.of[i]];
